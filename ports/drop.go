@@ -15,6 +15,7 @@ const (
 	DropUnknownPeer             // From an address that is neither configured nor allowed.
 	DropUnknownVNI              // From a known peer, with another VNI.
 	DropPeerLimit               // From a new peer, when no more are taken.
+	DropOverrun                 // The kernel dropped it, because the port did not read fast enough.
 )
 
 var dropNames = [...]string{
@@ -28,6 +29,7 @@ var dropNames = [...]string{
 	DropUnknownPeer: "unknown_peer",
 	DropUnknownVNI:  "unknown_vni",
 	DropPeerLimit:   "peer_limit",
+	DropOverrun:     "overrun",
 }
 
 // String returns the name of the reason's counter.

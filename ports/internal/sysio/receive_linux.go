@@ -1,0 +1,67 @@
+package sysio
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/ports/internal/pool"
+)
+
+const (
+	// InboxLen is the most messages that one system call receives.
+	InboxLen = 32
+	// MaxMessage holds the largest IP packet with its link and virtio-net
+	// headers. Not being a power of two, it spreads an inbox over the cache.
+	MaxMessage = 1<<16 + 192
+)
+
+// Inbox holds a batch of received messages.
+type Inbox struct {
+	headers [InboxLen]mmsghdr
+	vectors [InboxLen]unix.Iovec
+	names   [InboxLen][unix.SizeofSockaddrInet6]byte
+	control [InboxLen][controlLen]byte
+	data    []byte // Only the pages that messages reach become resident.
+	used    int    // How many headers the kernel has changed.
+}
+
+// Inboxes is the pool that all ports share.
+var Inboxes pool.Of[Inbox]
+
+// Message is a received message. It is valid until the inbox is used again.
+type Message struct {
+	Data, Name, Control []byte
+	Truncated           bool
+}
+
+// Receive reads the messages that wait on a socket, and returns their number.
+func (in *Inbox) Receive(fd int) (int, unix.Errno) {
+	if in.data == nil {
+		in.data, in.used = make([]byte, InboxLen*MaxMessage), InboxLen
+	}
+	for i := range in.used {
+		in.vectors[i].Base = &in.data[i*MaxMessage]
+		in.vectors[i].SetLen(MaxMessage)
+		h := &in.headers[i].Msghdr
+		*h = unix.Msghdr{Name: &in.names[i][0], Namelen: unix.SizeofSockaddrInet6, Iov: &in.vectors[i], Iovlen: 1, Control: &in.control[i][0]}
+		h.SetControllen(controlLen)
+	}
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(fd), uintptr(unsafe.Pointer(&in.headers[0])), InboxLen, 0, 0, 0)
+	if errno != 0 {
+		n = 0
+	}
+	in.used = int(n)
+	return in.used, errno
+}
+
+// Message returns the ith message of the last Receive.
+func (in *Inbox) Message(i int) Message {
+	h := &in.headers[i]
+	return Message{
+		Data:      in.data[i*MaxMessage:][:h.length:h.length],
+		Name:      in.names[i][:],
+		Control:   in.control[i][:h.Controllen],
+		Truncated: h.Flags&unix.MSG_TRUNC != 0,
+	}
+}

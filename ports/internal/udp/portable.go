@@ -1,0 +1,116 @@
+package udp
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"strconv"
+	"syscall"
+	"time"
+
+	"golang.org/x/net/bpf"
+
+	"github.com/rbridge/rbridge/ports/internal/gather"
+	"github.com/rbridge/rbridge/ports/internal/pool"
+)
+
+// portable is a socket of package net, and an endpoint with only that socket.
+type portable struct{ conn *net.UDPConn }
+
+// maxWait bounds a send, which package net would let wait for room without end.
+const maxWait = 5 * time.Millisecond
+
+type buffer [1 << 16]byte
+
+var buffers pool.Of[buffer]
+
+// ListenPortable is a [ListenFunc] that uses nothing peculiar to one system.
+func ListenPortable(local netip.AddrPort, _ []bpf.Instruction) (Endpoint, error) {
+	return listenPortable(local)
+}
+
+func listenPortable(local netip.AddrPort) (portable, error) {
+	network, addr := "udp", net.UDPAddrFromAddrPort(local)
+	if local.Addr().Is4() {
+		network = "udp4"
+	}
+	conn, err := net.ListenUDP(network, addr)
+	if err != nil {
+		return portable{}, err
+	}
+	// Some systems refuse a size above their limit, and don't cap it.
+	for size := 4 << 20; size > len(buffer{}); size /= 2 {
+		if conn.SetReadBuffer(size) == nil && conn.SetWriteBuffer(size) == nil {
+			break
+		}
+	}
+	return portable{conn}, nil
+}
+
+func (p portable) Addr() netip.AddrPort { return unmap(p.conn.LocalAddr().(*net.UDPAddr).AddrPort()) }
+func (p portable) Sockets() []Socket    { return []Socket{p} }
+func (p portable) Close() error         { return p.conn.Close() }
+
+// Package net offers none of these.
+func (portable) Segments() bool  { return false }
+func (portable) AllowFragments() {}
+func (portable) ReportLocal()    {}
+
+func (p portable) Sender(int) (Socket, error) {
+	sender, err := listenPortable(netip.AddrPortFrom(p.Addr().Addr(), 0))
+	if err != nil {
+		return nil, err
+	}
+	_ = sender.conn.SetReadBuffer(1) // Nothing reads it.
+	return sender, nil
+}
+
+func (p portable) Read(handle func([]Datagram)) {
+	b, batch := new(buffer), make([]Datagram, 1)
+	var zone string
+	var scope uint32
+	for {
+		n, from, err := p.conn.ReadFromUDPAddrPort(b[:])
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			continue // It concerns one datagram.
+		}
+		path := Path{Remote: netip.AddrPortFrom(from.Addr().WithZone("").Unmap(), from.Port())}
+		if z := from.Addr().Zone(); z != "" {
+			if z != zone {
+				zone = z
+				scope, _ = Scope(z) // The device was there a moment ago.
+			}
+			path.Scope = scope
+		}
+		batch[0] = Datagram{Path: path, Data: b[:n], Segment: n}
+		handle(batch)
+	}
+}
+
+func (p portable) Send(l *gather.List, messages []gather.Message, path *Path) (int, error) {
+	to := path.Remote
+	if path.Scope != 0 {
+		to = netip.AddrPortFrom(to.Addr().WithZone(strconv.Itoa(int(path.Scope))), to.Port())
+	}
+	b := buffers.Get()
+	defer buffers.Put(b)
+	for sent, m := range messages {
+		whole := b[:0]
+		for _, part := range l.Parts[m.First:m.End] {
+			whole = append(whole, part...)
+		}
+		_ = p.conn.SetWriteDeadline(time.Now().Add(maxWait)) // If closed, the write fails too.
+		if _, err := p.conn.WriteToUDPAddrPort(whole, to); errors.Is(err, os.ErrDeadlineExceeded) {
+			return sent, syscall.EAGAIN
+		} else if err != nil {
+			return sent, err
+		}
+	}
+	return len(messages), nil
+}
+
+func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }

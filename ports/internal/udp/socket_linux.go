@@ -1,0 +1,123 @@
+package udp
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"os"
+	"sync/atomic"
+
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/ports/internal/gather"
+	"github.com/rbridge/rbridge/ports/internal/sysio"
+)
+
+type socket struct {
+	fd   int
+	ipv6 bool     // It serves IPv4 too, with mapped addresses.
+	file *os.File // Nil if the socket only sends.
+
+	closing atomic.Bool // Ends a Read that a flood would keep busy.
+}
+
+func bound(local netip.AddrPort, join bool) (*socket, error) {
+	ip, port := local.Addr(), int(local.Port())
+	scope, err := Scope(ip.Zone())
+	if err != nil {
+		return nil, err
+	}
+	family, addr := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Addr: ip.As16(), Port: port, ZoneId: scope})
+	if ip.Is4() {
+		family, addr = unix.AF_INET, &unix.SockaddrInet4{Addr: ip.As4(), Port: port}
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	s := &socket{fd: fd, ipv6: ip.Is6()}
+	s.set(unix.SOL_IPV6, unix.IPV6_V6ONLY, 0)
+	s.set(unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_WANT)
+	if join {
+		s.set(unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
+	}
+	sysio.GrowBuffers(fd)
+	if err := unix.Bind(fd, addr); err != nil {
+		_ = s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// set sets an option that the socket can do without, and reports success.
+func (s *socket) set(level, option, value int) bool {
+	return unix.SetsockoptInt(s.fd, level, option, value) == nil
+}
+
+// attach sets an option whose value is a program, and reports success.
+func (s *socket) attach(option int, program []bpf.Instruction) bool {
+	raw, err := bpf.Assemble(program)
+	if err != nil || len(raw) == 0 {
+		return false
+	}
+	filter := make([]unix.SockFilter, len(raw))
+	for i, r := range raw {
+		filter[i] = unix.SockFilter{Code: r.Op, Jt: r.Jt, Jf: r.Jf, K: r.K}
+	}
+	return unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, option, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}) == nil
+}
+
+func (s *socket) allowFragments() { s.set(unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT) }
+
+func (s *socket) port() uint16 {
+	switch addr, _ := unix.Getsockname(s.fd); addr := addr.(type) {
+	case *unix.SockaddrInet4:
+		return uint16(addr.Port)
+	case *unix.SockaddrInet6:
+		return uint16(addr.Port)
+	}
+	return 0
+}
+
+func (s *socket) Close() error {
+	s.closing.Store(true)
+	if s.file != nil {
+		return s.file.Close()
+	}
+	return unix.Close(s.fd)
+}
+
+func (s *socket) Send(l *gather.List, messages []gather.Message, path *Path) (int, error) {
+	var name [unix.SizeofSockaddrInet6]byte
+	var control [64]byte
+	box := sysio.Outboxes.Get()
+	defer sysio.Outboxes.Put(box)
+	return box.Send(s.fd, l, messages, s.appendName(name[:0], path), s.appendLocal(control[:0], path))
+}
+
+func (s *socket) Read(handle func([]Datagram)) {
+	var overruns sysio.Overruns
+	batch := make([]Datagram, sysio.InboxLen)
+	_ = sysio.ReadLoop(s.file, func(fd int) bool { // It ends when the socket is closed.
+		in := sysio.Inboxes.Get()
+		defer sysio.Inboxes.Put(in)
+		for !s.closing.Load() {
+			n, _ := in.Receive(fd) // An unconnected socket has no errors to report.
+			for i := range n {
+				m := in.Message(i)
+				d := &batch[i]
+				*d = Datagram{Path: s.pathOf(m.Name, m.Control), Data: m.Data, Lost: overruns.Before(m.Control)}
+				d.Segment = len(d.Data)
+				if size := sysio.FindControl(m.Control, sysio.Control{Level: unix.SOL_UDP, Type: unix.UDP_GRO}, 4); size != nil {
+					d.Segment = int(binary.NativeEndian.Uint32(size))
+				}
+			}
+			handle(batch[:n])
+			clear(batch[:n])
+			if n < sysio.InboxLen {
+				return true // The queue was empty, which saves a call to be told so.
+			}
+		}
+		return false
+	})
+}

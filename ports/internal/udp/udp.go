@@ -1,0 +1,74 @@
+// Package udp sends and receives batches of UDP datagrams: with few system
+// calls on Linux, and through package net elsewhere.
+package udp
+
+import (
+	"net/netip"
+
+	"golang.org/x/net/bpf"
+
+	"github.com/rbridge/rbridge/ports/internal/gather"
+)
+
+// Limits on a segmented message.
+const (
+	MaxSegments = 64
+	// MaxLen is the most that one datagram or segmented message carries.
+	MaxLen = 0xffff - 20 - 8
+)
+
+// Path is the two ends of a datagram's way.
+type Path struct {
+	// Remote has no zone, and is never IPv4 mapped into IPv6.
+	Remote netip.AddrPort
+	// Scope is the index of the device, for a link-local Remote.
+	Scope uint32
+	// Local is the address at this end. If it is invalid, the kernel chooses.
+	Local netip.Addr
+}
+
+// Datagram is one received datagram, or several that the kernel has joined.
+type Datagram struct {
+	Path
+	Data []byte
+	// Segment is the length of each datagram in Data but the last.
+	Segment int
+	// Lost is how many the kernel dropped just before, for lack of room.
+	Lost int
+}
+
+// Socket is a bound socket.
+type Socket interface {
+	// Read passes batches to handle until the socket is closed.
+	Read(handle func([]Datagram))
+	// Send sends messages, whose parts are in l, without waiting. It returns
+	// how many it sent, and if that is not all, why the next one failed. It
+	// must not overlap Close.
+	Send(l *gather.List, messages []gather.Message, path *Path) (int, error)
+	// Close releases the socket.
+	Close() error
+}
+
+// Endpoint is a local address and port.
+type Endpoint interface {
+	// Addr returns the address. It is "::" if both IP versions are served.
+	Addr() netip.AddrPort
+	// Sockets returns the sockets bound there: the ordinary one, then the one
+	// for urgent datagrams if there is one.
+	Sockets() []Socket
+	// Segments reports whether messages may have a segment size.
+	Segments() bool
+	// Sender opens a socket at the same address and another port, only to send
+	// from. If mtu is not zero, it doesn't rely on path MTU discovery.
+	Sender(mtu int) (Socket, error)
+	// AllowFragments lets routers fragment the IPv4 datagrams of Sockets.
+	AllowFragments()
+	// ReportLocal makes received datagrams tell their local address, if the
+	// system can.
+	ReportLocal()
+}
+
+// ListenFunc binds an endpoint. An invalid or "::" address means any, of both
+// IP versions where the host has both. The program urgent reads a datagram's
+// payload, and returns 1 if it must not queue behind the rest, else 0.
+type ListenFunc func(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error)

@@ -1,0 +1,112 @@
+package tap
+
+import (
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/egress"
+	"github.com/rbridge/rbridge/ports/internal/gather"
+	"github.com/rbridge/rbridge/ports/internal/linkwatch"
+	"github.com/rbridge/rbridge/ports/internal/outlet"
+	"github.com/rbridge/rbridge/ports/internal/sysio"
+)
+
+type port struct {
+	queue    queue
+	watch    *linkwatch.Watch
+	index    int // In the namespace where the device was opened.
+	fixedMTU int
+	shared   bool
+
+	out     outlet.Outlet
+	device  atomic.Pointer[device]
+	reader  sync.WaitGroup
+	closing sync.Once
+}
+
+// device is what the port last saw of its device.
+type device struct {
+	mtu  int
+	away bool // It is in another namespace, where its MTU can't be seen.
+}
+
+func (p *port) Start(r ports.Receiver) {
+	p.out.Start(r)
+	if !p.out.Enter() {
+		return
+	}
+	defer p.out.Leave()
+	p.watch.Start(func(linkwatch.Cause) { p.out.CheckLink(p.look) })
+	p.out.CheckLink(p.look)
+	p.reader.Go(p.read)
+}
+
+// look refreshes p.device, and reports whether the device is up.
+func (p *port) look() bool {
+	name, err := p.queue.name()
+	if err != nil {
+		return false // The reader reports that it is gone.
+	}
+	now := *p.device.Load()
+	switch here, err := p.watch.Device(p.index); {
+	case err == nil && here.Name == name:
+		now = device{mtu: here.MTU}
+	case err == nil, errors.Is(err, unix.ENODEV):
+		now.away = true
+	}
+	p.device.Store(&now)
+	return p.queue.up()
+}
+
+func (p *port) Write(frames []ports.Frame) {
+	if !p.out.Enter() {
+		return
+	}
+	defer p.out.Leave()
+	d := p.device.Load()
+	egress.Write(p, egress.Link{MTU: d.mtu, Unsure: d.away, Header: p.queue.offload, Offload: p.queue.offload}, frames)
+}
+
+// Send implements [egress.Device].
+func (p *port) Send(l *gather.List) {
+	box := sysio.Outboxes.Get()
+	defer sysio.Outboxes.Put(box)
+	for _, m := range l.Messages {
+		switch errno := box.Write(p.queue.fd, l.Parts[m.First:m.End]); errno {
+		case 0:
+		case unix.EIO, unix.EBADFD:
+			p.Dropped(ports.DropLinkDown, m.Frames)
+			if p.out.Up() {
+				p.watch.Poke()
+			}
+		default:
+			p.Dropped(sysio.DropFor(errno), m.Frames)
+		}
+	}
+}
+
+// Dropped implements [egress.Device].
+func (p *port) Dropped(why ports.Drop, frames int) { p.out.Dropped(why, frames) }
+
+func (p *port) Info() ports.Info {
+	d := p.device.Load()
+	info := ports.Info{MTU: d.mtu, Shared: p.shared, Offload: p.queue.offload}
+	if d.away {
+		info.MTU, info.Detail = p.fixedMTU, "in another namespace"
+	}
+	return info
+}
+
+func (p *port) Close() (err error) {
+	p.closing.Do(func() {
+		p.out.Close()
+		err = p.queue.close()
+		p.reader.Wait()
+		p.watch.Close()
+	})
+	return err
+}

@@ -1,0 +1,70 @@
+package vxlan
+
+import (
+	"encoding/binary"
+
+	"golang.org/x/net/bpf"
+
+	"github.com/rbridge/rbridge/ether"
+)
+
+const (
+	headerLen = 8
+	flagVNI   = 0x08
+)
+
+func appendHeader(b []byte, vni uint32) []byte {
+	return binary.BigEndian.AppendUint64(b, flagVNI<<56|uint64(vni)<<8)
+}
+
+// parse splits a datagram. Reserved bits are ignored (RFC 7348 §5).
+func parse(datagram []byte) (vni uint32, frame ether.Frame, ok bool) {
+	if len(datagram) < headerLen+ether.HeaderLen || datagram[0]&flagVNI == 0 {
+		return 0, nil, false
+	}
+	return binary.BigEndian.Uint32(datagram[4:]) >> 8, datagram[headerLen:], true
+}
+
+// untagged returns a frame's EtherType and payload, after one VLAN tag if any.
+func untagged(frame ether.Frame) (ether.Type, []byte) {
+	var h ether.Header
+	n := h.Decode(frame)
+	return h.Type, frame[n:]
+}
+
+// isTRILL reports whether a frame is one that only RBridges send. Its source
+// address then names the sending port.
+func isTRILL(frame ether.Frame) bool {
+	kind, _ := untagged(frame)
+	return kind == ether.TypeTRILL || kind == ether.TypeISIS
+}
+
+// isHello reports whether a frame is a TRILL hello, for a LAN or point to point.
+func isHello(frame ether.Frame) bool {
+	const discriminator, typeAt, typeMask, lan, pointToPoint = 0x83, 4, 0x1f, 15, 17
+	kind, pdu := untagged(frame)
+	return kind == ether.TypeISIS && len(pdu) > typeAt && pdu[0] == discriminator &&
+		(pdu[typeAt]&typeMask == lan || pdu[typeAt]&typeMask == pointToPoint)
+}
+
+// isControl is a program that returns 1 for a datagram with IS-IS, or with TRILL
+// data for All-Egress-RBridges (01:80:c2:00:00:42) as the RBridge Channel sends.
+// For others, and if it reads past the end, the result is 0.
+var isControl = func() []bpf.Instruction {
+	const typeAt, innerDstAt = headerLen + 12, headerLen + ether.HeaderLen + 6
+	return []bpf.Instruction{
+		bpf.LoadConstant{Dst: bpf.RegX, Val: 0},
+		bpf.LoadAbsolute{Off: typeAt, Size: 2},
+		bpf.JumpIf{Val: uint32(ether.TypeVLAN), SkipFalse: 1},
+		bpf.LoadConstant{Dst: bpf.RegX, Val: ether.TagLen},
+		bpf.LoadIndirect{Off: typeAt, Size: 2},
+		bpf.JumpIf{Val: uint32(ether.TypeISIS), SkipTrue: 5},
+		bpf.JumpIf{Val: uint32(ether.TypeTRILL), SkipFalse: 5},
+		bpf.LoadIndirect{Off: innerDstAt, Size: 4},
+		bpf.JumpIf{Val: 0x0180c200, SkipFalse: 3},
+		bpf.LoadIndirect{Off: innerDstAt + 4, Size: 2},
+		bpf.JumpIf{Val: 0x0042, SkipFalse: 1},
+		bpf.RetConstant{Val: 1},
+		bpf.RetConstant{Val: 0},
+	}
+}()

@@ -1,0 +1,113 @@
+package vxlan
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/rbridge/rbridge/ports/internal/udp"
+)
+
+const (
+	// assumedMTU stands in where the system doesn't tell.
+	assumedMTU = 1500
+	// surveyGap bounds the work that failing sends can cause.
+	surveyGap = 20 * time.Millisecond
+
+	// Times, counted in rounds.
+	goneAfter  = 10 // Of silence, until an accepted peer is gone.
+	retryAfter = 20 // Until a refused kind of send is tried again.
+)
+
+// monitor follows a tunnel's underlay and peer. One goroutine owns it.
+type monitor struct {
+	*tunnel
+	resolver
+	pathMTU int
+	silent  int // Rounds in which nothing was heard.
+	refused int // Rounds in which datagrams were sent singly.
+}
+
+func (m *monitor) run() {
+	rounds := time.NewTicker(m.hub.env.round)
+	defer rounds.Stop()
+	m.resolve()
+	for {
+		select {
+		case <-m.ctx.Done():
+			return
+		case <-m.poked:
+		case a := <-m.answers:
+			m.resolved(a)
+		case <-rounds.C:
+			m.endRound()
+		}
+		if m.listener != nil && (m.silent >= goneAfter || m.path.Load() == nil) {
+			m.out.Gone()
+			return
+		}
+		m.survey()
+		select {
+		case <-m.ctx.Done():
+		case <-time.After(surveyGap):
+		}
+	}
+}
+
+func (m *monitor) endRound() {
+	if m.silent++; m.heard.Swap(false) {
+		m.silent = 0
+	}
+	if m.silent > 0 {
+		m.resolve()
+	}
+	if m.silent == goneAfter {
+		m.source.Store(0) // It may come back as another.
+	}
+	if !m.singly.Load() {
+		m.refused = 0
+	} else if m.refused++; m.refused >= retryAfter {
+		m.singly.Store(false)
+	}
+}
+
+// survey asks the kernel about the way to the peer, and acts on the answer.
+func (m *monitor) survey() {
+	path := m.path.Load()
+	if path == nil {
+		if m.fault != "" {
+			m.describe(m.fault)
+		}
+		return
+	}
+	route := m.hub.route(*path)
+	if route.Fault != "" {
+		m.describe(m.peer(path) + ": " + route.Fault)
+		m.out.LinkChanged(false)
+		return
+	}
+	mtu := min(cmp.Or(route.MTU, m.mtu, assumedMTU), cmp.Or(m.mtu, maxMTU))
+	m.room.Store(int64(min(mtu-outerLen(path), udp.MaxLen)))
+	if mtu != m.pathMTU {
+		m.pathMTU = mtu
+		m.singly.Store(false) // A refusal was most likely for the old size.
+	}
+	m.describe(fmt.Sprintf("%s, path MTU %d", m.peer(path), mtu))
+	m.out.LinkChanged(true)
+}
+
+// peer returns the peer's address for people, after its name if it has one.
+func (m *monitor) peer(path *udp.Path) string {
+	if m.name == "" {
+		return path.Remote.String()
+	}
+	return m.name + " at " + path.Remote.String()
+}
+
+// outerLen returns the length of the IP and UDP headers on a path.
+func outerLen(path *udp.Path) int {
+	if path.Remote.Addr().Is4() {
+		return 20 + 8
+	}
+	return 40 + 8
+}

@@ -1,0 +1,163 @@
+package vxlan
+
+import (
+	"errors"
+	"syscall"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/gather"
+	"github.com/rbridge/rbridge/ports/internal/pool"
+	"github.com/rbridge/rbridge/ports/internal/sysio"
+	"github.com/rbridge/rbridge/ports/internal/udp"
+	"github.com/rbridge/rbridge/ports/offload"
+)
+
+// partsPerDatagram are its new headers and its payload.
+const partsPerDatagram = 2
+
+// writer is the working memory of one Write.
+type writer struct {
+	tunnel   *tunnel
+	path     *udp.Path
+	room     int
+	socket   udp.Socket
+	segments bool
+	cutter   offload.Cutter
+
+	lanes  [ports.MaxBatch]lane
+	list   gather.List
+	singly []gather.Message
+}
+
+var writers pool.Of[writer]
+
+// Write keeps the order within each flow. It sends all frames of one lane
+// together, so that interleaved flows don't cost a system call a frame.
+func (t *tunnel) Write(frames []ports.Frame) {
+	if !t.out.Enter() {
+		return
+	}
+	defer t.out.Leave()
+	path := t.path.Load()
+	if path == nil || !t.out.Up() {
+		t.out.Dropped(ports.DropLinkDown, len(frames))
+		return
+	}
+	w := writers.Get()
+	w.tunnel, w.path, w.room = t, path, int(t.room.Load())
+	for len(frames) > 0 {
+		n := min(len(frames), len(w.lanes))
+		w.write(frames[:n])
+		frames = frames[n:]
+	}
+	w.tunnel, w.socket, w.cutter = nil, nil, offload.Cutter{}
+	writers.Put(w)
+}
+
+func (w *writer) write(frames []ports.Frame) {
+	for i := range frames {
+		w.lanes[i] = w.tunnel.laneFor(&frames[i])
+	}
+	var done uint32
+	for first, l := range w.lanes[:len(frames)] {
+		if done&(1<<l) != 0 {
+			continue
+		}
+		done |= 1 << l
+		// The peer steers a segmented message as a whole, so control frames go singly.
+		w.socket, w.segments = w.tunnel.socketOf(l), l != laneControl && w.tunnel.segments()
+		for i := first; i < len(frames); i++ {
+			if w.lanes[i] == l {
+				w.add(&frames[i])
+			}
+		}
+		w.flush()
+	}
+}
+
+func (w *writer) add(f *ports.Frame) {
+	switch {
+	case f.Len() < ether.HeaderLen:
+		w.tunnel.out.Dropped(ports.DropBadFraming, 1)
+	case !w.cutter.Reset(f, w.room-headerLen):
+		w.tunnel.out.Dropped(ports.DropBadOffload, 1)
+	case headerLen+w.cutter.Longest() > udp.MaxLen:
+		w.tunnel.out.Dropped(ports.DropTooBig, 1)
+	default:
+		for w.cutter.More() {
+			if w.list.Full() {
+				w.flush()
+			}
+			var rest []byte
+			w.list.Headers, rest = w.cutter.Next(appendHeader(w.list.Headers, w.tunnel.vni))
+			w.extendOrBegin(w.list.Pending() + len(rest))
+			w.list.Add(rest)
+		}
+	}
+}
+
+// extendOrBegin chooses the message for a datagram. Datagrams of one length
+// share a message, which one shorter datagram may end.
+func (w *writer) extendOrBegin(length int) {
+	if m := w.list.Last(); m != nil && w.segments && m.Frames < udp.MaxSegments && m.Len+length <= udp.MaxLen {
+		size := m.Segment
+		if size == 0 {
+			size = m.Len
+		}
+		if length <= size && size <= w.room && m.Len == size*m.Frames {
+			m.Segment = size
+			m.Frames++
+			return
+		}
+	}
+	w.list.Begin(1)
+}
+
+func (w *writer) flush() {
+	w.send(w.list.Messages)
+	w.list.Reset()
+}
+
+func (w *writer) send(messages []gather.Message) {
+	t := w.tunnel
+	for len(messages) > 0 {
+		sent, err := w.socket.Send(&w.list, messages, w.path)
+		if err == nil {
+			return
+		}
+		failed := messages[sent]
+		messages = messages[sent+1:]
+		why := sysio.DropFor(err)
+		switch {
+		case failed.Segment != 0 && refusesSegments(err):
+			w.segments = false
+			t.singly.Store(true)
+			t.poke()
+			w.sendSingly(failed)
+			continue
+		case why == ports.DropLinkDown:
+			t.poke()
+		case why == ports.DropQueueFull:
+			for _, m := range messages {
+				failed.Frames += m.Frames
+			}
+			messages = nil
+		}
+		t.out.Dropped(why, failed.Frames)
+	}
+}
+
+// refusesSegments reports whether a segmented send may work if taken apart: the
+// device can't finish checksums, say, or the path MTU has shrunk.
+func refusesSegments(err error) bool {
+	return errors.Is(err, syscall.EIO) || errors.Is(err, syscall.EINVAL) || errors.Is(err, syscall.EMSGSIZE)
+}
+
+func (w *writer) sendSingly(m gather.Message) {
+	w.singly = w.singly[:0]
+	for first := m.First; first < m.End; first += partsPerDatagram {
+		w.singly = append(w.singly, gather.Message{First: first, End: first + partsPerDatagram, Frames: 1})
+	}
+	w.send(w.singly)
+}
