@@ -1,0 +1,18 @@
+// Package proxy answers ARP and Neighbor Discovery queries at the edge of a
+// TRILL campus, as RFC 8302 describes. It answers only what it knows to be
+// true; in doubt it passes the query to the owner, or floods it.
+//
+// A [Proxy] owns no goroutine, socket or clock. The switch drives it:
+//
+//   - For each frame: [Concerns], then [Proxy.Inspect]. When a frame teaches
+//     the learning table a new MAC or a new place: [Proxy.MACMoved].
+//   - After [Network.Wake], and at the time that the last tick returned:
+//     [Proxy.Tick], then [Proxy.Changes] to feed ESADI.
+//   - For ports and switches: [Proxy.SetPort], [Proxy.PortDown],
+//     [Proxy.PortUp], [Proxy.RemovePort], [Proxy.SwitchGone].
+//   - For ESADI and directories: [Proxy.Import], [Proxy.Withdraw],
+//     [Proxy.NotFound], [Proxy.SetDirectory].
+//   - For the operator: [Proxy.Reconfigure], [Proxy.Bind], [Proxy.Unbind],
+//     [Proxy.Bindings], [Proxy.Duplicates], [Proxy.Explain], [Proxy.Holds],
+//     [Proxy.Counters].
+package proxy

@@ -1,0 +1,59 @@
+package neighbor
+
+import (
+	"net/netip"
+
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+
+	"github.com/rbridge/rbridge/ether"
+)
+
+// Host is one end of an exchange. Both ends must have the same IP version.
+type Host struct {
+	IP  netip.Addr
+	MAC ether.MAC
+}
+
+// Answer builds the owner's reply to a querier, in buf if it has room.
+func Answer(buf []byte, label ether.Label, owner, querier Host, router bool) ether.Packet {
+	pkt := ether.Packet{Dst: querier.MAC, Src: owner.MAC, Label: label}
+	if owner.IP.Is4() {
+		pkt.Type, pkt.Payload = ether.TypeARP, buildARP(buf, header.ARPReply, owner, querier)
+		return pkt
+	}
+	// The source is the target's address (RFC 8302 §4.4 a.1). Override stays
+	// clear, so that the owner's own word prevails (RFC 4861 §7.2.8).
+	ip, icmp := startND(buf, header.ICMPv6NeighborAdvert, optTargetMAC, owner, querier.IP)
+	na := header.NDPNeighborAdvert(icmp.MessageBody())
+	na.SetTargetAddress(ip.SourceAddress())
+	na.SetRouterFlag(router)
+	na.SetSolicitedFlag(true)
+	icmp.SetChecksum(checksumOf(ip, icmp))
+	pkt.Type, pkt.Payload = ether.TypeIPv6, ip
+	return pkt
+}
+
+// Query builds a unicast request for the owner's address (RFC 8302 §7), in buf
+// if it has room.
+func Query(buf []byte, label ether.Label, querier, owner Host) ether.Packet {
+	pkt := ether.Packet{Dst: owner.MAC, Src: querier.MAC, Label: label}
+	if owner.IP.Is4() {
+		pkt.Type, pkt.Payload = ether.TypeARP, buildARP(buf, header.ARPRequest, querier, Host{IP: owner.IP})
+		return pkt
+	}
+	ip, icmp := startND(buf, header.ICMPv6NeighborSolicit, optSourceMAC, querier, owner.IP)
+	header.NDPNeighborSolicit(icmp.MessageBody()).SetTargetAddress(tcpip.AddrFrom16(owner.IP.As16()))
+	icmp.SetChecksum(checksumOf(ip, icmp))
+	pkt.Type, pkt.Payload = ether.TypeIPv6, ip
+	return pkt
+}
+
+// ReverseAnswer builds a server's RARP reply, which gives the querier the IPv4
+// address of the target (RFC 903), in buf if it has room.
+func ReverseAnswer(buf []byte, label ether.Label, server, target Host, querier ether.MAC) ether.Packet {
+	return ether.Packet{
+		Dst: querier, Src: server.MAC, Label: label,
+		Type: ether.TypeRARP, Payload: buildARP(buf, opReverseReply, server, target),
+	}
+}

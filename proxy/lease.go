@@ -1,0 +1,161 @@
+package proxy
+
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy/internal/dhcp"
+)
+
+const (
+	// DHCP messages parsed a second, from one place. Parsing allocates.
+	dhcpRate  = 1000
+	dhcpBurst = 5 * time.Second
+	// exchangeTime is how long a client's request awaits a server's answer.
+	exchangeTime = time.Minute
+)
+
+type transaction struct {
+	label  ether.Label
+	client ether.MAC
+	id     uint32
+	is6    bool
+}
+
+// exchange is a client's request. It shows where the client is, and keeps a
+// forged answer from filling another port's share of the table.
+type exchange struct {
+	place    ether.Place
+	until    instant
+	answered bool
+}
+
+// snoopDHCP learns from the start and the end of leases (RFC 8302 §6).
+func (p *Proxy) snoopDHCP(pkt *ether.Packet, in Ingress, now instant) {
+	if !p.admitDHCP(pkt.Label, in.Place, now) {
+		return
+	}
+	m, ok := dhcp.Parse(pkt, in.PartialChecksum)
+	if !ok || !m.Client.IsStation() {
+		p.counters.Inc(invalidMessages)
+		return
+	}
+	p.mu.Lock()
+	defer p.unlock()
+	t := transaction{pkt.Label, m.Client, m.Transaction, pkt.Type == ether.TypeIPv6}
+	switch {
+	case m.Kind == dhcp.Other:
+	case m.Kind == dhcp.Grant, m.Kind == dhcp.Refusal:
+		p.serverSays(&m, t, p.site(in.Place).TrustDHCP, now)
+	case m.Client != pkt.Src:
+		p.counters.Inc(ignoredMismatch)
+	case m.Kind == dhcp.Request:
+		p.exchanges.Put(t, exchange{place: in.Place, until: now.add(exchangeTime)})
+	case m.Kind == dhcp.Release:
+		for _, lease := range m.Leases {
+			p.giveUp(p.claims.observed(addressOf(pkt.Label, lease.IP), Station{m.Client, in.Place}), now)
+		}
+	}
+}
+
+func (p *Proxy) admitDHCP(label ether.Label, from ether.Place, now instant) bool {
+	p.mu.Lock()
+	defer p.unlock()
+	if p.cfg.policy(label).Off {
+		return false
+	}
+	ok := p.site(from).dhcpRate.allow(now, dhcpRate, dhcpBurst)
+	if !ok {
+		p.counters.Inc(ignoredDHCPRate)
+	}
+	return ok
+}
+
+// serverSays takes one untrusted answer to a request, and any trusted one.
+func (p *Proxy) serverSays(m *dhcp.Message, t transaction, trusted bool, now instant) {
+	e, _ := p.exchanges.Get(t)
+	if e.until <= now || e.answered && !trusted {
+		if len(m.Leases) > 0 {
+			p.counters.Inc(ignoredDHCPUnasked)
+		}
+		return
+	}
+	e.answered = true
+	p.exchanges.Put(t, e)
+
+	policy, client := p.cfg.policy(t.label), Station{m.Client, e.place}
+	confidence := policy.Confidence
+	if trusted {
+		confidence = policy.DHCPConfidence
+	}
+	if m.Kind == dhcp.Refusal {
+		for c := range p.claims.ofMAC(t.label, m.Client, glance) {
+			if c.leased != 0 && c.leased <= confidence && c.address.ip().Is4() {
+				p.giveUp(c, now)
+			}
+		}
+	}
+	for _, lease := range m.Leases {
+		if bindable(lease.IP) && policy.covers(lease.IP) {
+			p.grant(addressOf(t.label, lease.IP), client, confidence, lease.Life, now)
+		}
+	}
+}
+
+func (p *Proxy) grant(a address, client Station, confidence Confidence, life time.Duration, now instant) {
+	c := p.claims.observed(a, client)
+	switch {
+	case c != nil && c.leased > confidence, p.overruled(&sighting{address: a, Station: client}, now):
+		return
+	case life == 0:
+		p.giveUp(c, now)
+		return
+	case c == nil:
+		if c = p.addSnooped(a, client, SourceDHCP, now); c == nil {
+			return
+		}
+	}
+	p.counters.Inc(leasesLearned)
+	p.startTrial(a, client.MAC, now) // The client tests the address next (RFC 2131 §4.4.1).
+	p.setSilent(c, false)
+	p.setLease(c, confidence, now.add(life))
+	if c.heard.Load() != 0 {
+		c.heard.Store(int64(now))
+	} else if c.Place.IsLocal() {
+		c.check = now.add(quietTime) // It may have taken another server's offer.
+	}
+	for o := range p.claims.of(a) {
+		switch {
+		case o.MAC == c.MAC || o.fixed():
+		case o.leased != 0 && o.leased <= confidence && trustedAbove(confidence, o):
+			p.giveUp(o, now) // The server has given its address away.
+		case !o.silent:
+			p.challenge(o, now)
+		}
+	}
+	p.reschedule(c, now)
+	p.release(a, Station{}, now)
+}
+
+// trustedAbove reports whether a server's word counts for more than what a
+// claim's station says for itself.
+func trustedAbove(server Confidence, c *claim) bool { return server > c.confidence }
+
+func (p *Proxy) setLease(c *claim, confidence Confidence, until instant) {
+	changed := c.leased != confidence
+	c.leased, c.until = confidence, until
+	if c.snooped() {
+		c.source = SourceDHCP
+	}
+	if changed && c.offered() {
+		p.touch(c)
+	}
+}
+
+// giveUp ends a claim, if there is one, together with its lease.
+func (p *Proxy) giveUp(c *claim, now instant) {
+	if c != nil && !c.fixed() {
+		c.leased, c.until = 0, 0
+		p.retire(c, now)
+	}
+}

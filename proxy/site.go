@@ -1,0 +1,107 @@
+package proxy
+
+import "github.com/rbridge/rbridge/ether"
+
+// site is the state of a place that packets come from: a port or another switch.
+type site struct {
+	PortPolicy
+	down                bool
+	claims              int // Snooped from it.
+	held                int
+	floodRate, dhcpRate limiter
+}
+
+// learns reports whether bindings are made to the site. A nil one has defaults.
+func (s *site) learns() bool { return s == nil || !s.NoLearn && !s.down }
+
+func (p *Proxy) site(place ether.Place) *site {
+	s := p.sites[place]
+	if s == nil {
+		s = new(site)
+		p.sites[place] = s
+	}
+	return s
+}
+
+// SetPort sets a port's policy. A port that was never set has the default, and
+// is up. Turning learning off forgets what was learned there.
+func (p *Proxy) SetPort(id ether.PortID, policy PortPolicy) {
+	p.mu.Lock()
+	defer p.unlock()
+	place := ether.Place{Port: id}
+	s := p.site(place)
+	s.PortPolicy = policy
+	if policy.NoLearn && s.claims > 0 {
+		p.removeIf(func(c *claim) bool { return c.Place == place && c.snooped() })
+	}
+}
+
+// PortDown forgets what was learned on a port whose link failed (RFC 8302 §8),
+// and suspends its static bindings. Nothing is learned there until
+// [Proxy.PortUp].
+func (p *Proxy) PortDown(id ether.PortID) {
+	p.mu.Lock()
+	defer p.unlock()
+	p.setDown(ether.Place{Port: id}, true)
+}
+
+// PortUp undoes [Proxy.PortDown] and [Proxy.RemovePort].
+func (p *Proxy) PortUp(id ether.PortID) {
+	p.mu.Lock()
+	defer p.unlock()
+	p.setDown(ether.Place{Port: id}, false)
+}
+
+// RemovePort is [Proxy.PortDown] for good: it also forgets the port's policy
+// and what [Proxy.Bind] put there. Call [Proxy.PortUp] when the ID is used again.
+func (p *Proxy) RemovePort(id ether.PortID) {
+	p.mu.Lock()
+	defer p.unlock()
+	place := ether.Place{Port: id}
+	p.removeIf(func(c *claim) bool { return c.Place == place && c.source == SourceStatic && !c.configured })
+	p.setDown(place, true)
+	*p.site(place) = site{down: true}
+}
+
+func (p *Proxy) setDown(place ether.Place, down bool) {
+	s := p.site(place)
+	if s.down == down {
+		return
+	}
+	s.down = down
+	for c := range p.claims.all() {
+		switch {
+		case c.Place != place:
+		case c.source == SourceStatic:
+			p.setSilent(c, down)
+		case c.snooped():
+			p.remove(c)
+		}
+	}
+	if s.held > 0 {
+		p.dropHeld(place)
+	}
+}
+
+// SwitchGone forgets all that was snooped from, or advertised by, a switch that
+// can't be reached or has given up its nickname.
+func (p *Proxy) SwitchGone(nickname ether.Nickname) {
+	p.mu.Lock()
+	defer p.unlock()
+	place := ether.Place{Switch: nickname}
+	p.removeIf(func(c *claim) bool { return c.Place == place && c.observed() })
+	delete(p.sites, place)
+	for a := range p.advertisers {
+		if a.nickname == nickname {
+			delete(p.advertisers, a)
+		}
+	}
+}
+
+func (p *Proxy) removeIf(doomed func(*claim) bool) {
+	for c := range p.claims.all() {
+		if doomed(c) {
+			p.remove(c)
+		}
+	}
+}
