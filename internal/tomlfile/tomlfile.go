@@ -1,0 +1,120 @@
+// Package tomlfile reads a TOML file strictly, with errors that give the file,
+// the line and the cause.
+package tomlfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"reflect"
+	"regexp"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/rbridge/rbridge/internal/suggest"
+	"github.com/rbridge/rbridge/internal/textfile"
+)
+
+// Read decodes a file of at most limit bytes into the struct at into, and then
+// calls check. Keys match the toml tags in any letter case, and an unknown key
+// is an error. If check returns a [KeyError], Read adds that key's line.
+func Read[T any](path string, limit int64, into *T, check func() error) error {
+	text, err := textfile.Read(path, limit)
+	if err != nil {
+		return err
+	}
+	return Decode(path, text, into, check)
+}
+
+// Decode is [Read] for UTF-8 text in memory, which errors call name.
+func Decode[T any](name string, text []byte, into *T, check func() error) error {
+	if err := unmarshal(name, text, into); err != nil {
+		return err
+	}
+	lines := findLines(text)
+	if lines.twice != "" {
+		return fmt.Errorf("%s:%d: %s is given twice; keep one", name, lines.twiceLine, lines.twice)
+	}
+	var bad *KeyError
+	switch err := check(); {
+	case errors.As(err, &bad):
+		return fmt.Errorf("%s:%d: %w", name, lines.find(bad.Key), err)
+	case err != nil:
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+func unmarshal[T any](name string, text []byte, into *T) error {
+	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into)
+	var unknown *toml.StrictMissingError
+	var bad *toml.DecodeError
+	switch {
+	case err == nil:
+		return nil
+	case errors.As(err, &unknown):
+		first := &unknown.Errors[0]
+		line, _ := first.Position()
+		key, known := firstUnknown(reflect.TypeFor[T](), first.Key())
+		return fmt.Errorf("%s:%d: unknown key %q; %s", name, line, key, suggest.Hint(key, known))
+	case errors.As(err, &bad):
+		line, _ := bad.Position()
+		return fmt.Errorf("%s:%d: %s", name, line, plain(bad))
+	}
+	return fmt.Errorf("%s: %w", name, err)
+}
+
+var mismatch = regexp.MustCompile(`cannot (?:decode TOML|store an?) ([a-z -]+?) (?:into|in) .*?(\S+)$`)
+
+// plain words an error without the names of Go types.
+func plain(err *toml.DecodeError) string {
+	text := strings.TrimPrefix(err.Error(), "toml: ")
+	m := mismatch.FindStringSubmatch(text)
+	if m == nil {
+		return text
+	}
+	want := "text in quotes"
+	switch goType := m[2]; {
+	case strings.HasPrefix(goType, "[]"), goType == "slice":
+		want = "a list in [brackets]"
+	case strings.Contains(goType, "int"):
+		want = "a whole number"
+	case strings.Contains(goType, "bool"):
+		want = "true or false"
+	}
+	return fmt.Sprintf("wrong kind of value (%s); write %s", m[1], want)
+}
+
+// firstUnknown follows path through t, and returns the part at which it fails
+// with the keys that are known there.
+func firstUnknown(t reflect.Type, path []string) (key string, known []string) {
+	for _, key = range path {
+		for t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice {
+			t = t.Elem()
+		}
+		if t.Kind() == reflect.Map {
+			t = t.Elem()
+			continue
+		}
+		if t.Kind() != reflect.Struct {
+			break
+		}
+		known = nil
+		var next reflect.Type
+		for _, field := range reflect.VisibleFields(t) {
+			tag, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
+			if tag == "" || tag == "-" {
+				continue
+			}
+			known = append(known, tag)
+			if strings.EqualFold(tag, key) {
+				next = field.Type
+			}
+		}
+		if t = next; t == nil {
+			break
+		}
+	}
+	return key, known
+}
