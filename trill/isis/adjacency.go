@@ -1,0 +1,237 @@
+package isis
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/internal/pdu"
+	"github.com/rbridge/rbridge/trill/internal/timer"
+)
+
+// maxPeerHolding bounds what a hello from an access port can ask for.
+const maxPeerHolding = 30 * time.Second
+
+// adjacency is an entry of a port's adjacency table (RFC 7177 §3.2). In
+// StatePeer it is only a record of another port on the link.
+type adjacency struct {
+	port *port
+	rank // Who the neighbor is, and its claim to be DRB.
+
+	state State
+	since time.Time
+
+	// From the neighbor's last hello.
+	nickname ether.Nickname
+	wantsBFD bool
+	circuit  uint32 // Point-to-point only.
+	lanID    pdu.NodeID
+	bypass   bool
+	desired  ether.VLAN // Its Designated VLAN, as it numbers it.
+	vlan     ether.VLAN // Where the hello arrived.
+	service  service
+
+	holding time.Duration
+	// lastHello is in any VLAN; lastDesignated counts only if inDesignated.
+	lastHello, lastDesignated, lastData uptime
+	inDesignated                        bool
+	hold                                *timer.Timer
+
+	// The connectivity tests, nil below the 2-Way state.
+	mtu *mtuTest
+	bfd *bfdSession
+}
+
+// add makes an entry in the Down state, which the caller must leave at once.
+func (p *port) add(r rank, now time.Time) *adjacency {
+	a := &adjacency{port: p, rank: r, state: StateDown, since: now}
+	a.hold = p.in.timers.New(a.checkHolding)
+	p.adjacencies = append(p.adjacencies, a)
+	if p.rejected.MAC == r.mac {
+		p.rejected = Neighbor{}
+	}
+	return a
+}
+
+func (p *port) find(mac ether.MAC, system trill.SystemID, id ether.PortID) *adjacency {
+	for _, a := range p.adjacencies {
+		if a.mac == mac && a.system == system && a.id == id {
+			return a
+		}
+	}
+	return nil
+}
+
+// neighbor returns the adjacency with the given address, if it is no mere peer.
+func (p *port) neighbor(mac ether.MAC) *adjacency {
+	for _, a := range p.adjacencies {
+		if a.mac == mac && !a.isPeer() {
+			return a
+		}
+	}
+	return nil
+}
+
+func (a *adjacency) isPeer() bool   { return a.state == StatePeer }
+func (a *adjacency) isTwoWay() bool { return a.state == StateTwoWay || a.state == StateReport }
+func (a *adjacency) isUp() bool     { return a.state == StateReport }
+
+func (a *adjacency) takesLSPs() bool { return a.isTwoWay() && a.mtu.result != mtuFailed }
+
+func (a *adjacency) farEnd() trill.Neighbor { return trill.Neighbor{Port: a.port.ID, MAC: a.mac} }
+
+// hear takes what every kind of hello says.
+func (a *adjacency) hear(h *pdu.Hello, designated bool, now time.Time) {
+	a.nickname, a.wantsBFD = h.Port.Nickname, h.BFD
+	a.holding = time.Duration(h.HoldingTime) * time.Second
+	if !a.port.TRILL || h.Port.Access {
+		a.holding = min(a.holding, maxPeerHolding)
+	}
+	a.lastHello = a.port.in.clock.uptime(now)
+	if designated {
+		a.lastDesignated, a.inDesignated = a.lastHello, true
+	}
+	a.hold.SetBy(now.Add(a.holding))
+}
+
+// Heard reports that TRILL data came from a neighbor at the given time, which
+// counts as a sign of life. Call it before Advance, for each neighbor heard since.
+func (in *Instance) Heard(neighbor trill.Neighbor, at time.Time) {
+	in.tick(at)
+	if p := in.ports[neighbor.Port]; p != nil {
+		if a := p.neighbor(neighbor.MAC); a != nil && a.isUp() {
+			a.lastData = max(a.lastData, in.clock.uptime(at))
+		}
+	}
+}
+
+// checkHolding acts on the two holding timers of RFC 7177 §3.2.
+func (a *adjacency) checkHolding(now time.Time) {
+	clock := &a.port.in.clock
+	anyVLAN := clock.deadline(max(a.lastHello, a.lastData), a.holding)
+	designated := clock.deadline(max(a.lastDesignated, a.lastData), a.holding)
+	switch {
+	case !anyVLAN.After(now): // Event A4.
+		a.remove(CauseHoldingTime, now)
+		a.port.update(now)
+	case !a.inDesignated:
+		a.hold.Set(anyVLAN)
+	case designated.After(now):
+		a.hold.Set(designated)
+	default:
+		a.hold.Set(anyVLAN)
+		a.loseDesignated(now)
+		a.port.update(now)
+	}
+}
+
+// loseDesignated is event A5 of RFC 7177 §3.3.
+func (a *adjacency) loseDesignated(now time.Time) {
+	a.inDesignated = false
+	if a.isTwoWay() {
+		a.enter(StateDetect, CauseVLAN, now)
+	}
+}
+
+// confirm is event A1: the neighbor hears us.
+func (a *adjacency) confirm(now time.Time) {
+	if !a.isTwoWay() {
+		a.enter(StateTwoWay, "", now)
+	}
+}
+
+// applyTests is events A6 and A7: the adjacency is reported while its tests pass.
+func (a *adjacency) applyTests(now time.Time) {
+	if !a.isTwoWay() {
+		return
+	}
+	switch wanted := a.wantsBFD && !a.port.in.cfg.DisableBFD; {
+	case wanted && a.bfd == nil:
+		a.bfd = newBFDSession(a, now)
+	case !wanted:
+		a.stopBFD(true)
+	}
+	if cause := a.failingTest(); cause != "" {
+		a.enter(StateTwoWay, cause, now)
+	} else {
+		a.enter(StateReport, "", now)
+	}
+}
+
+// failingTest says which test keeps a two-way adjacency from being reported.
+func (a *adjacency) failingTest() Cause {
+	switch {
+	case a.mtu.result == mtuFailed:
+		return CauseMTU
+	case a.mtu.result == mtuUntested:
+		return CauseTestingMTU
+	case a.bfd != nil:
+		return a.bfd.failure()
+	}
+	return ""
+}
+
+// enter changes the state. The caller then updates the port.
+func (a *adjacency) enter(state State, cause Cause, now time.Time) {
+	if a.state == state {
+		return
+	}
+	wasUp, wasTwoWay := a.isUp(), a.isTwoWay()
+	a.state, a.since = state, now
+	switch p := a.port; {
+	case a.isTwoWay() && !wasTwoWay:
+		a.mtu = newMTUTest(a, now)
+		if p.circuit != nil {
+			p.circuit.Synchronize(now)
+		}
+	case !a.isTwoWay() && wasTwoWay:
+		a.mtu.timer.Stop()
+		a.mtu = nil
+		a.stopBFD(false)
+		if p.PointToPoint {
+			p.closeCircuit() // The next neighbor may have another database.
+		}
+	}
+	if wasUp != a.isUp() {
+		a.announce(cause)
+	}
+	if !wasTwoWay || !a.isTwoWay() {
+		a.port.greetSoon(now)
+	}
+}
+
+// announce reports that the adjacency entered or left the Report state.
+func (a *adjacency) announce(cause Cause) {
+	in := a.port.in
+	event := Event{Kind: AdjacencyUp, Neighbor: a.farEnd(), System: a.system, Nickname: a.nickname, Cause: cause}
+	attrs := []any{"port", a.port.Name, "system", a.system, "nickname", a.nickname}
+	in.computation.due = true
+	if a.isUp() {
+		in.counters.Inc(adjacenciesUp)
+		in.log.Info("adjacency up", attrs...)
+	} else {
+		event.Kind = AdjacencyDown
+		in.computation.urgent = true // No Table may lead to a lost neighbor.
+		in.counters.Inc(adjacenciesDown)
+		level := slog.LevelWarn
+		if cause == CauseGoodbye || cause == CauseLinkDown {
+			level = slog.LevelInfo
+		}
+		in.log.Log(context.Background(), level, "adjacency down", append(attrs, "cause", string(cause))...)
+	}
+	in.out.Events = append(in.out.Events, event)
+}
+
+// remove deletes the entry. The caller then updates the port.
+func (a *adjacency) remove(cause Cause, now time.Time) {
+	p := a.port
+	if !a.isPeer() {
+		p.lost = Neighbor{MAC: a.mac, System: a.system, Nickname: a.nickname, State: StateDown, Cause: cause, Since: now}
+	}
+	a.enter(StateDown, cause, now)
+	a.hold.Stop()
+	p.adjacencies = slices.DeleteFunc(p.adjacencies, func(o *adjacency) bool { return o == a })
+}

@@ -1,0 +1,117 @@
+package isis
+
+import (
+	"slices"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill/internal/pdu"
+	"github.com/rbridge/rbridge/trill/internal/timer"
+)
+
+// maxAppointments is how many ranges fit in a hello beside a full neighbor list.
+const maxAppointments = 100
+
+// forwarder is a LAN port's part in deciding who serves the link's end stations
+// (RFC 8139).
+type forwarder struct {
+	// appointed are the VLANs for which the port is Appointed Forwarder, and
+	// forwards those of them that are not inhibited.
+	appointed, forwards ether.LabelSet
+	// delegation is what the DRB last appointed, and appointments what this port
+	// appoints as DRB.
+	delegation, appointments []pdu.Appointment
+	// contested says that the port hears another that it heeds.
+	contested bool
+	// listening is the DRB inhibition timer of RFC 8139 §3.
+	listening *timer.Timer
+}
+
+// isHeeded reports whether the neighbor has a say in who forwards. A peer has
+// only if a frame could come back through it: it is this switch, or in this campus.
+func (a *adjacency) isHeeded() bool {
+	return !a.isPeer() || a.isSibling() || a.port.in.campus.reaches(a.system)
+}
+
+// appoint decides which VLANs the port forwards.
+func (p *port) appoint(now time.Time) {
+	appointed, contested := p.VLANs, false
+	var inhibited ether.LabelSet
+	switch {
+	case !p.isActive():
+		appointed = ether.LabelSet{}
+	case p.drb != nil:
+		appointed = appointed.Intersect(p.delegated())
+	}
+	for _, a := range p.adjacencies {
+		if !a.isHeeded() {
+			continue
+		}
+		contested = true
+		// Without an adjacency nobody appoints: each VLAN goes to the highest port
+		// that has it.
+		if !p.formsAdjacencies() && a.compare(p.rank()) > 0 {
+			appointed = appointed.Without(a.service.offers())
+		}
+		// No VLAN is taken over before its last forwarder has let go (RFC 8139 §3, item 4).
+		inhibited = inhibited.Union(a.service.claims())
+	}
+	if p.listening.IsSet() {
+		inhibited = appointed
+	}
+
+	appointments := p.delegate()
+	if !appointed.Equal(p.appointed) || contested != p.contested || !slices.Equal(appointments, p.appointments) {
+		p.greetSoon(now)
+	}
+	if !appointed.Equal(p.appointed) && p.isActive() && (contested || p.contested) && p.logs.Allow(now) {
+		p.in.log.Info("forwarder changed on a shared link", "port", p.Name,
+			"forwards", appointed.String(), "yields", p.VLANs.Without(appointed).String())
+	}
+	p.appointed, p.forwards = appointed, appointed.Without(inhibited)
+	p.contested, p.appointments = contested, appointments
+}
+
+// delegated returns the VLANs for which the DRB has appointed this switch.
+func (p *port) delegated() ether.LabelSet {
+	var ranges []ether.LabelRange
+	for _, a := range p.delegation {
+		if a.Nickname == p.in.nickname.value {
+			ranges = append(ranges, a.VLANs)
+		}
+	}
+	return ether.LabelRanges(ranges...)
+}
+
+// delegate returns the appointments that the port makes as DRB. It keeps the
+// VLANs that it has, and gives each other one to the highest neighbor that has it.
+func (p *port) delegate() []pdu.Appointment {
+	if p.drb != nil || p.PointToPoint {
+		return nil
+	}
+	var candidates []*adjacency
+	for _, a := range p.adjacencies {
+		if a.isTwoWay() && a.nickname.Valid() {
+			candidates = append(candidates, a)
+		}
+	}
+	if len(candidates) == 0 {
+		return nil
+	}
+	slices.SortFunc(candidates, func(a, b *adjacency) int { return b.compare(a.rank) })
+	var appointments []pdu.Appointment
+	taken := p.VLANs
+	for _, a := range candidates {
+		theirs := a.service.enabled.Without(a.service.remote(taken))
+		for r := range theirs.Ranges() {
+			appointments = append(appointments, pdu.Appointment{Nickname: a.nickname, VLANs: r})
+		}
+		taken = taken.Union(a.service.translate(theirs))
+	}
+	if len(appointments) == 0 {
+		// A hello without appointments revokes none, so the DRB appoints itself.
+		own := wireVLAN(p.designated).Label()
+		return []pdu.Appointment{{Nickname: p.in.nickname.value, VLANs: ether.LabelRange{First: own, Last: own}}}
+	}
+	return appointments[:min(len(appointments), maxAppointments)]
+}

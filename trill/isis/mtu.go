@@ -1,0 +1,114 @@
+package isis
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/rbridge/rbridge/trill/internal/pdu"
+	"github.com/rbridge/rbridge/trill/internal/timer"
+)
+
+type mtuResult uint8
+
+const (
+	mtuUntested mtuResult = iota
+	mtuPassed
+	mtuFailed
+)
+
+// mtuRetest is the time from an answered probe to the next.
+const mtuRetest = 30 * time.Second
+
+// mtuPatience gives, by the last result, how many probes must go unanswered for
+// the test to fail, and the time between them. A link that has passed gets many
+// tries, since under load it loses large frames first.
+var mtuPatience = [...]struct {
+	tries int
+	gap   time.Duration
+}{
+	mtuUntested: {4, 150 * time.Millisecond},
+	mtuPassed:   {20, 500 * time.Millisecond},
+	mtuFailed:   {0, time.Second},
+}
+
+// mtuTest finds whether frames of MinMTU reach a neighbor and come back
+// (RFC 7177 §5, RFC 8249 §3). This switch's LSP buffer has that size, so the
+// campus-wide size is never more.
+//
+// The probe's ID is new each time, so with keys the test also proves that the
+// neighbor is there now, and is not a recording.
+type mtuTest struct {
+	adjacency *adjacency
+	result    mtuResult
+	id        pdu.ProbeID
+	tries     int // Probes sent with id.
+	timer     *timer.Timer
+}
+
+func newMTUTest(a *adjacency, now time.Time) *mtuTest {
+	t := &mtuTest{adjacency: a}
+	t.timer = a.port.in.timers.New(t.probe)
+	t.restart(now)
+	return t
+}
+
+// restart begins the test anew. The caller then updates the port.
+func (t *mtuTest) restart(now time.Time) {
+	t.result, t.tries = mtuUntested, 0
+	t.timer.Set(now)
+	if t.adjacency.port.MTU < MinMTU {
+		t.timer.Stop()
+		t.fail(now)
+	}
+}
+
+func (t *mtuTest) fail(now time.Time) {
+	a := t.adjacency
+	t.result = mtuFailed
+	a.port.in.counters.Inc(mtuFailures)
+	if a.port.logs.Allow(now) {
+		a.port.in.log.Warn("no adjacency: "+string(CauseMTU), "port", a.port.Name, "system", a.system, "port_mtu", a.port.MTU)
+	}
+}
+
+func (t *mtuTest) probe(now time.Time) {
+	p := t.adjacency.port
+	if t.result != mtuFailed && t.tries >= mtuPatience[t.result].tries {
+		t.fail(now)
+		p.update(now)
+	}
+	if t.tries == 0 {
+		t.id = pdu.ProbeID(binary.BigEndian.AppendUint64(nil, p.in.random.Uint64()))
+	}
+	t.tries++
+	t.adjacency.sendMTU(pdu.MTU{ID: t.id, Prober: p.in.cfg.System}, MinMTU)
+	t.timer.Set(now.Add(mtuPatience[t.result].gap))
+}
+
+func (a *adjacency) sendMTU(m pdu.MTU, size int) {
+	keys := a.port.in.keys
+	a.port.send(a.mac, keys.Sign(m.Encode(size-keys.Overhead(pdu.Level1))), mtuSent)
+}
+
+func (a *adjacency) receiveMTU(b pdu.PDU, now time.Time) count {
+	m, err := b.MTU()
+	self, t := a.port.in.cfg.System, a.mtu
+	switch {
+	case err != nil:
+		return dropFor(err)
+	case !m.Ack && m.Prober != a.system:
+		return dropNoAdjacency
+	case !m.Ack && len(b) > a.port.MTU:
+		return dropMTUTooBig
+	case !m.Ack:
+		m.Ack, m.Acker = true, self
+		a.sendMTU(m, len(b))
+		return mtuReceived
+	case t == nil, t.tries == 0, m.ID != t.id, m.Prober != self, m.Acker != a.system, len(b) < MinMTU:
+		return dropMTUUnexpected
+	}
+	t.result, t.tries = mtuPassed, 0
+	t.timer.Set(now.Add(mtuRetest))
+	a.port.update(now)
+	return mtuReceived
+}

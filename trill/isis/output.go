@@ -1,0 +1,70 @@
+package isis
+
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill"
+)
+
+// Output is the result of the events since the last call of [Instance.Advance].
+// The caller owns it, but must not alter a Payload.
+type Output struct {
+	// Table is the new forwarding table, or nil if the last one still holds.
+	// Publish it before sending Frames: they may tell others to take over.
+	Table *trill.Table
+	// Frames are to be sent, in order, each from its port's MAC.
+	Frames []Frame
+	// Events have been logged already.
+	Events []Event
+	// Next is the latest time for the next call of Advance.
+	Next time.Time
+}
+
+// FrameKind says how to wrap the payload of a [Frame].
+type FrameKind uint8
+
+const (
+	// FrameISIS follows an Ethernet header of type [ether.TypeISIS].
+	FrameISIS FrameKind = iota
+	// FrameBFD is a BFD control packet for a one-hop RBridge Channel message
+	// (RFC 7175 §2).
+	FrameBFD
+)
+
+// Frame is one packet to send.
+type Frame struct {
+	Kind FrameKind
+	Port ether.PortID
+	Dst  ether.MAC
+	// VLAN is the outer VLAN. It needs a tag unless it is the port's Untagged
+	// or zero, which it always is on a point-to-point port.
+	VLAN ether.VLAN
+	// Nickname is the neighbor's, for FrameBFD.
+	Nickname ether.Nickname
+	Payload  []byte
+}
+
+// EventKind says what an [Event] reports.
+type EventKind uint8
+
+const (
+	// AdjacencyUp means that an adjacency entered the Report state.
+	AdjacencyUp EventKind = iota
+	// AdjacencyDown means that an adjacency left the Report state.
+	AdjacencyDown
+	// NicknameChanged means that this switch gave up its nickname for another.
+	NicknameChanged
+)
+
+// Event is a change in an adjacency or in this switch's nickname.
+type Event struct {
+	Kind EventKind
+	// Neighbor and System name the far end of an adjacency.
+	Neighbor trill.Neighbor
+	System   trill.SystemID
+	// Nickname is the neighbor's, or this switch's new one.
+	Nickname ether.Nickname
+	// Cause says why an adjacency went down.
+	Cause Cause
+}
