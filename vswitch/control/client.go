@@ -1,0 +1,167 @@
+package control
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/rbridge/rbridge/trill/isis"
+	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/config"
+)
+
+// Client talks to a running switch. Each request has a connection of its own,
+// so a Client needs no closing and outlasts a restart of the switch.
+type Client struct {
+	socket string
+	http   http.Client
+}
+
+// NewClient returns a client for the switch at a control socket.
+func NewClient(socket string) *Client {
+	c := &Client{socket: socket}
+	c.http.Transport = &http.Transport{
+		DisableKeepAlives:     true,
+		ResponseHeaderTimeout: 30 * time.Second,
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			if err := checkDefaultDir(socket); err != nil {
+				return nil, err
+			}
+			return new(net.Dialer).DialContext(ctx, "unix", socket)
+		},
+	}
+	return c
+}
+
+// Status is [vswitch.Switch.Status].
+func (c *Client) Status(ctx context.Context) (vswitch.Status, error) {
+	return get[vswitch.Status](ctx, c, "status")
+}
+
+// Ports is [vswitch.Switch.Ports].
+func (c *Client) Ports(ctx context.Context) ([]vswitch.PortStatus, error) {
+	return get[[]vswitch.PortStatus](ctx, c, "ports")
+}
+
+// MACs is [vswitch.Switch.MACs].
+func (c *Client) MACs(ctx context.Context) ([]vswitch.Station, error) {
+	return get[[]vswitch.Station](ctx, c, "macs")
+}
+
+// Bindings is [vswitch.Switch.Bindings].
+func (c *Client) Bindings(ctx context.Context) ([]vswitch.Binding, error) {
+	return get[[]vswitch.Binding](ctx, c, "bindings")
+}
+
+// Duplicates is [vswitch.Switch.Duplicates].
+func (c *Client) Duplicates(ctx context.Context) ([]vswitch.Duplicate, error) {
+	return get[[]vswitch.Duplicate](ctx, c, "duplicates")
+}
+
+// Neighbors is [vswitch.Switch.Neighbors].
+func (c *Client) Neighbors(ctx context.Context) ([]isis.Neighbor, error) {
+	return get[[]isis.Neighbor](ctx, c, "neighbors")
+}
+
+// Routes is [vswitch.Switch.Routes].
+func (c *Client) Routes(ctx context.Context) ([]vswitch.Route, error) {
+	return get[[]vswitch.Route](ctx, c, "routes")
+}
+
+// Trees is [vswitch.Switch.Trees].
+func (c *Client) Trees(ctx context.Context) ([]vswitch.Tree, error) {
+	return get[[]vswitch.Tree](ctx, c, "trees")
+}
+
+// LSDB is [vswitch.Switch.LSDB].
+func (c *Client) LSDB(ctx context.Context) ([]isis.LSP, error) {
+	return get[[]isis.LSP](ctx, c, "lsdb")
+}
+
+// Topology is [vswitch.Switch.Topology].
+func (c *Client) Topology(ctx context.Context) (isis.Topology, error) {
+	return get[isis.Topology](ctx, c, "topology")
+}
+
+// Counters is [vswitch.Switch.Counters].
+func (c *Client) Counters(ctx context.Context) (map[string]uint64, error) {
+	return get[map[string]uint64](ctx, c, "counters")
+}
+
+// AddPort is [vswitch.Switch.AddPort].
+func (c *Client) AddPort(ctx context.Context, spec config.Port) error {
+	return send(ctx, c, http.MethodPost, "ports", portRequest{Spec: spec.String()})
+}
+
+// RemovePort is [vswitch.Switch.RemovePort]. Its error too may be [vswitch.ErrNoPort].
+func (c *Client) RemovePort(ctx context.Context, name string) error {
+	return c.exchange(ctx, http.MethodDelete, "ports/"+url.PathEscape(name), nil, ignore)
+}
+
+func get[T any](ctx context.Context, c *Client, route string) (out T, err error) {
+	err = c.exchange(ctx, http.MethodGet, route, nil, func(body io.Reader) error {
+		return json.NewDecoder(body).Decode(&out)
+	})
+	return out, err
+}
+
+func send[T any](ctx context.Context, c *Client, method, route string, body T) error {
+	encoded, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	return c.exchange(ctx, method, route, encoded, ignore)
+}
+
+func ignore(io.Reader) error { return nil }
+
+// exchange makes a request, and passes the body of a good response to read.
+func (c *Client) exchange(ctx context.Context, method, route string, body []byte, read func(io.Reader) error) error {
+	req, err := http.NewRequestWithContext(ctx, method, "http://rbridge/v1/"+route, bytes.NewReader(body))
+	if err != nil {
+		return err
+	}
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return c.unreachable(err)
+	}
+	defer func() { _ = resp.Body.Close() }()
+	if resp.StatusCode < http.StatusMultipleChoices {
+		return read(resp.Body)
+	}
+	var f failure
+	if json.NewDecoder(resp.Body).Decode(&f) != nil || f.Error == "" {
+		return fmt.Errorf("the switch at %s answered %q; is it of an older version?", c.socket, resp.Status)
+	}
+	return &refusal{f.Error, resp.StatusCode}
+}
+
+func (c *Client) unreachable(err error) error {
+	if inner, ok := errors.AsType[*url.Error](err); ok {
+		err = cause(inner.Err)
+	}
+	if errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("control socket %s: %w; only the user who runs the switch may use it", c.socket, err)
+	}
+	return fmt.Errorf("no switch answers at %s: %w; start one with `rbridge run`, or name its socket with --control", c.socket, err)
+}
+
+// refusal is an error that the switch sent.
+type refusal struct {
+	text   string
+	status int
+}
+
+func (r *refusal) Error() string { return r.text }
+
+func (r *refusal) Is(target error) bool {
+	return target == vswitch.ErrNoPort && r.status == http.StatusNotFound
+}

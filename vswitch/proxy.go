@@ -1,0 +1,119 @@
+package vswitch
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy"
+	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/mactable"
+)
+
+// intercept shows ARP, ND and DHCP to the proxy. It returns true if that has
+// settled the frame's fate.
+func (b *batch) intercept(f *frame, from ether.Place) bool {
+	if !proxy.Concerns(&f.Packet) {
+		return false
+	}
+	v := b.sw.proxy.Inspect(&f.Packet, proxy.Ingress{Place: from, PartialChecksum: f.offload.Partial}, b.now, b.scratch())
+	switch v.Action {
+	case proxy.Forward:
+		return false
+	case proxy.Drop:
+	case proxy.Reply:
+		b.keepScratch()
+		b.reply = frame{Packet: v.Reply}
+		b.toward(&b.reply, ether.Place{}, from)
+		b.locate(f.Label, v.Owner)
+	case proxy.ToOwner:
+		f.Dst = v.Owner.MAC
+		if !b.toward(f, from, v.Owner.Place) {
+			b.forward(f, from)
+		}
+	case proxy.FloodLocal:
+		b.floodLocally(f, from)
+	}
+	return true
+}
+
+// locate puts the owner of an address in the learning table, if it is missing
+// there. The answer stood in for a reply that would have taught the table.
+func (b *batch) locate(label ether.Label, owner proxy.Station) {
+	k := mactable.Key{Label: label, MAC: owner.MAC}
+	if b.view.table.Routes[owner.Place.Switch] != nil && b.sw.macs.Lookup(k) == (ether.Place{}) {
+		b.sw.macs.Learn(k, owner.Place, b.stamp)
+	}
+}
+
+// placed counts a change in the learning table, and tells the proxy.
+func (s *Switch) placed(k mactable.Key, outcome mactable.Outcome, now time.Time) {
+	switch outcome {
+	case mactable.Unchanged:
+		return
+	case mactable.Full:
+		s.tallies.Inc(tallyMACsRefused)
+		return
+	case mactable.Added:
+		s.tallies.Inc(tallyMACsLearned)
+	case mactable.Moved:
+		s.tallies.Inc(tallyMACsMoved)
+	}
+	if place := s.macs.Lookup(k); place != (ether.Place{}) {
+		s.proxy.MACMoved(k.Label, k.MAC, place, now)
+	}
+}
+
+// proxyConfig needs s.manage, or a switch that isn't running yet.
+func (s *Switch) proxyConfig() proxy.Config {
+	cfg := s.cfg.ProxyConfig()
+	cfg.MAC, cfg.Logger = s.mac, s.log
+	static := cfg.Static[:0]
+	for i, b := range cfg.Static {
+		if name := s.cfg.Bindings[i].Port; name != "" {
+			p := s.ports[name]
+			if p == nil {
+				continue
+			}
+			b.Place = p.place()
+		}
+		static = append(static, b)
+	}
+	cfg.Static = static
+	return cfg
+}
+
+// rebind updates the static bindings of a port that has come or gone.
+func (s *Switch) rebind(port string) {
+	if !slices.ContainsFunc(s.cfg.Bindings, func(b config.Binding) bool { return b.Port == port }) {
+		return
+	}
+	if err := s.proxy.Reconfigure(s.proxyConfig(), time.Now()); err != nil {
+		s.log.Warn("static bindings not updated", "port", port, "error", err)
+	}
+}
+
+// proxyNetwork is the switch as a [proxy.Network].
+type proxyNetwork struct{ sw *Switch }
+
+func (n proxyNetwork) Send(pkt ether.Packet, to ether.Place) {
+	b := n.sw.newBatch()
+	defer b.finish()
+	b.frame = frame{Packet: pkt}
+	if !b.toward(&b.frame, ether.Place{}, to) {
+		n.sw.drops.Inc(dropNoRoute)
+	}
+}
+
+func (n proxyNetwork) Forward(pkt ether.Packet, from ether.PortID) {
+	b := n.sw.newBatch()
+	defer b.finish()
+	b.frame = frame{Packet: pkt}
+	b.forward(&b.frame, ether.Place{Port: from})
+}
+
+func (n proxyNetwork) Pull(ether.Label, netip.Addr) {}
+func (n proxyNetwork) Duplicate(proxy.Duplicate)    {}
+func (n proxyNetwork) Moved(proxy.Move)             {}
+func (n proxyNetwork) Wake()                        { n.sw.services.bell.ring() }

@@ -1,0 +1,84 @@
+package vswitch
+
+import (
+	"cmp"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/trill"
+)
+
+// receive sorts a frame into the categories of RFC 6325 §1.4.
+func (b *batch) receive(in *link, raw *ports.Frame) {
+	var outer ether.Header
+	n := outer.Decode(raw.Body)
+	if n == 0 {
+		in.drop(dropRunt)
+		return
+	}
+	outer.VLAN = cmp.Or(outer.VLAN, in.spec.VLAN)
+	f := &b.frame
+	*f = frame{offload: raw.Offload}
+	f.Payload = raw.Body
+	switch {
+	case !outer.Src.IsStation():
+		in.drop(dropBadSource)
+	case !f.advance(n):
+		in.Dropped(ports.DropBadOffload, 1)
+	case outer.Type == ether.TypeTRILL:
+		b.receiveTRILL(in, &outer, f)
+	case outer.Type == ether.TypeISIS:
+		b.receiveISIS(in, &outer, f.Payload)
+	case isReserved(outer.Dst):
+		in.drop(dropReserved)
+	default:
+		b.receiveNative(in, &outer, f)
+	}
+}
+
+// advance takes n bytes of link headers off the payload. It fails if the frame
+// asks for a checksum over them.
+func (f *frame) advance(n int) bool {
+	if f.offload.Partial {
+		if int(f.offload.ChecksumStart) < n {
+			return false
+		}
+		f.offload.ChecksumStart -= uint16(n)
+	}
+	f.Payload = f.Payload[n:]
+	return true
+}
+
+// isReserved reports whether dst is for a Layer 2 control protocol or for TRILL.
+// No native frame is forwarded to such an address (RFC 6325 §1.4).
+func isReserved(dst ether.MAC) bool {
+	return [5]byte(dst[:5]) == [5]byte{0x01, 0x80, 0xc2, 0, 0} &&
+		(dst[5] <= 0x0f || dst[5] == 0x21 || dst[5]&0xf0 == 0x40)
+}
+
+func (b *batch) receiveISIS(in *link, outer *ether.Header, pdu []byte) {
+	if outer.Dst != trill.AllISISRBridges && outer.Dst != in.mac {
+		in.drop(dropTRILLDestination)
+		return
+	}
+	b.sw.routing.inbox.post(message{kind: messageISIS, port: in.port, sender: outer.Src, vlan: outer.VLAN}, pdu)
+}
+
+// receiveNative follows RFC 6325 §4.6.1.
+func (b *batch) receiveNative(in *link, h *ether.Header, f *frame) {
+	label, enabled := in.labelOf(h.VLAN)
+	switch {
+	case in.pointToPoint():
+		in.drop(dropNativeOnTrunk)
+	case !enabled:
+		in.drop(dropVLAN)
+	case !in.forwards(h.VLAN):
+		in.drop(dropNotForwarder)
+	case h.Src == b.sw.mac:
+		in.drop(dropBadSource)
+	default:
+		f.Dst, f.Src, f.Label, f.Priority, f.Type = h.Dst, h.Src, label, h.Priority, h.Type
+		b.learn(f, in.place())
+		b.bridge(f, in.place())
+	}
+}
