@@ -1,0 +1,45 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"github.com/rbridge/rbridge/vswitch/config"
+)
+
+func portCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "port",
+		Usage: "add a port to a running switch, or delete one",
+		Flags: []cli.Flag{controlFlag()},
+		Subcommands: []*cli.Command{
+			{
+				Name: "add", Usage: "add a port", ArgsUsage: "SPEC", Description: specHelp,
+				Flags: []cli.Flag{controlFlag()}, Action: addPort,
+			},
+			{
+				Name: "del", Usage: "delete a port", ArgsUsage: "NAME",
+				Flags: []cli.Flag{controlFlag()}, Action: deletePort,
+			},
+		},
+	}
+}
+
+func addPort(c *cli.Context) error {
+	args, err := arguments(c, 1)
+	if err != nil {
+		return err
+	}
+	spec, err := config.ParsePort(args[0])
+	if err != nil {
+		return usageError("%v", err)
+	}
+	return client(c).AddPort(c.Context, spec)
+}
+
+func deletePort(c *cli.Context) error {
+	args, err := arguments(c, 1)
+	if err != nil {
+		return err
+	}
+	return client(c).RemovePort(c.Context, args[0])
+}

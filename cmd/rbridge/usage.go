@@ -1,0 +1,133 @@
+package main
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rbridge/rbridge/internal/suggest"
+	"github.com/rbridge/rbridge/vswitch/control"
+)
+
+// usageError is a mistake on the command line, for which the exit status is 2.
+func usageError(format string, args ...any) error {
+	return cli.Exit(fmt.Sprintf(format, args...), 2)
+}
+
+// explainMistakes makes each mistake on the command line one line of error,
+// where the library would print all the help.
+func explainMistakes(app *cli.App) {
+	app.OnUsageError, app.Action = badFlag, needCommand
+	var visit func([]*cli.Command)
+	visit = func(commands []*cli.Command) {
+		for _, command := range commands {
+			command.OnUsageError, command.HideHelpCommand = badFlag, true
+			if command.Action == nil {
+				command.Action = needCommand
+			}
+			visit(command.Subcommands)
+		}
+	}
+	visit(app.Commands)
+}
+
+func badFlag(c *cli.Context, err error, _ bool) error {
+	var known []string
+	for _, f := range c.Command.VisibleFlags() {
+		known = append(known, "--"+f.Names()[0])
+	}
+	if name, ok := strings.CutPrefix(err.Error(), "flag provided but not defined: -"); ok {
+		return usageError("`%s` has no flag --%s; %s", c.Command.HelpName, name, suggest.Hint("--"+name, known))
+	}
+	if name, ok := strings.CutPrefix(err.Error(), "flag needs an argument: -"); ok {
+		return usageError("--%s needs a value; see `%s --help`", name, c.Command.HelpName)
+	}
+	return usageError("%v; see `%s --help`", err, c.Command.HelpName)
+}
+
+func needCommand(c *cli.Context) error {
+	var known []string
+	for _, command := range c.Command.VisibleCommands() {
+		known = append(known, command.Name)
+	}
+	switch {
+	case c.Args().Present():
+		word := c.Args().First()
+		return usageError("`%s` has no command %q; %s", c.Command.HelpName, word, suggest.Hint(word, known))
+	case c.Command.Name == c.App.Name:
+		return cli.ShowAppHelp(c)
+	}
+	return usageError("`%s` needs one of %s", c.Command.HelpName, strings.Join(known, ", "))
+}
+
+// arguments returns exactly n arguments. It also takes flags that stand after
+// one, which the library leaves unread.
+func arguments(c *cli.Context, n int) ([]string, error) {
+	args, err := argumentsAndFlags(c)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(args) < n:
+		return nil, usageError("an argument is missing; write `%s %s`", c.Command.HelpName, c.Command.ArgsUsage)
+	case len(args) > n:
+		return nil, usageError("unexpected argument %q; see `%s --help`", args[n], c.Command.HelpName)
+	}
+	return args, nil
+}
+
+func argumentsAndFlags(c *cli.Context) (args []string, err error) {
+	late := flag.NewFlagSet(c.Command.Name, flag.ContinueOnError)
+	late.SetOutput(io.Discard)
+	for _, f := range c.Command.Flags {
+		for _, name := range f.Names() {
+			set := func(value string) error { return c.Set(f.Names()[0], value) }
+			if _, isBool := f.(*cli.BoolFlag); isBool {
+				late.BoolFunc(name, "", set)
+			} else {
+				late.Func(name, "", set)
+			}
+		}
+	}
+	for rest := c.Args().Slice(); len(rest) > 0; rest = late.Args() {
+		args = append(args, rest[0])
+		if err := late.Parse(rest[1:]); err != nil {
+			return nil, badFlag(c, err, true)
+		}
+	}
+	return args, nil
+}
+
+func controlFlag() cli.Flag {
+	return &cli.StringFlag{
+		Name: "control", Usage: "the switch's control `SOCKET`", TakesFile: true,
+		DefaultText: "one for each user and network namespace",
+	}
+}
+
+func jsonFlag() cli.Flag { return &cli.BoolFlag{Name: "json", Usage: "print JSON"} }
+
+// stringFlag returns a flag that may stand before a subcommand or after it.
+func stringFlag(c *cli.Context, name string) string {
+	for _, level := range c.Lineage() {
+		if level.IsSet(name) {
+			return level.String(name)
+		}
+	}
+	return ""
+}
+
+// wantsJSON is [stringFlag] for --json.
+func wantsJSON(c *cli.Context) bool { return stringFlag(c, "json") == "true" }
+
+// client returns a client for the switch that the command line names.
+func client(c *cli.Context) *control.Client {
+	return control.NewClient(cmp.Or(stringFlag(c, "control"), os.Getenv(controlVariable), control.DefaultSocket()))
+}
+
+// controlVariable names the socket for commands that have no --control.
+const controlVariable = "RBRIDGE_CONTROL"
