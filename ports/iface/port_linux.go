@@ -63,7 +63,7 @@ func (p *port) look() bool {
 		return errors.Is(err, unix.EAGAIN) && p.out.Up()
 	}
 	p.mtu.Store(int64(device.MTU))
-	return device.Running || device.Up && p.watch.HasCarrier(p.index)
+	return p.watch.HasCarrier(device)
 }
 
 func (p *port) Write(frames []ports.Frame) {

@@ -12,10 +12,9 @@ import (
 type Device struct {
 	Name string
 	MTU  int
-	Up   bool
-	// Running is true if the device is up and has a carrier. It can lag the
-	// carrier by a second.
-	Running bool
+
+	index int
+	flags uint16
 }
 
 // Device looks up a device by its index. The error is ENODEV if the namespace
@@ -31,15 +30,16 @@ func (w *Watch) Device(index int) (Device, error) {
 	if unix.IoctlIfreq(w.fd, unix.SIOCGIFMTU, &mtu) != nil || unix.IoctlIfreq(w.fd, unix.SIOCGIFFLAGS, &flags) != nil {
 		return Device{}, unix.EAGAIN
 	}
-	return Device{
-		Name: request.Name(), MTU: int(mtu.Uint32()),
-		Up: flags.Uint16()&unix.IFF_UP != 0, Running: flags.Uint16()&unix.IFF_RUNNING != 0,
-	}, nil
+	return Device{Name: request.Name(), MTU: int(mtu.Uint32()), index: index, flags: flags.Uint16()}, nil
 }
 
-// HasCarrier reports whether a device has a carrier at this moment.
-func (w *Watch) HasCarrier(index int) bool {
-	link, err := w.queries.LinkByIndex(index)
+// HasCarrier reports whether a device is up and has a carrier.
+func (w *Watch) HasCarrier(d Device) bool {
+	if d.flags&unix.IFF_UP == 0 || d.flags&unix.IFF_RUNNING != 0 {
+		return d.flags&unix.IFF_UP != 0
+	}
+	// IFF_RUNNING can follow the carrier by a second.
+	link, err := w.queries.LinkByIndex(d.index)
 	return err == nil && link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
 }
 
@@ -59,15 +59,14 @@ func (w *Watch) Route(source, to netip.Addr, scope uint32) Route {
 		return Route{}
 	}
 	route := Route{MTU: routes[0].MTU, Local: routes[0].Type == unix.RTN_LOCAL}
-	link, err := w.queries.LinkByIndex(routes[0].LinkIndex)
+	device, err := w.Device(routes[0].LinkIndex)
 	if err != nil {
 		return route
 	}
-	device := link.Attrs()
 	if route.MTU == 0 || route.MTU > device.MTU {
 		route.MTU = device.MTU
 	}
-	if device.RawFlags&unix.IFF_LOWER_UP == 0 {
+	if !w.HasCarrier(device) {
 		route.Fault = "no carrier on " + device.Name
 	}
 	return route

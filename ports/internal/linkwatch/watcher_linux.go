@@ -10,14 +10,15 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+	"golang.org/x/time/rate"
 
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 )
 
 const (
 	tickEvery = time.Second
-	// changeGap bounds the work that a storm of changes can cause.
-	changeGap = 10 * time.Millisecond
+	// These bound the work that a storm of changes can cause.
+	changeBurst, changesPerSecond = 50, 10
 )
 
 // watcher serves the watches of one namespace.
@@ -147,6 +148,7 @@ func (w *watcher) listen() {
 func (w *watcher) notify() {
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
+	limit := rate.NewLimiter(changesPerSecond, changeBurst)
 	for {
 		select {
 		case <-w.done:
@@ -155,7 +157,7 @@ func (w *watcher) notify() {
 			w.call(Tick)
 		case <-w.changed:
 			w.call(Change)
-			time.Sleep(changeGap)
+			time.Sleep(max(time.Millisecond, limit.Reserve().Delay()))
 		}
 	}
 }
