@@ -1,0 +1,102 @@
+package offload_test
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/porttest"
+	"github.com/rbridge/rbridge/ports/offload"
+)
+
+// join returns the length of the first run, and that run behind its virtio-net header.
+func join(frames []ports.Frame) (n int, message []byte) {
+	var r offload.Run
+	if n = r.Find(frames); n > 0 {
+		message = r.Append(nil)
+	}
+	for i := range n {
+		message = append(message, r.Payload(i)...)
+	}
+	return n, message
+}
+
+func TestJoiningUndoesCutting(t *testing.T) {
+	r := rand.New(rand.NewPCG(3, 4))
+	for range 300 {
+		p, size := randomTCP(r), 100+r.IntN(1400)
+		p.Flags = header.TCPFlags(r.Uint32()) & (header.TCPFlagPsh | header.TCPFlagEce)
+		var want []byte
+		if large := p.Large(size); len(p.Payload) > size {
+			want, _ = offload.AppendHeader(nil, &large)
+			want = append(want, porttest.Bytes(large)...)
+		}
+		if _, got := join(p.Segments(size)); !slices.Equal(got, want) {
+			t.Fatalf("\n got %x\nwant %x", got, want)
+		}
+	}
+}
+
+func TestARunEndsBeforeAnyDamage(t *testing.T) {
+	for _, ipv6 := range []bool{false, true} {
+		frames := porttest.Packet{IPv6: ipv6, Tags: 1, Options: []byte{1, 1, 1, 1}, Payload: porttest.Pattern(40)}.Segments(10)
+		for victim, want := range []int{0, 0, 2, 3} {
+			for _, part := range [][]byte{frames[victim].Head, frames[victim].Body} {
+				for at := range part {
+					part[at] ^= 0x10
+					if n, _ := join(frames); n != want {
+						t.Errorf("IPv6 %v, frame %d, byte %d of %d changed: a run of %d, want %d", ipv6, victim, at, len(part), n, want)
+					}
+					part[at] ^= 0x10
+				}
+			}
+		}
+	}
+}
+
+func TestWhereARunEnds(t *testing.T) {
+	segment := func(nth uint16, sequence uint32, size int, flags header.TCPFlags) ports.Frame {
+		return porttest.Packet{ID: nth, Sequence: sequence, Flags: flags, Payload: porttest.Pattern(size)}.Finished()
+	}
+	first := segment(0, 0, 100, 0)
+	for name, c := range map[string]struct {
+		frames []ports.Frame
+		want   int
+	}{
+		"after a push":         {[]ports.Frame{first, segment(1, 100, 100, header.TCPFlagPsh), segment(2, 200, 100, 0)}, 2},
+		"after a short one":    {[]ports.Frame{first, segment(1, 100, 99, 0), segment(2, 199, 99, 0)}, 2},
+		"before a long one":    {[]ports.Frame{first, segment(1, 100, 101, 0)}, 0},
+		"before a gap":         {[]ports.Frame{first, segment(1, 101, 100, 0)}, 0},
+		"before another ID":    {[]ports.Frame{first, segment(2, 100, 100, 0)}, 0},
+		"before FIN":           {[]ports.Frame{first, segment(1, 100, 100, header.TCPFlagFin)}, 0},
+		"before a bare ACK":    {[]ports.Frame{first, segment(1, 100, 0, 0)}, 0},
+		"at the IP size limit": {porttest.Packet{Payload: porttest.Pattern(70000)}.Segments(1000), 65},
+	} {
+		if n, _ := join(c.frames); n != c.want {
+			t.Errorf("%s: a run of %d, want %d", name, n, c.want)
+		}
+	}
+}
+
+func FuzzJoin(f *testing.F) {
+	for _, ipv6 := range []bool{false, true} {
+		pair := porttest.Packet{IPv6: ipv6, Payload: porttest.Pattern(30)}.Segments(20)
+		f.Add(porttest.Bytes(pair[0]), porttest.Bytes(pair[1]))
+	}
+	f.Fuzz(func(t *testing.T, a, b []byte) {
+		n, message := join([]ports.Frame{{Body: a}, {Body: b}})
+		if n == 0 {
+			return
+		}
+		var large ports.Frame
+		if !offload.Decode(&large, message) {
+			t.Fatalf("made an invalid frame: %x", message)
+		}
+		if again := cut(large, 0); len(again) != 2 || len(again[0]) != len(a) || len(again[1]) != len(b) {
+			t.Fatalf("%x and %x came back as %x", a, b, again)
+		}
+	})
+}
