@@ -12,12 +12,24 @@ import (
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 )
 
-func open(c Config) (ports.Port, error) {
+func open(c Config) (p ports.Port, err error) {
+	if c.Netns == "" {
+		return openHere(c, nil)
+	}
+	err = inNamespace(c.Netns, func(n *namespace) error {
+		p, err = openHere(c, n)
+		return err
+	})
+	return p, err
+}
+
+// openHere opens the port in the calling thread's namespace.
+func openHere(c Config, entered *namespace) (ports.Port, error) {
 	watch, err := linkwatch.Open()
 	if err != nil {
 		return nil, err
 	}
-	p := &port{watch: watch, fixedMTU: c.MTU}
+	p := &port{watch: watch, entered: entered, fixedMTU: c.MTU}
 	if err := p.attach(c); err != nil {
 		_ = p.Close()
 		return nil, err

@@ -18,7 +18,8 @@ import (
 type port struct {
 	queue    queue
 	watch    *linkwatch.Watch
-	index    int // In the namespace where the device was opened.
+	entered  *namespace // Nil if the device was opened in the switch's own.
+	index    int        // In the namespace where the device was opened.
 	fixedMTU int
 	shared   bool
 
@@ -40,9 +41,16 @@ func (p *port) Start(r ports.Receiver) {
 		return
 	}
 	defer p.out.Leave()
-	p.watch.Start(func(linkwatch.Cause) { p.out.CheckLink(p.look) })
+	p.watch.Start(p.check)
 	p.out.CheckLink(p.look)
 	p.reader.Go(p.read)
+}
+
+func (p *port) check(cause linkwatch.Cause) {
+	p.out.CheckLink(p.look)
+	if cause == linkwatch.Tick && p.entered != nil && !p.device.Load().away && p.entered.abandoned() {
+		p.out.Gone()
+	}
 }
 
 // look refreshes p.device, and reports whether the device is up.

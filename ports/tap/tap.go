@@ -12,9 +12,18 @@ type Config struct {
 	// NoOffload turns off virtio-net headers, so that the kernel finishes and
 	// cuts every frame before the port sees it.
 	NoOffload bool
+	// Netns, if not empty, is the path of the network namespace in which the
+	// device is created or found, such as /run/netns/x or /proc/PID/ns/net.
+	// Entering it needs CAP_SYS_ADMIN.
+	//
+	// The open port keeps that namespace alive. So that it doesn't outlive its
+	// container, the port reports Gone within a second once the path no longer
+	// names the namespace and no other process that it can see is inside.
+	Netns string
 }
 
 // Open creates the TAP, or attaches to the one of that name, and brings it up.
 // The port keeps working when the device moves to another namespace. Closing
-// it removes the device only if Open created it.
+// it removes the device only if Open created it; a persistent one keeps its
+// addresses and routes. The port reports Gone when the device is deleted.
 func Open(c Config) (ports.Port, error) { return open(c) }

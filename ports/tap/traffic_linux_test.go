@@ -1,0 +1,76 @@
+package tap_test
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/porttest"
+	"github.com/rbridge/rbridge/ports/tap"
+)
+
+func TestTCPBetweenGuests(t *testing.T) {
+	for _, plain := range [][2]bool{{false, false}, {false, true}, {true, true}} {
+		t.Run(fmt.Sprint("NoOffload=", plain), func(t *testing.T) {
+			t.Parallel()
+			host, a, b := nstest.New(t), porttest.Prompt(t), porttest.Prompt(t)
+			portA := porttest.In(t, host, tap.Open, tap.Config{Name: "a", NoOffload: plain[0]})
+			portB := porttest.In(t, host, tap.Open, tap.Config{Name: "b", NoOffload: plain[1]})
+			fromA, fromB := porttest.Splice(t, portA, portB)
+			host.Move("a", a)
+			host.Move("b", b)
+			a.Up("a", "10.0.0.1/24", "fd00::1/64")
+			b.Up("b", "10.0.0.2/24", "fd00::2/64")
+
+			porttest.Copy(t, a, b, "10.0.0.2")
+			porttest.Copy(t, b, a, "10.0.0.1")
+			porttest.Copy(t, a, b, "fd00::2")
+			porttest.Copy(t, b, a, "fd00::1")
+			for i, r := range []*porttest.Recorder{fromA, fromB} {
+				if large := r.Largest() > 1514; large == plain[i] || []ports.Port{portA, portB}[i].Info().Offload != large {
+					t.Errorf("port %d: the largest frame had %d bytes", i, r.Largest())
+				}
+			}
+		})
+	}
+}
+
+// bridged returns two TAP ports that a Linux bridge joins.
+func bridged(t *testing.T) (a, b ports.Port) {
+	n := porttest.Quiet(t)
+	n.Add(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "br"}, MulticastSnooping: new(false)})
+	a, b = porttest.In(t, n, tap.Open, tap.Config{Name: "a"}), porttest.In(t, n, tap.Open, tap.Config{Name: "b"})
+	for _, name := range []string{"a", "b"} {
+		must(t, n.Netlink.LinkSetMaster(n.Link(name), n.Link("br")))
+	}
+	n.Up("br")
+	return a, b
+}
+
+func TestSegmentsCrossTheKernelAsOneFrame(t *testing.T) {
+	for _, p := range []porttest.Packet{{}, {IPv6: true}, {Tags: 1}} {
+		a, b := bridged(t)
+		porttest.Record(t, a)
+		out := porttest.Record(t, b)
+		p.Payload = porttest.Pattern(30000)
+		a.Write(p.Segments(1400))
+		out.Expect(t, p.Large(1400))
+	}
+}
+
+func TestNoAllocations(t *testing.T) {
+	a, b := bridged(t)
+	p := porttest.Packet{Payload: porttest.Pattern(5000)}
+	frames := append(p.Segments(1000), p.Large(1000), porttest.InTRILL(1, p.Large(1000)), porttest.Plain(50))
+	porttest.MustNotAllocate(t, a, b, frames, 2*5054+5*1074+64)
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
