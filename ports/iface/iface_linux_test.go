@@ -1,0 +1,146 @@
+package iface_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/iface"
+	"github.com/rbridge/rbridge/ports/internal/porttest"
+	"github.com/rbridge/rbridge/ports/tap"
+)
+
+// cable returns ports on both ends, a and b, of a veth pair.
+func cable(t *testing.T) (n *nstest.Namespace, a, b ports.Port) {
+	n = porttest.Quiet(t)
+	n.Veth("a", n, "b", 1500)
+	return n, porttest.In(t, n, iface.Open, iface.Config{Name: "a"}), porttest.In(t, n, iface.Open, iface.Config{Name: "b"})
+}
+
+func TestTCPBetweenContainers(t *testing.T) {
+	for _, plain := range []bool{false, true} {
+		t.Run(fmt.Sprint("NoOffload=", plain), func(t *testing.T) {
+			t.Parallel()
+			host, a, b := porttest.Quiet(t), porttest.Prompt(t), porttest.Prompt(t)
+			host.Veth("a", a, "eth0", 1500)
+			host.Veth("b", b, "eth0", 1500)
+			fromA, _ := porttest.Splice(t,
+				porttest.In(t, host, iface.Open, iface.Config{Name: "a", NoOffload: plain}),
+				porttest.In(t, host, iface.Open, iface.Config{Name: "b", NoOffload: plain}))
+			a.Up("eth0", "10.0.0.1/24", "fd00::1/64")
+			b.Up("eth0", "10.0.0.2/24", "fd00::2/64")
+			porttest.Copy(t, a, b, "10.0.0.2")
+			porttest.Copy(t, b, a, "fd00::1")
+			if fromA.Largest() <= 1514 {
+				t.Errorf("the largest frame had %d bytes", fromA.Largest())
+			}
+		})
+	}
+}
+
+func TestFramesArriveAsSentAndNeverEcho(t *testing.T) {
+	_, a, b := cable(t)
+	atA, atB := porttest.Record(t, a), porttest.Record(t, b)
+	tagged := func(kind ether.Type, tci ...byte) ports.Frame {
+		return ports.Frame{Head: porttest.Head(1, kind), Body: slices.Concat(tci, []byte{0x88, 0xb5}, porttest.Pattern(100))}
+	}
+	frames := []ports.Frame{porttest.Plain(1500), tagged(ether.TypeVLAN, 0xb0, 0x64), tagged(ether.TypeVLAN, 0, 0), tagged(ether.TypeService, 0, 9)}
+	for range 100 {
+		frames = append(frames, porttest.Plain(50+len(frames)))
+	}
+	a.Write(append([]ports.Frame{porttest.Plain(1501)}, frames...))
+	atB.Expect(t, frames...)
+	atA.ExpectDrops(t, ports.DropTooBig, 1)
+
+	b.Write([]ports.Frame{porttest.Plain(77)})
+	atA.Expect(t, porttest.Plain(77))
+}
+
+func TestOffloadsSurviveTags(t *testing.T) {
+	_, a, b := cable(t)
+	porttest.Record(t, a)
+	atB := porttest.Record(t, b)
+	for tags := range 3 {
+		p := porttest.Packet{Tags: tags, Payload: porttest.Pattern(9000)}
+		a.Write(p.Segments(1400))
+		want := p.Large(1400)
+		want.Offload.ChecksumStart += ether.HeaderLen
+		if got := atB.Next(t); got.Offload != want.Offload || !slices.Equal(got.Body, porttest.Bytes(want)) {
+			t.Errorf("%d tags: got %d bytes with %+v, want %d with %+v", tags, got.Len(), got.Offload, want.Len(), want.Offload)
+		}
+	}
+}
+
+func TestTRILLIsCutToTheMTU(t *testing.T) {
+	n, a, b := cable(t)
+	porttest.Record(t, a)
+	atB := porttest.Record(t, b)
+	n.SetMTU("a", 1060)
+	porttest.Eventually(t, "the new MTU", func() bool { return a.Info().MTU == 1060 })
+	p := porttest.Packet{Payload: porttest.Pattern(9000)}
+	a.Write([]ports.Frame{porttest.InTRILL(1, p.Large(1460))})
+	for _, segment := range p.Segments(1000) {
+		atB.Expect(t, porttest.InTRILL(1, segment))
+	}
+}
+
+func TestLinkFollowsTheDevice(t *testing.T) {
+	n, a, b := cable(t)
+	atA, atB := porttest.Record(t, a), porttest.Record(t, b)
+	if !atA.IsUp() || !a.Info().Shared || n.Link("a").Attrs().Promisc != 1 {
+		t.Fatalf("up %v, %+v, promiscuity %d", atA.IsUp(), a.Info(), n.Link("a").Attrs().Promisc)
+	}
+	n.Down("b")
+	porttest.Eventually(t, "both ends down", func() bool { return atA.IsDown() && atB.IsDown() })
+	b.Write([]ports.Frame{porttest.Plain(50)})
+	atB.ExpectDrops(t, ports.DropLinkDown, 1)
+
+	n.Up("b")
+	porttest.Eventually(t, "both ends up", func() bool { return atA.IsUp() && atB.IsUp() })
+	a.Write([]ports.Frame{porttest.Plain(51)})
+	atB.Expect(t, porttest.Plain(51))
+	b.Write([]ports.Frame{porttest.Plain(52)})
+	atA.Expect(t, porttest.Plain(52))
+
+	if err := a.Close(); err != nil || n.Link("a").Attrs().Promisc != 0 {
+		t.Errorf("after Close: %v, promiscuity %d", err, n.Link("a").Attrs().Promisc)
+	}
+	n.Delete("a")
+	porttest.Eventually(t, "gone", atB.IsGone)
+}
+
+func TestALoneTAPIsNotShared(t *testing.T) {
+	n := porttest.Quiet(t)
+	guest := porttest.In(t, n, tap.Open, tap.Config{Name: "vm"})
+	p := porttest.In(t, n, iface.Open, iface.Config{Name: "vm"})
+	atGuest, atPort := porttest.Record(t, guest), porttest.Record(t, p)
+	if p.Info().Shared {
+		t.Error("shared")
+	}
+	guest.Write([]ports.Frame{porttest.Plain(50)})
+	atPort.Expect(t, porttest.Plain(50))
+	p.Write([]ports.Frame{porttest.Plain(60)})
+	atGuest.Expect(t, porttest.Plain(60))
+}
+
+func TestOpenSaysWhatIsWrong(t *testing.T) {
+	n := porttest.Quiet(t)
+	n.Veth("a", n, "b", 1500)
+	porttest.Unprivileged(t, n, func() {
+		for name, want := range map[string]string{"none": "no device none", "lo": "not an Ethernet device", "a": "CAP_NET_RAW", "": "not a device name"} {
+			if _, err := iface.Open(iface.Config{Name: name}); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%q: got %v, want an error with %q", name, err, want)
+			}
+		}
+	})
+}
+
+func TestNoAllocations(t *testing.T) {
+	_, a, b := cable(t)
+	p := porttest.Packet{Tags: 1, Payload: porttest.Pattern(5000)}
+	porttest.MustNotAllocate(t, a, b, append(p.Segments(1000), porttest.Plain(50)), 5058+64)
+}
