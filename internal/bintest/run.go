@@ -1,0 +1,48 @@
+package bintest
+
+import (
+	"errors"
+	"fmt"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+)
+
+// Result is what a command left.
+type Result struct {
+	Stdout, Stderr string
+	// Status is the exit status, or -1 after a signal.
+	Status int
+}
+
+func (r Result) String() string {
+	return fmt.Sprintf("exit status %d\n%s%s", r.Status, r.Stdout, r.Stderr)
+}
+
+// Run runs rbridge to its end, outside any namespace: it must make no device
+// and open no tunnel.
+func Run(t testing.TB, args ...string) Result {
+	t.Helper()
+	return Finish(t, exec.Command(Binary(t), args...))
+}
+
+// Finish runs any command to its end, which must come within [Patience].
+func Finish(t testing.TB, cmd *exec.Cmd) Result {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &stdout, &stderr, time.Second
+	if err := cmd.Start(); err != nil {
+		t.Fatalf("start %q: %v", cmd.Args, err)
+	}
+	limit := time.AfterFunc(Patience, func() { _ = cmd.Process.Kill() })
+	err := cmd.Wait()
+	result := Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
+	if !limit.Stop() {
+		t.Fatalf("%q still ran after %v: %v", cmd.Args, Patience, result)
+	}
+	if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited {
+		t.Fatalf("run %q: %v", cmd.Args, err)
+	}
+	return result
+}
