@@ -67,7 +67,7 @@ func (p *Proxy) importListed(a address, s Station, b Binding, now instant) bool 
 		switch {
 		case o.source == b.Source && o.Station == s:
 			c = o
-		case o.source == b.Source && o.source == SourcePull:
+		case o.source == SourcePull && b.Source == SourcePull:
 			p.remove(o)
 		}
 	}

@@ -6,6 +6,7 @@
 //
 //   - For each frame: [Concerns], then [Proxy.Inspect]. When a frame teaches
 //     the learning table a new MAC or a new place: [Proxy.MACMoved].
+//     On a guarded port, first [ClaimOf].
 //   - After [Network.Wake], and at the time that the last tick returned:
 //     [Proxy.Tick], then [Proxy.Changes] to feed ESADI.
 //   - For ports and switches: [Proxy.SetPort], [Proxy.PortDown],

@@ -42,7 +42,7 @@ func (m *arrival) target() address { return addressOf(m.pkt.Label, m.Target) }
 func (p *Proxy) Inspect(pkt *ether.Packet, in Ingress, now time.Time, scratch []byte) Verdict {
 	at := p.instant(now)
 	if !neighbor.Matches(pkt) {
-		if dhcp.Matches(pkt) {
+		if dhcp.Matches(pkt) && !dhcp.Relayed(pkt) {
 			p.snoopDHCP(pkt, in, at)
 		}
 		return Verdict{}

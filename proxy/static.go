@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy/internal/neighbor"
 )
 
 // Bind adds a static binding at run time, as [Config.Static] would. It replaces
@@ -38,6 +39,13 @@ func (p *Proxy) Unbind(label ether.Label, ip netip.Addr, mac ether.MAC) bool {
 	}
 	p.remove(c)
 	return true
+}
+
+// Announcement returns the gratuitous ARP, or the unsolicited Neighbor
+// Advertisement with Override set and Router clear, that a host with a valid
+// address would send.
+func Announcement(label ether.Label, ip netip.Addr, mac ether.MAC) ether.Packet {
+	return neighbor.Announce(label, neighbor.Host{IP: ip.Unmap(), MAC: mac})
 }
 
 func (p *Proxy) static(a address) *claim {

@@ -45,39 +45,6 @@ type Message struct {
 	Leases      []Lease
 }
 
-// Matches reports whether a packet is UDP between DHCP's client and server
-// ports. It is cheap enough for every frame.
-func Matches(pkt *ether.Packet) bool {
-	_, ok := transport(pkt)
-	return ok
-}
-
-// transport returns the offset of the UDP header.
-func transport(pkt *ether.Packet) (offset int, ok bool) {
-	b := pkt.Payload
-	var client, server uint16
-	switch {
-	case len(b) < header.IPv6MinimumSize:
-		return 0, false
-	case pkt.Type == ether.TypeIPv4:
-		ip := header.IPv4(b)
-		if ip.TransportProtocol() != header.UDPProtocolNumber || ip.FragmentOffset() != 0 {
-			return 0, false
-		}
-		offset, client, server = int(ip.HeaderLength()), 68, 67
-	case pkt.Type == ether.TypeIPv6 && header.IPv6(b).TransportProtocol() == header.UDPProtocolNumber:
-		offset, client, server = header.IPv6MinimumSize, 546, 547
-	default:
-		return 0, false
-	}
-	if len(b) < offset+header.UDPMinimumSize {
-		return 0, false
-	}
-	udp := header.UDP(b[offset:])
-	dst := udp.DestinationPort()
-	return offset, dst == client || dst == server && udp.SourcePort() != server
-}
-
 // Parse decodes a packet, and reports whether it is a valid message. It skips
 // the UDP checksum if that is still partial.
 func Parse(pkt *ether.Packet, partialChecksum bool) (m Message, ok bool) {
@@ -99,19 +66,20 @@ func Parse(pkt *ether.Packet, partialChecksum bool) (m Message, ok bool) {
 
 // datagram checks the IP and UDP headers and returns what follows them.
 func datagram(pkt *ether.Packet, partialChecksum bool) ([]byte, bool) {
-	offset, ok := transport(pkt)
-	if !ok {
+	offset, way := classify(pkt)
+	if way != toClient && way != toServer {
 		return nil, false
 	}
 	var src, dst tcpip.Address
 	var end int
+	var ok bool
 	if pkt.Type == ether.TypeIPv4 {
 		ip := header.IPv4(pkt.Payload)
 		ok = ip.IsValid(len(ip)) && !ip.More() && ip.IsChecksumValid()
 		src, dst, end = ip.SourceAddress(), ip.DestinationAddress(), int(ip.TotalLength())
 	} else {
 		ip := header.IPv6(pkt.Payload)
-		ok = ip.IsValid(len(ip))
+		ok = ip.IsValid(len(ip)) && offset == header.IPv6MinimumSize
 		src, dst, end = ip.SourceAddress(), ip.DestinationAddress(), offset+int(ip.PayloadLength())
 	}
 	udp := header.UDP(pkt.Payload[offset:])

@@ -34,6 +34,23 @@ func Answer(buf []byte, label ether.Label, owner, querier Host, router bool) eth
 	return pkt
 }
 
+// Announce builds a host's gratuitous ARP (RFC 5227 §2.3) or unsolicited
+// advertisement (RFC 4861 §7.2.6).
+func Announce(label ether.Label, host Host) ether.Packet {
+	if host.IP.Is4() {
+		pkt := Query(nil, label, host, host)
+		pkt.Dst = ether.Broadcast
+		return pkt
+	}
+	ip, icmp := startND(nil, header.ICMPv6NeighborAdvert, optTargetMAC, host, netip.IPv6LinkLocalAllNodes())
+	na := header.NDPNeighborAdvert(icmp.MessageBody())
+	na.SetTargetAddress(ip.SourceAddress())
+	na.SetOverrideFlag(true)
+	icmp.SetChecksum(checksumOf(ip, icmp))
+	allNodes := ether.MAC{0x33, 0x33, 5: 1}
+	return ether.Packet{Dst: allNodes, Src: host.MAC, Label: label, Type: ether.TypeIPv6, Payload: ip}
+}
+
 // Query builds a unicast request for the owner's address (RFC 8302 §7), in buf
 // if it has room.
 func Query(buf []byte, label ether.Label, querier, owner Host) ether.Packet {

@@ -7,6 +7,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy/internal/exthdr"
 )
 
 // Option types (RFC 4861 §4.6, RFC 3971 §5).
@@ -24,16 +25,18 @@ const (
 const builtLen = header.ICMPv6NeighborAdvertMinimumSize + optUnit
 
 func isND(ip header.IPv6) bool {
-	if len(ip) <= header.IPv6MinimumSize || ip.TransportProtocol() != header.ICMPv6ProtocolNumber {
+	protocol, offset, ok := exthdr.Skip(ip)
+	if !ok || protocol != uint8(header.ICMPv6ProtocolNumber) {
 		return false
 	}
-	t := header.ICMPv6(ip[header.IPv6MinimumSize:]).Type()
+	t := header.ICMPv6(ip[offset:]).Type()
 	return t == header.ICMPv6NeighborSolicit || t == header.ICMPv6NeighborAdvert || t == header.ICMPv6RouterAdvert
 }
 
-// parseND makes the checks of RFC 4861 §6.1.2 and §7.1.
+// parseND makes the checks of RFC 4861 §6.1.2 and §7.1. It refuses
+// extension headers, which may change what the receiver makes of a message.
 func parseND(ip header.IPv6, partialChecksum bool) (Message, bool) {
-	if !ip.IsValid(len(ip)) || ip.HopLimit() != header.NDPHopLimit {
+	if !ip.IsValid(len(ip)) || ip.HopLimit() != header.NDPHopLimit || ip.TransportProtocol() != header.ICMPv6ProtocolNumber {
 		return Message{}, false
 	}
 	icmp := header.ICMPv6(ip[header.IPv6MinimumSize:][:ip.PayloadLength()])
