@@ -18,6 +18,8 @@ type forwarder struct {
 	// appointed are the VLANs for which the port is Appointed Forwarder, and
 	// forwards those of them that are not inhibited.
 	appointed, forwards ether.LabelSet
+	// served are those of appointed that have been forwarded at some time.
+	served ether.LabelSet
 	// delegation is what the DRB last appointed, and appointments what this port
 	// appoints as DRB.
 	delegation, appointments []pdu.Appointment
@@ -69,6 +71,10 @@ func (p *port) appoint(now time.Time) {
 			"forwards", appointed.String(), "yields", p.VLANs.Without(appointed).String())
 	}
 	p.appointed, p.forwards = appointed, appointed.Without(inhibited)
+	if p.Shared && (contested || p.contested) && !p.served.Without(appointed).IsEmpty() {
+		p.in.handOver(now)
+	}
+	p.served = p.served.Intersect(appointed).Union(p.forwards)
 	p.contested, p.appointments = contested, appointments
 }
 

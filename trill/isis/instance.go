@@ -32,11 +32,12 @@ type Instance struct {
 	changed    []*port                // Those whose Link may be out of date.
 	greeting   []*port                // Those with hellos due.
 
-	db       *lsdb.DB[*advert]
-	nickname nickname
-	interest Interest
-	own      ownLSPs
-	campus   *campus
+	db        *lsdb.DB[*advert]
+	nickname  nickname
+	interest  Interest
+	own       ownLSPs
+	campus    *campus
+	handovers handovers
 
 	// origination and computation are put off while they are throttled.
 	origination, computation chore
@@ -89,14 +90,21 @@ func New(cfg Config, now time.Time) *Instance {
 		table:       new(trill.Table),
 	}
 	in.wake = in.timers.New(func(time.Time) {})
+	in.initHandovers()
 	in.db = lsdb.New(lsdb.Config[*advert]{
 		System: cfg.System, Limit: cfg.MaxLSPs, Keys: in.keys, Timers: &in.timers,
 		Decode:     decodeAdvert,
-		Changed:    func(pdu.LSPID, *advert, *advert) { in.computation.due = true },
+		Changed:    in.advertChanged,
 		Overloaded: in.overloaded,
 		Outbid:     in.outbid,
 	})
 	return in
+}
+
+// advertChanged follows a change in what an LSP says.
+func (in *Instance) advertChanged(id pdu.LSPID, before, after *advert) {
+	in.computation.due = true
+	in.noticeHandover(id.System(), before, after)
 }
 
 // SetKeys replaces Config.Keys.
@@ -155,6 +163,7 @@ func (in *Instance) converge(now time.Time) {
 	}
 	in.counters.Inc(spfRuns)
 	in.reviewRoutes()
+	in.reviewFences(now)
 	// Who forwards on a link changes in the same Table as who is reachable.
 	for _, p := range in.peered {
 		p.touch()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/lsdb"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 	"github.com/rbridge/rbridge/trill/internal/timer"
@@ -115,6 +116,7 @@ func (in *Instance) originate(now time.Time) {
 			if item.reach.Node != 0 {
 				state.Neighbors = append(state.Neighbors, item.reach)
 			} else {
+				item.interest.Lost = in.handovers.count
 				state.Interests = append(state.Interests, item.interest)
 			}
 		}
@@ -137,7 +139,15 @@ func (in *Instance) originate(now time.Time) {
 
 // origin returns what fragment zero says of the switch itself.
 func (in *Instance) origin() pdu.LinkState {
+	channels := []trill.ChannelProtocol{trill.ChannelError}
+	if !in.cfg.DisableBFD {
+		channels = append(channels, trill.ChannelBFD)
+	}
+	if !in.interest.PullDirectory.IsEmpty() {
+		channels = append(channels, trill.ChannelPullDirectory)
+	}
 	return pdu.LinkState{Origin: true, Hostname: in.cfg.Name, Capability: pdu.Capability{
+		FGLSafe: true, Channels: channels,
 		Nicknames: []pdu.NicknameRecord{{
 			Nickname: in.nickname.value, Priority: in.nicknamePriority(), RootPriority: in.cfg.RootPriority,
 		}},
@@ -152,7 +162,7 @@ func (in *Instance) reachItems() []item {
 	var items []item
 	for _, p := range in.trillPorts {
 		if p.reach != 0 {
-			items = append(items, item{reach: pdu.Reach{Node: p.reach, Metric: p.Cost}})
+			items = append(items, item{reach: pdu.Reach{Node: p.reach, Metric: p.metric()}})
 		}
 	}
 	slices.SortFunc(items, func(a, b item) int {

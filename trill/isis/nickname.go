@@ -66,8 +66,8 @@ func (c claim) compare(o claim) int {
 }
 
 // lostNickname reports whether a reachable switch has a better claim to this
-// one's nickname. A two-way neighbor counts too: BFD is addressed by nickname, so
-// the clash may be just what keeps its adjacency down.
+// one's nickname. A two-way neighbor counts too: BFD may be addressed by nickname,
+// so the clash may be just what keeps its adjacency down.
 func (in *Instance) lostNickname() bool {
 	if !in.nickname.value.Valid() {
 		return false

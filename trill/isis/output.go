@@ -17,6 +17,10 @@ type Output struct {
 	Frames []Frame
 	// Events have been logged already.
 	Events []Event
+	// HandedOver names switches that have ceased to forward on a shared link.
+	// Stations that were learned behind them may now be behind another, so their
+	// entries should go, or age quickly (RFC 6325 §4.8.3).
+	HandedOver []ether.Nickname
 	// Next is the latest time for the next call of Advance.
 	Next time.Time
 }

@@ -34,6 +34,8 @@ type port struct {
 	// content of its pseudonode's.
 	reach   pdu.NodeID
 	members []pdu.Reach
+	// fenced keeps paths off the link, because of a neighbor that isn't FGL-safe.
+	fenced bool
 
 	election
 	forwarder

@@ -9,6 +9,11 @@ import (
 
 // Capability is what an LSP's Router Capability TLVs say (RFC 7176 §2.3).
 type Capability struct {
+	// FGLSafe says that the switch can carry fine-grained labels (RFC 7172 §5.3).
+	// It is encoded with the TRILL version.
+	FGLSafe bool
+	// Channels are the RBridge Channel protocols that it knows (RFC 7178 §5).
+	Channels  []trill.ChannelProtocol
 	Nicknames []NicknameRecord
 	Trees     *Trees
 	// TreeRoots are the roots that the switch asks the campus to use.
@@ -45,12 +50,13 @@ const (
 	subInterestedVLANs  Code = 10
 	subTRILLVersion     Code = 13
 	subInterestedLabels Code = 15
+	subChannels         Code = 16
 )
 
 const (
 	capabilityHeaderLen = 5 // Router ID and flags (RFC 7981 §2).
 	nicknameRecordLen   = 5
-	fglSafeFlag         = 0x40 // In the first octet of capabilities (RFC 7172 §8.2).
+	fglSafeFlag         = uint8(0x40) // In the first octet of capabilities (RFC 7172 §8.2).
 )
 
 func (s *LinkState) appendCapability(b []byte, system trill.SystemID) []byte {
@@ -61,7 +67,10 @@ func (s *LinkState) appendCapability(b []byte, system trill.SystemID) []byte {
 		out.subTLV(subNickname, be.AppendUint16(be.AppendUint16([]byte{n.Priority}, n.RootPriority), uint16(n.Nickname)))
 	}
 	if s.Origin {
-		out.subTLV(subTRILLVersion, []byte{0, fglSafeFlag, 0, 0, 0})
+		out.subTLV(subTRILLVersion, []byte{0, bit(s.FGLSafe, fglSafeFlag), 0, 0, 0})
+	}
+	if len(s.Channels) > 0 {
+		out.subTLV(subChannels, encodeChannels(s.Channels))
 	}
 	if t := s.Trees; t != nil {
 		out.subTLV(subTrees, be.AppendUint16(be.AppendUint16(be.AppendUint16(nil, t.Compute), t.Max), t.Use))
@@ -90,8 +99,10 @@ func (s *LinkState) readCapability(code Code, v []byte) bool {
 			s.Nicknames = append(s.Nicknames, NicknameRecord{ether.Nickname(be.Uint16(n[3:])), n[0], be.Uint16(n[1:])})
 		}
 	case subTRILLVersion:
-		s.Origin = true
+		s.Origin, s.FGLSafe = true, len(v) > 1 && v[1]&fglSafeFlag != 0
 		return len(v) > 0
+	case subChannels:
+		s.Channels = appendChannels(s.Channels, v)
 	case subTrees:
 		if len(v) < 6 {
 			return false

@@ -10,6 +10,8 @@ type Interest struct {
 	PullDirectory bool // RFC 8171 §7.3.
 	// NoData says that the switch has no end stations in the labels (RFC 8171 §3.8).
 	NoData bool
+	// Lost is the Appointed Forwarder Status Lost Counter (RFC 6325 §4.8.3).
+	Lost uint32
 }
 
 // MaxInterestLen is the most octets that an [Interest] takes.
@@ -42,7 +44,7 @@ func (i Interest) encode() (Code, []byte) {
 		v[2] |= flags
 		v[4] |= bit(i.PullDirectory, vlanPullFlag) | bit(i.NoData, vlanNoDataFlag)
 	}
-	return code, be.AppendUint32(v, 0) // The Appointed Forwarder Status Lost Counter.
+	return code, be.AppendUint32(v, i.Lost)
 }
 
 func (c *Capability) readInterestedVLANs(v []byte) bool {
@@ -50,7 +52,9 @@ func (c *Capability) readInterestedVLANs(v []byte) bool {
 		return false
 	}
 	if vlans, ok := vlanRange(be.Uint16(v[2:]), be.Uint16(v[4:])); ok {
-		c.Interests = append(c.Interests, Interest{vlans, v[2]&esadiFlag != 0, v[4]&vlanPullFlag != 0, v[4]&vlanNoDataFlag != 0})
+		c.Interests = append(c.Interests, Interest{
+			vlans, v[2]&esadiFlag != 0, v[4]&vlanPullFlag != 0, v[4]&vlanNoDataFlag != 0, be.Uint32(v[6:]),
+		})
 	}
 	return true
 }
@@ -68,8 +72,12 @@ func (c *Capability) readInterestedLabels(v []byte) bool {
 	case first <= last:
 		ranges = labelRanges{{First: first, Last: last}}
 	}
+	var lost uint32
+	if len(v) >= 13 {
+		lost = be.Uint32(v[9:])
+	}
 	for _, r := range ranges {
-		c.Interests = append(c.Interests, Interest{r, flags&esadiFlag != 0, flags&labelPullFlag != 0, flags&labelNoDataFlag != 0})
+		c.Interests = append(c.Interests, Interest{r, flags&esadiFlag != 0, flags&labelPullFlag != 0, flags&labelNoDataFlag != 0, lost})
 	}
 	return true
 }
