@@ -5,6 +5,7 @@ package bintest
 
 import (
 	"fmt"
+	"hash/crc32"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -38,7 +39,11 @@ var binary = sync.OnceValues(func() (string, error) {
 	if path := os.Getenv(BinaryVariable); path != "" {
 		return filepath.Abs(path)
 	}
-	return build(filepath.Join(Root(), ".tools", "bintest"))
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	return build(filepath.Join(cache, "rbridge", fmt.Sprintf("checkout-%08x", crc32.ChecksumIEEE([]byte(Root())))))
 })
 
 func build(dir string) (string, error) {
