@@ -25,7 +25,8 @@ type hub struct {
 	watch         *linkwatch.Watch
 	readers       sync.WaitGroup
 
-	mu     sync.Mutex // Guards lanes and changes of roster.
+	mu     sync.Mutex   // Guards lanes, and changes of mtu and roster.
+	mtu    atomic.Int64 // The least that a user has configured, or zero.
 	lanes  map[int][]udp.Socket
 	roster atomic.Pointer[roster]
 }
@@ -55,6 +56,17 @@ func (h *hub) underlayChanged(cause linkwatch.Cause) {
 		for _, t := range h.roster.Load().tunnels {
 			t.poke()
 		}
+	}
+}
+
+// assumeMTU applies a configured MTU, if not zero, to the listening sockets.
+func (h *hub) assumeMTU(mtu int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if old := int(h.mtu.Load()); mtu != 0 && (old == 0 || mtu < old) {
+		h.mtu.Store(int64(mtu))
+		h.endpoint.AssumeMTU(mtu)
+		h.underlayChanged(linkwatch.Change)
 	}
 }
 

@@ -34,6 +34,9 @@ func (t *tunnel) laneFor(f *ports.Frame) lane {
 	return lane((f.Flow * 0x9e3779b1 >> 16) % laneCount) // Mixed, as the flow's low bits may have chosen this tunnel.
 }
 
+// sharesSocket reports whether any of the tunnel's data leaves by laneData.
+func (t *tunnel) sharesSocket() bool { return t.lanes == nil || t.port != t.hub.addr.Port() }
+
 func (t *tunnel) socketOf(l lane) udp.Socket {
 	switch l {
 	case laneControl:

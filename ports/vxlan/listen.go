@@ -52,9 +52,7 @@ func (s *Sockets) Listen(c ListenConfig) (ports.Listener, error) {
 		return nil, err
 	}
 	l.hub.endpoint.ReportLocal()
-	if l.mtu != 0 {
-		l.hub.endpoint.AllowFragments()
-	}
+	l.hub.assumeMTU(l.mtu)
 	return l, nil
 }
 
@@ -101,6 +99,16 @@ func (l *listener) admit(path udp.Path, source ether.MAC) *tunnel {
 		return nil
 	}
 	return t
+}
+
+// follow makes an accepted tunnel answer from the address that its peer now
+// sends to.
+func (t *tunnel) follow(path udp.Path) {
+	if old := t.path.Load(); old != nil && *old != path {
+		moved := path
+		t.path.CompareAndSwap(old, &moved)
+		t.poke()
+	}
 }
 
 func (l *listener) dropped(why ports.Drop, frames int) {

@@ -23,7 +23,6 @@ const (
 type monitor struct {
 	*tunnel
 	resolver
-	pathMTU int
 	silent  int // Rounds in which nothing was heard.
 	refused int // Rounds in which datagrams were sent singly.
 }
@@ -64,11 +63,12 @@ func (m *monitor) endRound() {
 	if m.silent == goneAfter {
 		m.source.Store(0) // It may come back as another.
 	}
-	if !m.singly.Load() {
+	if m.refusedAt.Load() == 0 {
 		m.refused = 0
 	} else if m.refused++; m.refused >= retryAfter {
-		m.singly.Store(false)
+		m.refusedAt.Store(0)
 	}
+	m.probed.Store(0)
 }
 
 // survey asks the kernel about the way to the peer, and acts on the answer.
@@ -87,10 +87,11 @@ func (m *monitor) survey() {
 		return
 	}
 	mtu := min(cmp.Or(route.MTU, m.mtu, assumedMTU), cmp.Or(m.mtu, maxMTU))
-	m.room.Store(int64(min(mtu-outerLen(path), udp.MaxLen)))
-	if mtu != m.pathMTU {
-		m.pathMTU = mtu
-		m.singly.Store(false) // A refusal was most likely for the old size.
+	if path.Remote.Addr().Is6() && m.sharesSocket() {
+		mtu = min(mtu, cmp.Or(int(m.hub.mtu.Load()), maxMTU)) // That socket refuses longer segments.
+	}
+	if room := int64(min(mtu-outerLen(path), udp.MaxLen)); m.room.Swap(room) != room {
+		m.probed.Store(0)
 	}
 	m.describe(fmt.Sprintf("%s, path MTU %d", m.peer(path), mtu))
 	m.out.LinkChanged(true)

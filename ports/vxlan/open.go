@@ -30,6 +30,7 @@ func (s *Sockets) Open(c Config) (ports.Port, error) {
 		_ = t.Close()
 		return nil, err
 	}
+	h.assumeMTU(t.mtu)
 	return t, nil
 }
 

@@ -82,6 +82,9 @@ func (h *hub) tunnelFor(path udp.Path, vni uint32, frame ether.Frame) *tunnel {
 		if isTRILL(frame) {
 			r.learn(t, ip, frame.Src())
 		}
+		if t.listener != nil && isHello(frame) {
+			t.follow(path)
+		}
 		return t
 	}
 	// A hello comes from where its sender listens, so this is a new peer.

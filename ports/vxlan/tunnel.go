@@ -21,12 +21,14 @@ type tunnel struct {
 	lanes    []udp.Socket // Nil for an accepted peer.
 
 	out    outlet.Outlet
-	path   atomic.Pointer[udp.Path] // Nil while the peer has no address. Set within hub.change.
+	path   atomic.Pointer[udp.Path] // Nil while the peer has no address. Remote changes within hub.change.
 	room   atomic.Int64             // The longest datagram that needs no fragments.
 	detail atomic.Pointer[string]
 	source atomic.Uint64 // The packed MAC of the peer's RBridge port, or zero.
 	heard  atomic.Bool   // A frame has come in this round.
-	singly atomic.Bool   // The kernel has refused a segmented send.
+
+	refusedAt atomic.Int64 // The room at which the kernel refused a segmented send, or zero.
+	probed    atomic.Int64 // The longest probe of the path in this round: see writer.probes.
 
 	poked   chan struct{}
 	ctx     context.Context // Ends the goroutines below.
@@ -80,7 +82,11 @@ func (t *tunnel) Info() ports.Info {
 }
 
 // segments reports whether to leave the cutting of datagrams to the kernel.
-func (t *tunnel) segments() bool { return t.offload && !t.singly.Load() }
+// A refusal holds only for the path MTU at which it came, as that is its likely cause.
+func (t *tunnel) segments() bool {
+	refusedAt := t.refusedAt.Load()
+	return t.offload && (refusedAt == 0 || refusedAt != t.room.Load())
+}
 
 func (t *tunnel) Close() (err error) {
 	t.closing.Do(func() {

@@ -105,13 +105,25 @@ func (w *writer) extendOrBegin(length int) {
 		if size == 0 {
 			size = m.Len
 		}
-		if length <= size && size <= w.room && m.Len == size*m.Frames {
+		if length <= size && size <= w.room && m.Len == size*m.Frames && (m.Frames > 1 || !w.probes(size)) {
 			m.Segment = size
 			m.Frames++
 			return
 		}
 	}
 	w.list.Begin(1)
+}
+
+// probes reports whether a datagram must go alone, to probe the path MTU. Linux
+// omits Don't Fragment from a segmented IPv4 message, unless the socket forbids
+// all fragments. Routers would then fragment each datagram, and never say so.
+func (w *writer) probes(length int) bool {
+	t := w.tunnel
+	if int64(length) <= t.probed.Load() || t.mtu != 0 || !w.path.Remote.Addr().Is4() {
+		return false
+	}
+	t.probed.Store(int64(length))
+	return true
 }
 
 func (w *writer) flush() {
@@ -132,7 +144,7 @@ func (w *writer) send(messages []gather.Message) {
 		switch {
 		case failed.Segment != 0 && refusesSegments(err):
 			w.segments = false
-			t.singly.Store(true)
+			t.refusedAt.Store(int64(w.room))
 			t.poke()
 			w.sendSingly(failed)
 			continue

@@ -83,15 +83,14 @@ func (e *endpoint) Sender(mtu int) (Socket, error) {
 	}
 	s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, 0) // Nothing reads it.
 	if mtu != 0 {
-		s.allowFragments()
-		s.set(unix.SOL_IPV6, unix.IPV6_MTU, mtu)
+		s.assumeMTU(mtu)
 	}
 	return s, nil
 }
 
-func (e *endpoint) AllowFragments() {
+func (e *endpoint) AssumeMTU(mtu int) {
 	for _, s := range e.sockets {
-		s.allowFragments()
+		s.assumeMTU(mtu)
 	}
 }
 

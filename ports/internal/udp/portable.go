@@ -53,9 +53,9 @@ func (p portable) Sockets() []Socket    { return []Socket{p} }
 func (p portable) Close() error         { return p.conn.Close() }
 
 // Package net offers none of these.
-func (portable) Segments() bool  { return false }
-func (portable) AllowFragments() {}
-func (portable) ReportLocal()    {}
+func (portable) Segments() bool { return false }
+func (portable) AssumeMTU(int)  {}
+func (portable) ReportLocal()   {}
 
 func (p portable) Sender(int) (Socket, error) {
 	sender, err := listenPortable(netip.AddrPortFrom(p.Addr().Addr(), 0))

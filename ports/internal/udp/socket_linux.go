@@ -67,7 +67,11 @@ func (s *socket) attach(option int, program []bpf.Instruction) bool {
 	return unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, option, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}) == nil
 }
 
-func (s *socket) allowFragments() { s.set(unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT) }
+func (s *socket) assumeMTU(mtu int) {
+	const leastIPv6 = 1280
+	s.set(unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
+	s.set(unix.SOL_IPV6, unix.IPV6_MTU, max(mtu, leastIPv6))
+}
 
 func (s *socket) port() uint16 {
 	switch addr, _ := unix.Getsockname(s.fd); addr := addr.(type) {

@@ -61,8 +61,10 @@ type Endpoint interface {
 	// Sender opens a socket at the same address and another port, only to send
 	// from. If mtu is not zero, it doesn't rely on path MTU discovery.
 	Sender(mtu int) (Socket, error)
-	// AllowFragments lets routers fragment the IPv4 datagrams of Sockets.
-	AllowFragments()
+	// AssumeMTU keeps Sockets from relying on path MTU discovery: routers may
+	// fragment their IPv4 datagrams, and IPv6 fragments are made to fit. Linux
+	// still sends an IPv6 datagram whole if the route's own MTU allows it.
+	AssumeMTU(mtu int)
 	// ReportLocal makes received datagrams tell their local address, if the
 	// system can.
 	ReportLocal()

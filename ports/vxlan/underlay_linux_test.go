@@ -1,0 +1,134 @@
+package vxlan
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/porttest"
+)
+
+func TestLinkFollowsTheUnderlay(t *testing.T) {
+	for _, host := range []string{"10.1.0.2", "fd01::2"} {
+		a, b := underlay(t, 1500)
+		s := &Sockets{env: environment{round: time.Hour}} // Only the kernel's announcements count.
+		p := porttest.In(t, a, s.Open, Config{Host: host})
+		r := porttest.Record(t, p)
+		downWith := func(cause string) {
+			t.Helper()
+			porttest.Eventually(t, cause, func() bool { return r.IsDown() && strings.Contains(p.Info().Detail, cause) })
+		}
+		porttest.Eventually(t, "up", r.IsUp)
+		b.Down("eth0")
+		downWith("no carrier on eth0")
+		b.Up("eth0")
+		porttest.Eventually(t, "the carrier", r.IsUp)
+		a.Down("eth0")
+		downWith("no route")
+		a.Up("eth0", "fd01::1/64")
+		porttest.Eventually(t, "the route", r.IsUp)
+	}
+}
+
+func TestAddressesOfAHost(t *testing.T) {
+	a, b := underlay(t, 1500)
+	a.Do(func() {
+		_, err := new(Sockets).Open(Config{Host: "fd01::1"})
+		mustMention(t, err, "own socket")
+		_, err = new(Sockets).Open(Config{Host: "10.1.0.2", Local: netip.MustParseAddrPort("10.1.0.9:4789")})
+		mustMention(t, err, "not an address of this host")
+	})
+	a.Up("eth0", "fe80::1/64")
+	b.Up("eth0", "fe80::2/64")
+	toB := porttest.In(t, a, new(Sockets).Open, Config{Host: "fe80::2%eth0", Local: netip.MustParseAddrPort("[fe80::1%eth0]:4789")})
+	porttest.Record(t, toB)
+	atB := porttest.Record(t, porttest.In(t, b, new(Sockets).Open, Config{Host: "fe80::1%eth0"}))
+	toB.Write([]ports.Frame{porttest.Plain(50)})
+	atB.Expect(t, porttest.Plain(50))
+}
+
+func TestSilentPeerIsSoughtAtItsNewAddress(t *testing.T) {
+	old := newPeer(t, anyPort)
+	moved := newPeer(t, netip.AddrPortFrom(netip.MustParseAddr("127.0.0.2"), old.addr.Port()))
+	var names directory
+	s := &Sockets{env: environment{lookup: names.lookup, round: time.Millisecond}}
+	p, err := s.Open(Config{Host: "peer.test", Port: old.addr.Port(), VNI: 1, Local: anyPort})
+	must(t, err)
+	r := porttest.Record(t, p)
+	var home netip.AddrPort
+	for _, far := range []peer{old, moved} {
+		names.set(far.addr.Addr())
+		porttest.Eventually(t, far.addr.String(), func() bool { return r.IsUp() && strings.Contains(p.Info().Detail, far.addr.String()) })
+		p.Write([]ports.Frame{hello(1)})
+		home = far.expect(hello(1))
+		far.send(home, datagram(1, hello(2)))
+		r.Expect(t, hello(2))
+	}
+	old.send(home, datagram(1, hello(2)))
+	r.ExpectDrops(t, ports.DropUnknownPeer, 1)
+}
+
+func TestTwoHostsBehindOneNAT(t *testing.T) {
+	need.Tools(t, "nft")
+	for _, local := range []netip.AddrPort{{}, netip.MustParseAddrPort("0.0.0.0:4789")} {
+		inside, nat, member := routed(t, 1500)
+		nat.Run("nft", `table ip t { chain out { type nat hook postrouting priority 100; oifname eth1 masquerade random; }; }`)
+		inside.Up("eth0", "10.1.0.3/24")
+		member.Up("eth0", "10.2.0.9/24") // Not the address that it would answer from by itself.
+		config := ListenConfig{Allow: []netip.Prefix{netip.MustParsePrefix("10.2.0.1/32")}, Local: local}
+		a := new(acceptor).start(t, porttest.In(t, member, new(Sockets).Listen, config))
+
+		var checks []func()
+		for id, addr := range map[byte]string{1: "10.1.0.1:4789", 2: "10.1.0.3:4789"} {
+			p := porttest.In(t, inside, new(Sockets).Open, Config{Host: "10.2.0.9", Local: netip.MustParseAddrPort(addr)})
+			r := porttest.Record(t, p)
+			p.Write([]ports.Frame{hello(id)})
+			back := a.next(t)
+			checks = append(checks, func() {
+				p.Write([]ports.Frame{trillData(id, 3)})
+				await(t, back.Recorder, trillData(id, 3))
+				for _, f := range []ports.Frame{hello(9), trillData(9, uint32(id))} {
+					back.port.Write([]ports.Frame{f})
+					r.Expect(t, f)
+				}
+			})
+		}
+		for _, check := range checks {
+			check()
+		}
+	}
+}
+
+func TestControlFramesPassAFullDataSocket(t *testing.T) {
+	a, b := pair(t, environment{})
+	porttest.Record(t, a)
+	stuck, release := make(chan bool, 1), make(chan bool)
+	control := new(porttest.Recorder)
+	atB := (&porttest.Recorder{Forward: func(frames []ports.Frame) {
+		if isTRILL(frames[0].Body) {
+			control.Receive(frames)
+			return
+		}
+		select {
+		case stuck <- true:
+		default:
+		}
+		<-release
+	}}).Start(t, b)
+	func() {
+		defer close(release)
+		a.Write([]ports.Frame{porttest.Plain(50)})
+		porttest.Eventually(t, "the reader to stick", func() bool { return len(stuck) > 0 })
+		a.Write(slices.Repeat([]ports.Frame{porttest.Plain(60000)}, 200)) // More than the socket holds.
+		a.Write([]ports.Frame{hello(1), channel()})
+		control.Expect(t, hello(1), channel())
+	}()
+	porttest.Eventually(t, "the loss to be counted", func() bool {
+		a.Write([]ports.Frame{porttest.Plain(50)})
+		return atB.Drops(ports.DropOverrun) > 0
+	})
+}
