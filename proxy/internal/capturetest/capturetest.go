@@ -39,7 +39,7 @@ func Read(t testing.TB, name string) []ether.Packet {
 		}
 		var h ether.Header
 		n := h.Decode(frame)
-		for h.Type == ether.TypeVLAN { // Decode takes off one tag.
+		for h.Type == ether.TypeVLAN || h.Type == ether.TypeService { // Decode takes off one tag at most.
 			frame = frame[ether.TagLen:]
 			h.Type = ether.Frame(frame[n-ether.HeaderLen:]).Type()
 		}

@@ -64,8 +64,14 @@ func parseSolicit(ns header.NDPNeighborSolicit, src netip.Addr, dst tcpip.Addres
 	if m.IsProbe() && (hasMAC || !header.IsSolicitedNodeAddr(dst)) {
 		return Message{}, false
 	}
-	m.Unusual = m.Unusual || dst != header.SolicitedNodeAddr(ns.TargetAddress())
+	m.Unusual = m.Unusual || dst.As16() != solicitedNode(m.Target)
 	return m, ok && !m.Target.IsMulticast() && !m.Target.Is4In6()
+}
+
+// solicitedNode is RFC 4291 §2.7.1's group of an address. Netstack's allocates.
+func solicitedNode(ip netip.Addr) [16]byte {
+	b := ip.As16()
+	return [16]byte{0xff, 2, 11: 1, 0xff, b[13], b[14], b[15]}
 }
 
 func parseAdvert(na header.NDPNeighborAdvert, dst netip.Addr) (Message, bool) {

@@ -109,6 +109,10 @@ func TestCaptures(t *testing.T) {
 	cisco := ip("fe80::c000:54ff:fef5:0")
 	for name, want := range map[string][]Message{
 		"ArpRequestWithVlan.pcap": {{Kind: Request, IP: ip("192.168.2.200"), MAC: ether.MAC{0xca, 3, 0x0d, 0xb4, 0, 0x1c}, Target: ip("192.168.2.254")}},
+		"802.1ad_QinQ.pcap": {
+			{Kind: Request, IP: ip("172.21.79.97"), MAC: ether.MAC{0, 0x20, 0xd2, 0x5a, 0xfb, 0x3f}, Target: ip("172.21.79.100")},
+			{Kind: Reply, IP: ip("172.21.79.100"), MAC: ether.MAC{0, 0x80, 0xea, 0x81, 0x88, 0x63}, Solicited: true, Override: true},
+		},
 		"IcmpV6_NeighAdvSoli.pcap": {
 			{Kind: Request, IP: ip("::"), Target: cisco},
 			{Kind: Reply, IP: cisco, MAC: ether.MAC{0xc2, 0, 0x54, 0xf5, 0, 0}, Router: true, Override: true},
