@@ -9,7 +9,7 @@ import (
 // has several when its sources overlap or disagree. What was snooped from a
 // remote station, and what its switch advertises, make one claim.
 //
-// The fields are ordered to fill 128 bytes.
+// The fields are ordered to waste no space.
 type claim struct {
 	address address
 	Station
@@ -17,9 +17,11 @@ type claim struct {
 	confidence Confidence
 	leased     Confidence // That of its DHCP lease, or zero.
 	probes     uint8      // Sent since the station was last heard.
+	turn       uint8      // Its last answer's place in a run of late ones, in turn with a rival's.
 
 	silent     bool // It is kept for its lease, port or advertisement, but not used.
 	alive      bool // The station was heard since it was last challenged.
+	accused    bool // Its only open probe went out when a rival was heard.
 	duplicated bool // It and a rival both proved alive.
 	successor  bool // Guests may still know the address by another MAC.
 	secured    bool // The station uses SEND.

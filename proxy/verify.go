@@ -1,10 +1,10 @@
 package proxy
 
 // confront sets a claim whose station was just heard against its rivals
-// (RFC 8302 §4.3, §7). An address is duplicated when one station answers our
-// probe, and the other has been heard since it was last challenged.
+// (RFC 8302 §4.3, §7).
 func (p *Proxy) confront(c *claim, s *sighting, policy *Policy, now instant) {
-	rivalled := false
+	rivalled, prompt := false, c.accused
+	c.accused, c.turn = false, 0
 	for o := range p.claims.of(c.address) {
 		switch {
 		case !c.rivals(o):
@@ -12,21 +12,40 @@ func (p *Proxy) confront(c *claim, s *sighting, policy *Policy, now instant) {
 		case policy.Conflict == ConflictBelieve && !s.answer && o.rank() <= c.rank():
 			p.retire(o, now)
 			continue
-		case s.answer && o.alive:
+		case s.answer && c.coexists(o, prompt):
 			p.foundDuplicate(c, o, now)
 		case o.duplicated && c.duplicated && !s.announced: // The next check is set.
 		case o.imported() && !c.Place.IsLocal():
 			// The switches of the two stations settle it.
 			o.alive = false
-			p.expect(o, now)
+			if o.rank() <= c.rank() {
+				p.expect(o, now)
+			}
 		default:
+			if s.answer && o.alive {
+				c.turn = o.turn + 1
+			}
+			idle := o.probes == 0
 			p.challenge(o, now)
+			o.accused = o.accused || idle && o.probes == 1
 		}
 		rivalled = true
 	}
 	if c.duplicated = c.duplicated && rivalled; c.duplicated {
 		c.check = now.add(recheckGap)
 	}
+}
+
+// slowTurns is how many late answers in turn prove that two stations both live.
+const slowTurns = 3
+
+// coexists reports whether the station of c, which has just answered a probe,
+// holds its address at the same time as that of o. An answer is prompt if it is
+// to the probe that a rival's message set off. Any other may mean that the
+// address has come back, so o is asked next. Over a slow path, the two then
+// answer in turn.
+func (c *claim) coexists(o *claim, prompt bool) bool {
+	return o.alive && (prompt || c.duplicated && o.duplicated || o.turn >= slowTurns)
 }
 
 // challenge starts to verify a claim, unless that is under way.
@@ -41,6 +60,7 @@ func (p *Proxy) challenge(c *claim, now instant) {
 
 // verify sends a claim's next probe, and reports false if there is none left.
 func (p *Proxy) verify(c *claim, now instant) bool {
+	c.accused = false
 	switch quiet := p.quietUntil(c.address); {
 	case now < quiet:
 		c.check, c.probes = quiet, 0
