@@ -23,6 +23,21 @@ func (p *Proxy) best(a address, now instant) (best *claim) {
 	return best
 }
 
+// fewAddresses bounds the walk that every query causes along its owner's claims.
+const fewAddresses = 8
+
+// isAt reports whether any claim puts the owner of an address at a place. The
+// best claim may name another, or none.
+func (p *Proxy) isAt(a address, s Station) bool {
+	for c := range p.claims.ofMAC(a.label, s.MAC, fewAddresses) {
+		if c.Place == s.Place && !c.silent {
+			return true
+		}
+	}
+	c := p.claims.observed(a, s)
+	return c != nil && !c.silent
+}
+
 func (p *Proxy) lookup(a address, now instant) knowledge {
 	best := p.best(a, now)
 	if best == nil {

@@ -39,6 +39,9 @@ func (p *Proxy) plan(q *query, policy *Policy, k knowledge, now instant) plan {
 	case !k.known, policy.Known == KnownDirectory && !k.fixed:
 		return p.planUnknown(q, policy, now)
 	}
+	if here := (Station{k.owner.MAC, q.Place}); p.isAt(q.target(), here) {
+		k.owner = here
+	}
 	next := plan{owner: k.owner, router: k.router}
 	next.step, next.reason = planKnown(q, policy, k)
 	if next.step == stepFlood && policy.Known != KnownFlood && p.directories[q.pkt.Label].complete() {
