@@ -12,6 +12,34 @@ type advertiser struct {
 	nickname ether.Nickname
 }
 
+// advertising is how much an advertiser has to say.
+type advertising struct {
+	claims    int
+	withdrawn instant // When it last took one back.
+}
+
+// advertises reports whether a remote claim's switch used ESADI in the label
+// when the claim was last heard. One that has long had nothing to advertise has
+// turned it off.
+func (p *Proxy) advertises(c *claim) bool {
+	a, ok := p.advertisers[advertiser{c.address.label, c.Place.Switch}]
+	return ok && (a.claims > 0 || c.lastSign() < a.withdrawn.add(staleTime))
+}
+
+// countAdvertised notes that a claim becomes imported, or is withdrawn.
+func (p *Proxy) countAdvertised(c *claim, withdrawn bool, now instant) {
+	k := advertiser{c.address.label, c.Place.Switch}
+	a, ok := p.advertisers[k]
+	if !ok && (withdrawn || len(p.advertisers) >= p.cfg.MaxBindings) {
+		return
+	}
+	if withdrawn {
+		p.advertisers[k] = advertising{a.claims - 1, now}
+	} else {
+		p.advertisers[k] = advertising{a.claims + 1, a.withdrawn}
+	}
+}
+
 // Import adds or updates a binding from the control plane, and reports whether
 // it was valid and had room. Importing it again changes nothing but its
 // confidence and lifetime.
@@ -49,9 +77,6 @@ func (p *Proxy) Import(b Binding, now time.Time) bool {
 }
 
 func (p *Proxy) importAdvertised(a address, s Station, confidence Confidence, now instant) bool {
-	if len(p.advertisers) < p.cfg.MaxBindings {
-		p.advertisers[advertiser{a.label, s.Place.Switch}] = true
-	}
 	c := p.claims.observed(a, s)
 	switch {
 	case c == nil && !p.hasRoom(a, s, SourceESADI):
@@ -70,6 +95,7 @@ func (p *Proxy) importAdvertised(a address, s Station, confidence Confidence, no
 		p.sites[c.Place].claims--
 		c.source, c.confidence = SourceESADI, confidence
 	}
+	p.countAdvertised(c, false, now)
 	p.endTrial(a, s.MAC) // The guest is beyond the reach of our local probes.
 	// An advertisement has no date: either it or a local claim may be the stale
 	// one. Ask the stations (RFC 8302 §4.3, §8).
@@ -95,6 +121,9 @@ func (p *Proxy) Withdraw(b Binding, now time.Time) {
 		switch {
 		case c.Station != Station{b.MAC, b.Place}:
 		case b.Source == SourceESADI && c.observed() && !c.Place.IsLocal():
+			if c.imported() {
+				p.countAdvertised(c, true, p.instant(now))
+			}
 			p.tellSuccession(c, p.instant(now))
 			p.remove(c)
 		case b.Source == c.source && c.listed():

@@ -22,6 +22,7 @@ const (
 	ignoredMismatch
 	ignoredOverruled
 	ignoredLimit
+	ignoredProbeRate
 	ignoredDHCPRate
 	ignoredDHCPUnasked
 	dropAnnouncement
@@ -55,6 +56,7 @@ var countNames = []string{
 	ignoredMismatch:       "ignored_mac_mismatch",
 	ignoredOverruled:      "ignored_overruled",
 	ignoredLimit:          "ignored_binding_limit",
+	ignoredProbeRate:      "ignored_probe_rate",
 	ignoredDHCPRate:       "ignored_dhcp_rate",
 	ignoredDHCPUnasked:    "ignored_dhcp_unasked",
 	dropAnnouncement:      "drop_announcement",

@@ -28,7 +28,7 @@ type Proxy struct {
 	schedule    schedule
 	sites       map[ether.Place]*site
 	directories map[ether.Label]directoryState
-	advertisers map[advertiser]bool
+	advertisers map[advertiser]advertising
 	changed     map[pairing]bool // True if the campus knows an earlier state.
 	holds       map[address]*hold
 	holdOrder   list.List // Of *hold, by deadline.
@@ -58,7 +58,7 @@ func New(cfg Config, network Network, now time.Time) (*Proxy, error) {
 		claims:       table{byAddress: map[address]*claim{}, byMAC: map[uint64]*claim{}},
 		sites:        map[ether.Place]*site{},
 		directories:  map[ether.Label]directoryState{},
-		advertisers:  map[advertiser]bool{},
+		advertisers:  map[advertiser]advertising{},
 		changed:      map[pairing]bool{},
 		holds:        map[address]*hold{},
 		duplicates:   map[address]*duplicate{},

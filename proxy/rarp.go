@@ -10,7 +10,7 @@ func (p *Proxy) reverse(m *arrival, now instant, scratch []byte) Verdict {
 	}
 	server, target, ok := p.reverseLookup(m, now)
 	if !ok {
-		return Verdict{}
+		return p.floodReverse(m, now)
 	}
 	p.counters.Inc(rarpAnswered)
 	if m.TargetMAC != m.pkt.Src {
@@ -19,7 +19,18 @@ func (p *Proxy) reverse(m *arrival, now instant, scratch []byte) Verdict {
 	// This is also how a hypervisor announces a migrated guest, and every
 	// switch must hear that.
 	p.net.Send(neighbor.ReverseAnswer(nil, m.pkt.Label, server, target, m.pkt.Src), m.Place)
-	return Verdict{}
+	return p.floodReverse(m, now)
+}
+
+// floodReverse lets a request into the campus, within its port's rate (§9).
+func (p *Proxy) floodReverse(m *arrival, now instant) Verdict {
+	p.mu.Lock()
+	defer p.unlock()
+	if p.cfg.policy(m.pkt.Label).Off || p.site(m.Place).floodRate.allow(now, p.cfg.PortRate, portBurst) {
+		return Verdict{}
+	}
+	p.counters.Inc(queriesOverPortRate)
+	return Verdict{Action: FloodLocal}
 }
 
 // reverseLookup finds the IPv4 address of a MAC: the best ranked, and of those

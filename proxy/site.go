@@ -5,10 +5,11 @@ import "github.com/rbridge/rbridge/ether"
 // site is the state of a place that packets come from: a port or another switch.
 type site struct {
 	PortPolicy
-	down                bool
-	claims              int // Snooped from it.
-	held                int
-	floodRate, dhcpRate limiter
+	down   bool
+	claims int // Snooped from it.
+	held   int
+
+	floodRate, dhcpRate, trialRate limiter
 }
 
 // learns reports whether bindings are made to the site. A nil one has defaults.

@@ -1,5 +1,7 @@
 package proxy
 
+import "github.com/rbridge/rbridge/ether"
+
 // Bounds on the claims to one address.
 const (
 	maxSnoopedClaims = 8
@@ -21,11 +23,21 @@ func (p *Proxy) hasRoom(a address, s Station, source Source) bool {
 		}
 	}
 	if source < SourceESADI {
-		if at := p.sites[s.Place]; snooped >= maxSnoopedClaims || at != nil && at.claims >= p.cfg.MaxPortBindings {
+		if at := p.sites[s.Place]; snooped >= maxSnoopedClaims || at != nil && at.claims >= p.share(a, s.Place) {
 			return false
 		}
 	}
 	return p.claims.size < limit && all < maxClaims
+}
+
+// share returns how many claims may be snooped from a place, for one to an
+// address to fit. One guest can fill the share of its whole switch, so there is
+// as much room again for the addresses that local guests have asked for.
+func (p *Proxy) share(a address, from ether.Place) int {
+	if _, asked := p.targetRates.Get(a); asked && !from.IsLocal() {
+		return 2 * p.cfg.MaxPortBindings
+	}
+	return p.cfg.MaxPortBindings
 }
 
 // add makes a claim. The caller completes it, and then calls reschedule.
@@ -83,7 +95,8 @@ func (p *Proxy) setSilent(c *claim, silent bool) {
 		return
 	}
 	was := c.offered()
-	c.silent, c.alive, c.duplicated, c.check, c.probes, c.doubt = silent, false, false, 0, 0, 0
+	c.silent, c.alive, c.accused, c.duplicated = silent, false, false, false
+	c.check, c.probes, c.doubt = 0, 0, 0
 	if was {
 		p.touchGone(c)
 	} else if c.offered() {

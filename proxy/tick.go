@@ -79,7 +79,7 @@ func (p *Proxy) expiry(c *claim) instant {
 	case !c.Place.IsLocal():
 		// Where the owner's switch advertises, a claim that it doesn't is one
 		// that it would never withdraw.
-		if p.advertisers[advertiser{c.address.label, c.Place.Switch}] {
+		if p.advertises(c) {
 			life = min(life, confirmTime)
 		}
 	case c.silent, c.leased != 0 && p.cfg.policy(c.address.label).NoRefresh:

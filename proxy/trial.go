@@ -10,6 +10,10 @@ type trial struct {
 	until instant
 }
 
+// trialRate is how many probes a second start a trial, from one place. It keeps
+// one guest from pushing the trials of others out of [memory].
+const trialRate = 200
+
 func (p *Proxy) startTrial(a address, guest ether.MAC, now instant) {
 	p.tentative.Put(a, trial{guest, now.add(quietTime)})
 }
@@ -34,7 +38,11 @@ func (p *Proxy) noteProbe(m *arrival, now instant) {
 	if m.IP.Is4() && !m.pkt.Dst.IsGroup() {
 		return
 	}
-	p.startTrial(m.target(), m.pkt.Src, now)
+	if p.site(m.Place).trialRate.allow(now, trialRate, quietTime) {
+		p.startTrial(m.target(), m.pkt.Src, now)
+	} else {
+		p.counters.Inc(ignoredProbeRate)
+	}
 	for c := range p.claims.of(m.target()) {
 		if c.MAC == m.pkt.Src {
 			p.distrust(c, now)
