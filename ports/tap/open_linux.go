@@ -48,6 +48,10 @@ func (p *port) attach(c Config) error {
 		if !ok || tap.Mode != netlink.TUNTAP_MODE_TAP {
 			return fmt.Errorf("%s exists and is not a TAP; choose another name, or attach an Ethernet device with iface:%[1]s", c.Name)
 		}
+		if tap.Queues+tap.DisabledQueues > 0 {
+			// The kernel would add a queue, which takes frames from the others.
+			return explain(unix.EBUSY, c.Name, true)
+		}
 		want.persistent, want.multiQueue = !tap.NonPersist, tap.Flags&netlink.TUNTAP_MULTI_QUEUE != 0
 		p.shared = tap.MasterIndex != 0
 	}

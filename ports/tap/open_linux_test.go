@@ -80,6 +80,13 @@ func TestFailedOpenSaysWhyAndLeavesNothing(t *testing.T) {
 	}
 }
 
+func TestOpenQueuesAreNotShared(t *testing.T) {
+	n := porttest.Quiet(t)
+	persistent(t, n, "multi", 0, netlink.TUNTAP_MULTI_QUEUE)
+	porttest.Record(t, porttest.In(t, n, tap.Open, tap.Config{Name: "multi"}))
+	n.Do(func() { mustFail(t, tap.Config{Name: "multi"}, "use iface:multi") })
+}
+
 func TestWithoutPrivilege(t *testing.T) {
 	n := porttest.Quiet(t)
 	persistent(t, n, "mine", 0, 0)
