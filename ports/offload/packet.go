@@ -72,14 +72,17 @@ func network(f *ports.Frame) (ether.Type, int) {
 func isTag(kind ether.Type) bool { return kind == ether.TypeVLAN || kind == ether.TypeService }
 
 // parse fills p, and reports whether f holds such a packet.
-func (p *packet) parse(f *ports.Frame) bool {
+func (p *packet) parse(f *ports.Frame) bool { return p.parseNetwork(f) && p.parseTransport() }
+
+// parseNetwork is parse for the IP header only, of any protocol.
+func (p *packet) parseNetwork(f *ports.Frame) bool {
 	kind, at := network(f)
 	p.body, p.network, p.ipv6 = f.Body, at, kind == ether.TypeIPv6
 	switch kind {
 	case ether.TypeIPv4:
-		return p.parseIPv4() && p.parseTransport()
+		return p.parseIPv4()
 	case ether.TypeIPv6:
-		return p.parseIPv6() && p.parseTransport()
+		return p.parseIPv6()
 	}
 	return false
 }

@@ -16,6 +16,7 @@ const (
 	virtioFlags, virtioKind, virtioHeadersLen, virtioSize, virtioStart, virtioOffset = 0, 1, 2, 4, 6, 8
 
 	virtioNeedsChecksum = 0x01
+	virtioChecksumGood  = 0x02
 	virtioECN           = 0x80
 )
 
@@ -27,14 +28,14 @@ var native = binary.NativeEndian
 // returns false if the header asks for what the frame doesn't allow.
 //
 // A frame that comes out Partial is IP, with ChecksumStart past its IP header.
-// Decode finishes any other checksum in b.
+// Decode finishes any other checksum in b, and SCTP's.
 func Decode(f *ports.Frame, b []byte) bool {
 	if len(b) < HeaderLen {
 		return false
 	}
 	*f = ports.Frame{Body: b[HeaderLen:]}
 	if b[virtioFlags]&virtioNeedsChecksum == 0 {
-		return b[virtioKind] == 0
+		return b[virtioKind] == 0 || unfinish(f, b[virtioFlags]&virtioChecksumGood != 0) && decodeLarge(f, b)
 	}
 	o := &f.Offload
 	o.Partial, o.ChecksumStart, o.ChecksumOffset = true, native.Uint16(b[virtioStart:]), native.Uint16(b[virtioOffset:])
@@ -45,14 +46,29 @@ func Decode(f *ports.Frame, b []byte) bool {
 	if kind == 0 || int(o.ChecksumStart) < at || o.ChecksumOffset%2 != 0 || !checksumInBounds(f) {
 		return false
 	}
-	switch kind {
-	case ether.TypeIPv4:
+	var p packet
+	switch {
+	case o.ChecksumOffset == sctpChecksum && p.parseNetwork(f) && p.finishSCTP(int(o.ChecksumStart)):
+	case kind == ether.TypeIPv4:
 		return int(o.ChecksumStart) >= at+ipv4Len
-	case ether.TypeIPv6:
+	case kind == ether.TypeIPv6:
 		return int(o.ChecksumStart) >= at+ipv6Len
+	default:
+		be.PutUint16(f.Body[checksumField(f):], finishedChecksum(f))
 	}
-	be.PutUint16(f.Body[checksumField(f):], finishedChecksum(f))
 	*o = ports.Offload{}
+	return true
+}
+
+// unfinish makes a large frame Partial, if its checksum was verified or is
+// right. A network card that joins segments itself delivers such frames.
+func unfinish(f *ports.Frame, verified bool) bool {
+	var p packet
+	if !p.parse(f) || !verified && !p.intact() {
+		return false
+	}
+	f.Offload = p.partial()
+	be.PutUint16(f.Body[p.transport+p.checksumOffset():], p.pseudoSum(len(f.Body)-p.transport))
 	return true
 }
 

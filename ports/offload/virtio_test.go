@@ -60,7 +60,7 @@ func TestBadHeadersAreRefused(t *testing.T) {
 		"checksum offsets overflow": virtio{1, 0, 0, 0, 0xfffe, 0x40}.before(f),
 		"checksum in the addresses": virtio{1, 0, 0, 0, 0, 6}.before(f),
 		"checksum in the IP header": virtio{1, 0, 0, 0, 14, 10}.before(f),
-		"large but finished":        virtio{0, 1, 54, 1460, 34, 16}.before(f),
+		"large, with a bad sum":     virtio{0, 1, 54, 1460, 34, 16}.before(f),
 		"no segment size":           virtio{1, 1, 54, 0, 34, 16}.before(f),
 		"too many segments":         virtio{1, 1, 54, 1, 34, 16}.before(f),
 		"wrong IP version":          virtio{1, 4, 54, 1460, 34, 16}.before(f),
@@ -84,7 +84,38 @@ func TestDecodeFinishesWhatIsNotIP(t *testing.T) {
 	mustEqual(t, [][]byte{got.Body}, porttest.InTRILL(1, tcp4.Finished()))
 }
 
+func TestFramesThatACardJoinedAreCutAgain(t *testing.T) {
+	stale := tcp4.Finished()
+	stale.Body[20+16]++ // A card need not update the checksum that it has verified.
+	for _, wire := range [][]byte{virtio{2, 1, 54, 1460, 0, 0}.before(stale), virtio{0, 1, 54, 1460, 0, 0}.before(tcp4.Finished())} {
+		var got ports.Frame
+		if !offload.Decode(&got, wire) {
+			t.Fatalf("flags %d: refused", wire[0])
+		}
+		mustEqual(t, cut(got, 0), tcp4.Segments(1460)...)
+	}
+}
+
+// sctp returns 32 bytes of SCTP, all zero but for their checksum.
+func sctp(checksum ...byte) ports.Frame {
+	f := porttest.Packet{IPv6: true, UDP: true, Payload: make([]byte, 24)}.Partial()
+	f.Body[6] = 132
+	clear(f.Body[40:])
+	copy(f.Body[48:], checksum)
+	return f
+}
+
+func TestSCTPGetsItsCRC(t *testing.T) {
+	var got ports.Frame
+	if !offload.Decode(&got, virtio{1, 0, 0, 0, 54, 8}.before(sctp())) || got.Offload.Partial {
+		t.Fatalf("got %+v", got.Offload)
+	}
+	mustEqual(t, [][]byte{got.Body}, sctp(0xaa, 0x36, 0x91, 0x8a)) // The CRC of 32 zeros in RFC 3720 §B.4.
+}
+
 func FuzzDecode(f *testing.F) {
+	f.Add(virtio{1, 0, 0, 0, 54, 8}.before(sctp()), uint16(0))
+	f.Add(virtio{2, 1, 54, 1460, 0, 0}.before(tcp4.Finished()), uint16(0))
 	for v, frame := range goodHeaders {
 		f.Add(v.before(frame), uint16(600))
 	}
