@@ -1,10 +1,13 @@
 package iface_test
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/vishvananda/netlink"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/nstest"
@@ -46,7 +49,7 @@ func TestFramesArriveAsSentAndNeverEcho(t *testing.T) {
 	_, a, b := cable(t)
 	atA, atB := porttest.Record(t, a), porttest.Record(t, b)
 	tagged := func(kind ether.Type, tci ...byte) ports.Frame {
-		return ports.Frame{Head: porttest.Head(1, kind), Body: slices.Concat(tci, []byte{0x88, 0xb5}, porttest.Pattern(100))}
+		return ports.Frame{Head: porttest.Head(1, kind), Body: slices.Concat(tci, []byte{0x88, 0xb5}, porttest.Pattern(100)), Flow: 1}
 	}
 	frames := []ports.Frame{porttest.Plain(1500), tagged(ether.TypeVLAN, 0xb0, 0x64), tagged(ether.TypeVLAN, 0, 0), tagged(ether.TypeService, 0, 9)}
 	for range 100 {
@@ -127,6 +130,34 @@ func TestALoneTAPIsNotShared(t *testing.T) {
 	atGuest.Expect(t, porttest.Plain(60))
 }
 
+func TestLinkFallsWhenTheTAPIsClosed(t *testing.T) {
+	n := porttest.Quiet(t)
+	persistent := &netlink.Tuntap{LinkAttrs: netlink.LinkAttrs{Name: "kept"}, Mode: netlink.TUNTAP_MODE_TAP, Queues: 1}
+	n.Add(persistent)
+	guest := porttest.In(t, n, tap.Open, tap.Config{Name: "vm"})
+	kept := porttest.Record(t, porttest.In(t, n, iface.Open, iface.Config{Name: "kept"}))
+	vm := porttest.Record(t, porttest.In(t, n, iface.Open, iface.Config{Name: "vm"}))
+	porttest.Eventually(t, "both up", func() bool { return kept.IsUp() && vm.IsUp() })
+	if err := errors.Join(persistent.Fds[0].Close(), guest.Close()); err != nil {
+		t.Fatal(err)
+	}
+	porttest.Eventually(t, "one down and one gone", func() bool { return kept.IsDown() && vm.IsGone() })
+
+	porttest.Record(t, porttest.In(t, n, tap.Open, tap.Config{Name: "kept"}))
+	porttest.Eventually(t, "up again", kept.IsUp)
+}
+
+func TestControlFramesPassAFullDataSocket(t *testing.T) {
+	_, a, b := cable(t)
+	porttest.MustNotStarve(t, a, b, porttest.Plain(1500))
+}
+
+func TestControlFramesOvertakeQueuedData(t *testing.T) {
+	n, a, b := cable(t)
+	porttest.Throttle(t, n, "a")
+	porttest.MustOvertake(t, a, b)
+}
+
 func TestOpenSaysWhatIsWrong(t *testing.T) {
 	n := porttest.Quiet(t)
 	n.Veth("a", n, "b", 1500)
@@ -142,5 +173,5 @@ func TestOpenSaysWhatIsWrong(t *testing.T) {
 func TestNoAllocations(t *testing.T) {
 	_, a, b := cable(t)
 	p := porttest.Packet{Tags: 1, Payload: porttest.Pattern(5000)}
-	porttest.MustNotAllocate(t, a, b, append(p.Segments(1000), porttest.Plain(50)), 5058+64)
+	porttest.MustNotAllocate(t, a, b, append(p.Segments(1000), porttest.Hello(1), porttest.Plain(50)), 5058+22+64)
 }

@@ -5,14 +5,17 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
+	"github.com/rbridge/rbridge/ports/internal/urgent"
 )
 
 func open(c Config) (ports.Port, error) {
@@ -53,8 +56,9 @@ func (p *port) attach(c Config) error {
 	return nil
 }
 
-// openSockets opens one socket to read and one to send. The second is kept
-// from the Go poller, which would wake a thread for each frame sent.
+// openSockets opens one socket to read data, one to send it, and one for
+// control frames both ways. The sender is kept from the Go poller, which would
+// wake a thread for each frame sent.
 func (p *port) openSockets() (err error) {
 	if p.sender, err = newSocket(); err != nil {
 		return err
@@ -62,22 +66,32 @@ func (p *port) openSockets() (err error) {
 	if !sysio.CanBatch(p.sender) {
 		return errors.New("recvmmsg or sendmmsg is refused; allow both in the seccomp profile")
 	}
-	if err := unix.Bind(p.sender, &unix.SockaddrLinklayer{Ifindex: p.index}); err != nil {
+	const whole, nothing = math.MaxInt32, 0 // How much of a frame a filter lets through.
+	if err := cmp.Or(
+		unix.Bind(p.sender, &unix.SockaddrLinklayer{Ifindex: p.index}),
+		p.data.open(p.index, urgent.Program(0, nothing, whole)),
+		p.control.open(p.index, urgent.Program(0, whole, nothing)),
+	); err != nil {
 		return err
 	}
-	fd, err := newSocket()
-	if err != nil {
-		return err
-	}
-	p.file = os.NewFile(uintptr(fd), "packet")
-	sysio.CountOverruns(fd)
-	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
+	sysio.Prioritize(p.control.fd)
 	promiscuous := &unix.PacketMreq{Ifindex: int32(p.index), Type: unix.PACKET_MR_PROMISC}
+	return unix.SetsockoptPacketMreq(p.data.fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, promiscuous)
+}
+
+// open makes the socket hear the frames that come in on a device and pass a filter.
+func (s *socket) open(index int, filter []bpf.Instruction) (err error) {
+	if s.fd, err = newSocket(); err != nil {
+		return err
+	}
+	s.file = os.NewFile(uintptr(s.fd), "packet")
+	sysio.CountOverruns(s.fd)
+	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	return cmp.Or(
-		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
-		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
-		unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, promiscuous),
-		unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: p.index, Protocol: all}),
+		sysio.Attach(s.fd, unix.SO_ATTACH_FILTER, filter),
+		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
+		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
+		unix.Bind(s.fd, &unix.SockaddrLinklayer{Ifindex: index, Protocol: all}),
 	)
 }
 

@@ -9,25 +9,29 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ports"
-	"github.com/rbridge/rbridge/ports/internal/egress"
-	"github.com/rbridge/rbridge/ports/internal/gather"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/outlet"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 )
 
 type port struct {
-	file            *os.File // The socket to read.
-	sender          int
+	data, control   socket
+	sender          int // Of data.
 	watch           *linkwatch.Watch
 	index           int
 	shared, offload bool
 
-	out      outlet.Outlet
-	mtu      atomic.Int64
+	out     outlet.Outlet
+	mtu     atomic.Int64
+	readers sync.WaitGroup
+	closing sync.Once
+}
+
+// socket is a packet socket that is read.
+type socket struct {
+	fd       int
+	file     *os.File
 	overruns sysio.Overruns // The reader's.
-	reader   sync.WaitGroup
-	closing  sync.Once
 }
 
 func (p *port) Start(r ports.Receiver) {
@@ -38,7 +42,8 @@ func (p *port) Start(r ports.Receiver) {
 	defer p.out.Leave()
 	p.watch.Start(func(linkwatch.Cause) { p.check() })
 	p.check()
-	p.reader.Go(p.read)
+	p.readers.Go(func() { p.read(&p.data) })
+	p.readers.Go(func() { p.read(&p.control) })
 }
 
 // check reports the link's state.
@@ -66,34 +71,6 @@ func (p *port) look() bool {
 	return p.watch.HasCarrier(device)
 }
 
-func (p *port) Write(frames []ports.Frame) {
-	if p.out.Enter() {
-		defer p.out.Leave()
-		egress.Write(p, egress.Link{MTU: int(p.mtu.Load()), Header: true, Offload: p.offload}, frames)
-	}
-}
-
-// Send implements [egress.Device].
-func (p *port) Send(l *gather.List) {
-	box := sysio.Outboxes.Get()
-	defer sysio.Outboxes.Put(box)
-	for messages := l.Messages; ; {
-		sent, err := box.Send(p.sender, l, messages, nil, nil)
-		if err == nil {
-			return
-		}
-		why := sysio.DropFor(err)
-		if !p.out.Up() {
-			why = ports.DropLinkDown // Without a carrier, the kernel blames its queue.
-		}
-		p.Dropped(why, messages[sent].Frames)
-		messages = messages[sent+1:]
-	}
-}
-
-// Dropped implements [egress.Device].
-func (p *port) Dropped(why ports.Drop, frames int) { p.out.Dropped(why, frames) }
-
 func (p *port) Info() ports.Info {
 	return ports.Info{MTU: int(p.mtu.Load()), Shared: p.shared, Offload: p.offload}
 }
@@ -101,10 +78,12 @@ func (p *port) Info() ports.Info {
 func (p *port) Close() (err error) {
 	p.closing.Do(func() {
 		p.out.Close()
-		if p.file != nil {
-			err = p.file.Close()
+		for _, file := range []*os.File{p.data.file, p.control.file} {
+			if file != nil {
+				err = errors.Join(err, file.Close())
+			}
 		}
-		p.reader.Wait()
+		p.readers.Wait()
 		if p.sender >= 0 {
 			err = errors.Join(err, unix.Close(p.sender))
 		}

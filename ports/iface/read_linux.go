@@ -13,26 +13,28 @@ import (
 )
 
 // read delivers frames until the port is closed.
-func (p *port) read() {
+func (p *port) read(s *socket) {
 	frames := make([]ports.Frame, sysio.InboxLen)
-	drain := func(fd int) bool { return p.drain(fd, frames) }
+	drain := func(int) bool { return p.drain(s, frames) }
 	// The poller gives up on a socket that reports nothing but an error, as it
 	// may when the device goes down. The next frame clears that.
-	for sysio.ReadLoop(p.file, drain) != nil && p.out.Enter() {
+	for sysio.ReadLoop(s.file, drain) != nil && p.out.Enter() {
 		p.out.Leave()
 		time.Sleep(10 * time.Millisecond)
 	}
 }
 
 // drain delivers all waiting frames, and reports whether the port is still open.
-func (p *port) drain(fd int, frames []ports.Frame) bool {
+func (p *port) drain(s *socket, frames []ports.Frame) bool {
 	in := sysio.Inboxes.Get()
 	defer sysio.Inboxes.Put(in)
 	for p.out.Enter() {
-		n, errno := in.Receive(fd)
+		n, errno := in.Receive(s.fd)
 		count := 0
 		for i := range n {
-			if p.decode(&frames[count], in.Message(i)) {
+			m := in.Message(i)
+			p.out.Dropped(ports.DropOverrun, s.overruns.Before(m.Control))
+			if p.decode(&frames[count], m) {
 				count++
 			}
 		}
@@ -46,7 +48,7 @@ func (p *port) drain(fd int, frames []ports.Frame) bool {
 		switch errno {
 		case 0, unix.ENETDOWN: // The watch reports that.
 		case unix.EINVAL: // The kernel had no virtio-net header for a frame.
-			p.Dropped(ports.DropBadOffload, 1)
+			p.out.Dropped(ports.DropBadOffload, 1)
 		default:
 			return true
 		}
@@ -56,14 +58,13 @@ func (p *port) drain(fd int, frames []ports.Frame) bool {
 
 // decode makes f from a message, or counts it as dropped.
 func (p *port) decode(f *ports.Frame, m sysio.Message) bool {
-	p.Dropped(ports.DropOverrun, p.overruns.Before(m.Control))
 	switch {
 	case m.Truncated:
-		p.Dropped(ports.DropTruncated, 1)
+		p.out.Dropped(ports.DropTruncated, 1)
 	case !offload.Decode(f, m.Data):
-		p.Dropped(ports.DropBadOffload, 1)
+		p.out.Dropped(ports.DropBadOffload, 1)
 	case len(f.Body) < ether.HeaderLen:
-		p.Dropped(ports.DropBadFraming, 1)
+		p.out.Dropped(ports.DropBadFraming, 1)
 	default:
 		restoreTag(f, m)
 		return true

@@ -3,8 +3,6 @@ package vxlan
 import (
 	"encoding/binary"
 
-	"golang.org/x/net/bpf"
-
 	"github.com/rbridge/rbridge/ether"
 )
 
@@ -46,25 +44,3 @@ func isHello(frame ether.Frame) bool {
 	return kind == ether.TypeISIS && len(pdu) > typeAt && pdu[0] == discriminator &&
 		(pdu[typeAt]&typeMask == lan || pdu[typeAt]&typeMask == pointToPoint)
 }
-
-// isControl is a program that returns 1 for a datagram with IS-IS, or with TRILL
-// data for All-Egress-RBridges (01:80:c2:00:00:42) as the RBridge Channel sends.
-// For others, and if it reads past the end, the result is 0.
-var isControl = func() []bpf.Instruction {
-	const typeAt, innerDstAt = headerLen + 12, headerLen + ether.HeaderLen + 6
-	return []bpf.Instruction{
-		bpf.LoadConstant{Dst: bpf.RegX, Val: 0},
-		bpf.LoadAbsolute{Off: typeAt, Size: 2},
-		bpf.JumpIf{Val: uint32(ether.TypeVLAN), SkipFalse: 1},
-		bpf.LoadConstant{Dst: bpf.RegX, Val: ether.TagLen},
-		bpf.LoadIndirect{Off: typeAt, Size: 2},
-		bpf.JumpIf{Val: uint32(ether.TypeISIS), SkipTrue: 5},
-		bpf.JumpIf{Val: uint32(ether.TypeTRILL), SkipFalse: 5},
-		bpf.LoadIndirect{Off: innerDstAt, Size: 4},
-		bpf.JumpIf{Val: 0x0180c200, SkipFalse: 3},
-		bpf.LoadIndirect{Off: innerDstAt + 4, Size: 2},
-		bpf.JumpIf{Val: 0x0042, SkipFalse: 1},
-		bpf.RetConstant{Val: 1},
-		bpf.RetConstant{Val: 0},
-	}
-}()

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/google/gopacket/pcapgo"
-	"golang.org/x/net/bpf"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/need"
@@ -66,22 +65,13 @@ func TestCapturedLargeFrame(t *testing.T) {
 	}
 }
 
-// channel returns a TRILL data frame for All-Egress-RBridges.
-func channel() ports.Frame {
-	f := trillData(1, 0)
-	copy(f.Head[20:], []byte{0x01, 0x80, 0xc2, 0, 0, 0x42})
-	return f
-}
-
 func FuzzParse(f *testing.F) {
-	for _, frame := range []ports.Frame{hello(1), trillData(1, 1), channel(), porttest.Plain(0)} {
+	for _, frame := range []ports.Frame{hello(1), trillData(1, 1), porttest.Channel(1), porttest.Plain(0)} {
 		plain := datagram(1, frame)
 		f.Add(plain)
 		f.Add(slices.Insert(plain, headerLen+12, 0x81, 0, 0, 1))
 	}
 	f.Add([]byte{8})
-	steering, err := bpf.NewVM(isControl)
-	must(f, err)
 	f.Fuzz(func(t *testing.T, b []byte) {
 		vni, frame, ok := parse(b)
 		if !ok {
@@ -90,10 +80,8 @@ func FuzzParse(f *testing.F) {
 		if !bytes.Equal(appendHeader(nil, vni)[4:7], b[4:7]) || isHello(frame) && !isTRILL(frame) {
 			t.Fatalf("VNI %x, hello %v", vni, isHello(frame))
 		}
-		kind, payload := untagged(frame)
-		want := kind == ether.TypeISIS || kind == ether.TypeTRILL && len(payload) >= 12 && ether.MAC(payload[6:]) == ether.MAC{1, 0x80, 0xc2, 0, 0, 0x42}
-		if got, err := steering.Run(b); err != nil || (got == 1) != want {
-			t.Fatalf("steered to %d, %v; control is %v", got, err, want)
+		if !bytes.Equal(frame, b[headerLen:]) {
+			t.Fatalf("the frame is %x", frame)
 		}
 	})
 }

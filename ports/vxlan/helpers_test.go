@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 	"github.com/rbridge/rbridge/ports/internal/udp"
@@ -55,9 +54,7 @@ func pair(t *testing.T, env environment) (a, b *tunnel) {
 	return open(t, left, reserve(t, right)), open(t, right, reserve(t, left))
 }
 
-func hello(src byte) ports.Frame {
-	return ports.Frame{Head: porttest.Head(src, ether.TypeISIS), Body: []byte{0x83, 20, 1, 0, 17, 1, 0, 1}}
-}
+var hello = porttest.Hello
 
 func trillData(src byte, flow uint32) ports.Frame {
 	f := porttest.InTRILL(src, porttest.Plain(50+int(flow)))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/udp"
+	"github.com/rbridge/rbridge/ports/internal/urgent"
 )
 
 // hub is one local address and port, and all that uses it. Its sockets are
@@ -37,7 +38,7 @@ func newHub(owner *Sockets, local netip.AddrPort) (*hub, error) {
 	if h.watch, err = linkwatch.Open(); err != nil {
 		return nil, err
 	}
-	if h.endpoint, err = h.env.listen(local, isControl); err != nil {
+	if h.endpoint, err = h.env.listen(local, urgent.Program(headerLen, 1, 0)); err != nil {
 		h.watch.Close()
 		return nil, err
 	}

@@ -2,7 +2,6 @@ package vxlan
 
 import (
 	"net/netip"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -105,30 +104,15 @@ func TestTwoHostsBehindOneNAT(t *testing.T) {
 
 func TestControlFramesPassAFullDataSocket(t *testing.T) {
 	a, b := pair(t, environment{})
-	porttest.Record(t, a)
-	stuck, release := make(chan bool, 1), make(chan bool)
-	control := new(porttest.Recorder)
-	atB := (&porttest.Recorder{Forward: func(frames []ports.Frame) {
-		if isTRILL(frames[0].Body) {
-			control.Receive(frames)
-			return
-		}
-		select {
-		case stuck <- true:
-		default:
-		}
-		<-release
-	}}).Start(t, b)
-	func() {
-		defer close(release)
-		a.Write([]ports.Frame{porttest.Plain(50)})
-		porttest.Eventually(t, "the reader to stick", func() bool { return len(stuck) > 0 })
-		a.Write(slices.Repeat([]ports.Frame{porttest.Plain(60000)}, 200)) // More than the socket holds.
-		a.Write([]ports.Frame{hello(1), channel()})
-		control.Expect(t, hello(1), channel())
-	}()
-	porttest.Eventually(t, "the loss to be counted", func() bool {
-		a.Write([]ports.Frame{porttest.Plain(50)})
-		return atB.Drops(ports.DropOverrun) > 0
-	})
+	porttest.MustNotStarve(t, a, b, porttest.Plain(60000))
+}
+
+func TestControlFramesOvertakeQueuedData(t *testing.T) {
+	need.Tools(t, "ping")
+	a, b := underlay(t, 1500)
+	porttest.Throttle(t, a, "eth0")
+	a.Run("ping", "-c1", "-w10", "10.1.0.2") // Else all waits for ARP, in one short queue.
+	porttest.MustOvertake(t,
+		porttest.In(t, a, new(Sockets).Open, Config{Host: "10.1.0.2", NoOffload: true}),
+		porttest.In(t, b, new(Sockets).Open, Config{Host: "10.1.0.1"}))
 }

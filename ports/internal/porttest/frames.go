@@ -43,6 +43,19 @@ func InTRILL(src byte, f ports.Frame) ports.Frame {
 	return f
 }
 
+// Hello returns the start of a point-to-point hello, as a control frame.
+func Hello(src byte) ports.Frame {
+	return ports.Frame{Head: Head(src, ether.TypeISIS), Body: []byte{0x83, 20, 1, 0, 17, 1, 0, 1}}
+}
+
+// Channel returns a control frame in TRILL data for All-Egress-RBridges.
+func Channel(src byte) ports.Frame {
+	f := Plain(50)
+	f.Flow = 0
+	copy(f.Head, []byte{0x01, 0x80, 0xc2, 0, 0, 0x42})
+	return InTRILL(src, f)
+}
+
 // Packet describes a TCP or UDP packet. Its frames are built with netstack,
 // so they share no code with what they test.
 type Packet struct {

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/need"
 	"github.com/rbridge/rbridge/internal/nstest"
 )
 
@@ -26,6 +27,16 @@ func Prompt(t testing.TB) *nstest.Namespace {
 	n := nstest.New(t)
 	n.Sysctl("net/ipv6/conf/default/accept_dad", "0")
 	return n
+}
+
+// Throttle makes a device send slowly, from a long queue with priority bands.
+func Throttle(t testing.TB, n *nstest.Namespace, name string) {
+	t.Helper()
+	need.Tools(t, "tc")
+	link := n.Link(name)
+	check(t, n.Netlink.LinkSetTxQLen(link, 100000))
+	n.Run("tc", "qdisc", "add", "dev", name, "root", "handle", "1:", "tbf", "rate", "1mbit", "burst", "2k", "limit", "100m")
+	n.Run("tc", "qdisc", "add", "dev", name, "parent", "1:1", "pfifo_fast")
 }
 
 // In calls open inside a namespace. It must succeed.

@@ -34,6 +34,9 @@ func forwardTo(p ports.Port) func([]ports.Frame) {
 // as size bytes in all, at least.
 func MustNotAllocate(t *testing.T, from, to ports.Port, frames []ports.Frame, size int) {
 	t.Helper()
+	if race {
+		t.Skip("the race detector allocates")
+	}
 	var missing atomic.Int64
 	arrived := make(chan struct{}, 1)
 	sender := (&Recorder{Forward: func([]ports.Frame) {}}).Start(t, from)

@@ -53,7 +53,8 @@ func (e *endpoint) addUrgent(urgent []bpf.Instruction) {
 	first := e.sockets[0]
 	if first.set(unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) {
 		if second, err := bound(e.addr, true); err == nil {
-			if second.attach(unix.SO_ATTACH_REUSEPORT_CBPF, urgent) {
+			if sysio.Attach(second.fd, unix.SO_ATTACH_REUSEPORT_CBPF, urgent) == nil {
+				second.markUrgent()
 				e.sockets = append(e.sockets, second)
 				return
 			}

@@ -6,7 +6,6 @@ import (
 	"os"
 	"sync/atomic"
 
-	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ports/internal/gather"
@@ -54,17 +53,13 @@ func (s *socket) set(level, option, value int) bool {
 	return unix.SetsockoptInt(s.fd, level, option, value) == nil
 }
 
-// attach sets an option whose value is a program, and reports success.
-func (s *socket) attach(option int, program []bpf.Instruction) bool {
-	raw, err := bpf.Assemble(program)
-	if err != nil || len(raw) == 0 {
-		return false
-	}
-	filter := make([]unix.SockFilter, len(raw))
-	for i, r := range raw {
-		filter[i] = unix.SockFilter{Code: r.Op, Jt: r.Jt, Jf: r.Jf, K: r.K}
-	}
-	return unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, option, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}) == nil
+// markUrgent sets the socket's datagrams apart. A receiver's UDP_GRO joins
+// those of one source port, and steers them as one, unless their TTLs differ.
+func (s *socket) markUrgent() {
+	const ttl = 255
+	s.set(unix.SOL_IP, unix.IP_TTL, ttl)
+	s.set(unix.SOL_IPV6, unix.IPV6_UNICAST_HOPS, ttl)
+	sysio.Prioritize(s.fd)
 }
 
 func (s *socket) assumeMTU(mtu int) {
