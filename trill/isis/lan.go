@@ -42,6 +42,9 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 			old.remove(CauseRestart, now)
 		}
 	}
+	if a == nil && !goodbye {
+		p.forgetRenumbered(r, now)
+	}
 	switch {
 	case goodbye && a == nil:
 		return hellosReceived
@@ -88,6 +91,15 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 	}
 	p.update(now)
 	return hellosReceived
+}
+
+// forgetRenumbered drops the entry of a peer that has restarted with another
+// port ID. Its old claims would inhibit this port until they expired.
+func (p *port) forgetRenumbered(r rank, now time.Time) {
+	i := slices.IndexFunc(p.adjacencies, func(a *adjacency) bool { return a.mac == r.mac && a.system == r.system })
+	if i >= 0 {
+		p.adjacencies[i].remove(CauseRestart, now)
+	}
 }
 
 // meetTwin is event A0: another port has this one's address, and the lower of
