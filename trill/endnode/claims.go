@@ -44,6 +44,9 @@ func (e *Edge) review(m *member, lists []pdu.SmartMACs, now time.Time) {
 		p.warn(now, "endnode's stations refused: their label isn't the port's, or they are over limits.macs-per-port",
 			"endnode", m.mac, "stations", refused, "labels", p.Labels.String())
 	}
+	if refused != m.refused || !maps.Equal(granted, m.stations) {
+		p.greetSoon(now) // The endnode holds a new station's frames until then.
+	}
 	m.refused = refused
 	e.setClaims(m, granted)
 }

@@ -57,8 +57,7 @@ type Port struct {
 	Name string
 	// MAC is the source of the port's hellos, and the name of its side of the link.
 	MAC ether.MAC
-	// VLAN is the link's VLAN in which the port sends. An uplink changes to that
-	// of its edge.
+	// VLAN is that of the link's untagged frames, and so of hellos.
 	VLAN ether.VLAN
 
 	// The rest is for an edge.
@@ -83,11 +82,10 @@ func compareStations(a, b Station) int {
 
 func compareMACs(a, b ether.MAC) int { return bytes.Compare(a[:], b[:]) }
 
-// Frame is a hello to send from its port's MAC to [Group], with the EtherType
-// [ether.TypeISIS]. Nobody may alter its Payload.
+// Frame is a hello to send untagged from its port's MAC to [Group], with the
+// EtherType [ether.TypeISIS]. Nobody may alter its Payload.
 type Frame struct {
 	Port    ether.PortID
-	VLAN    ether.VLAN
 	Payload []byte
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
+	"github.com/rbridge/rbridge/trill/internal/timer"
 )
 
 // Node is a Smart Endnode's side of its uplinks.
@@ -16,8 +17,13 @@ type Node struct {
 	// attached are the edges that list this node, the longest-serving first.
 	attached []*edge
 	roster   roster
-	primary  *edge // As of the last View.
-	stale    bool  // That View is out of date.
+	// confirmed is the roster as the primary edge has it. While patience runs, a
+	// change is on its way there, and further ones wait.
+	confirmed map[Station]time.Time
+	patience  *timer.Timer
+
+	primary *edge // As of the last View.
+	stale   bool  // That View is out of date.
 }
 
 type uplink struct {
@@ -29,7 +35,6 @@ type uplink struct {
 type edge struct {
 	lease
 	uplink *uplink
-	vlan   ether.VLAN
 	campus Campus
 	// settled is when the campus will know of the stations behind it.
 	settled time.Time
@@ -37,8 +42,7 @@ type edge struct {
 
 // NodeOutput is the result of the events since the last call of [Node.Advance].
 type NodeOutput struct {
-	// View is nil if the last one still holds. Send Frames before publishing it,
-	// so that no station's frame overtakes its announcement.
+	// View is nil if the last one still holds.
 	View   *View
 	Frames []Frame
 	// Next is the latest time for the next call of Advance.
@@ -48,7 +52,12 @@ type NodeOutput struct {
 // NewNode returns an endnode without uplinks or stations. own is the source of
 // the frames that it makes itself. It is announced in each label that has a station.
 func NewNode(cfg Config, own ether.MAC) *Node {
-	return &Node{speaker: newSpeaker(cfg), uplinks: map[ether.PortID]*uplink{}, roster: newRoster(own), stale: true}
+	n := &Node{speaker: newSpeaker(cfg), uplinks: map[ether.PortID]*uplink{}, roster: newRoster(own), stale: true}
+	n.patience = n.timers.New(func(now time.Time) {
+		n.confirm()
+		n.greetAll(now) // The first may have been lost.
+	})
+	return n
 }
 
 // AddPort adds an uplink, whose link is down.
@@ -85,20 +94,20 @@ func (n *Node) Announce(s Station, on ether.PortID) { n.roster.add(s, on) }
 // Withdraw undoes Announce.
 func (n *Node) Withdraw(s Station) { n.roster.remove(s) }
 
-// Receive takes what follows the Ethernet header of a frame to [Group], and the
-// VLAN in which it came. It keeps no reference to data.
-func (n *Node) Receive(id ether.PortID, src ether.MAC, vlan ether.VLAN, data []byte, now time.Time) {
+// Receive takes what follows the Ethernet header of a frame to [Group]. It keeps
+// no reference to data.
+func (n *Node) Receive(id ether.PortID, src ether.MAC, data []byte, now time.Time) {
 	outcome := dropPortDown
 	if u := n.uplinks[id]; u != nil {
 		var h *pdu.SmartHello
 		if h, outcome = u.check(src, data, now); h != nil {
-			outcome = n.hear(u, h, vlan, now)
+			outcome = n.hear(u, h, now)
 		}
 	}
 	n.counters.Inc(outcome)
 }
 
-func (n *Node) hear(u *uplink, h *pdu.SmartHello, vlan ether.VLAN, now time.Time) count {
+func (n *Node) hear(u *uplink, h *pdu.SmartHello, now time.Time) count {
 	e := u.edges[h.Source]
 	switch {
 	case h.Nickname == 0:
@@ -121,12 +130,14 @@ func (n *Node) hear(u *uplink, h *pdu.SmartHello, vlan ether.VLAN, now time.Time
 		e.settled = now.Add(settleTime)
 		u.greetSoon(now)
 	}
-	if !campus.equal(&e.campus) || vlan != e.vlan {
-		e.campus, e.vlan, u.VLAN, n.stale = campus, vlan, vlan, true
+	if !campus.equal(&e.campus) {
+		e.campus, n.stale = campus, true
 	}
 	switch listed, covered := h.Lists(u.MAC); {
 	case listed:
-		n.attach(e, now)
+		if n.attach(e, now); e == n.attached[0] && n.patience.IsSet() {
+			n.confirm()
+		}
 	case covered: // It has restarted, or has stopped hearing us (RFC 8384 §5.1).
 		n.detach(e, causeUnlisted, now)
 		u.greetSoon(now)
@@ -175,8 +186,11 @@ func (n *Node) forget(e *edge, why cause, now time.Time) {
 // Advance acts on the events reported since the last call, and on the timers
 // that are due. Call it after each batch of events, and at NodeOutput.Next.
 func (n *Node) Advance(now time.Time) NodeOutput {
-	n.reviewRoster(now)
 	n.timers.Run(now)
+	if !n.patience.IsSet() {
+		n.reviewRoster(now)
+		n.timers.Run(now)
+	}
 	var out NodeOutput
 	out.Frames, out.Next = n.flush(now)
 	if n.stale {
@@ -185,12 +199,27 @@ func (n *Node) Advance(now time.Time) NodeOutput {
 	return out
 }
 
+// answerTime is how long a change waits for the edge's next hello, which an
+// [Edge] sends at once. RFC 8384 has no other sign that a hello has arrived.
+const answerTime = 100 * time.Millisecond
+
+func (n *Node) confirm() {
+	n.patience.Stop()
+	n.confirmed, n.stale = n.roster.announced, true
+}
+
+func (n *Node) greetAll(now time.Time) {
+	for _, id := range slices.Sorted(maps.Keys(n.uplinks)) {
+		n.uplinks[id].greetSoon(now)
+	}
+}
+
 func (n *Node) reviewRoster(now time.Time) {
 	before := n.roster.waiting
 	if n.roster.review(now) {
-		n.stale = true
-		for _, id := range slices.Sorted(maps.Keys(n.uplinks)) {
-			n.uplinks[id].greetSoon(now)
+		n.greetAll(now)
+		if n.patience.Set(now.Add(answerTime)); len(n.attached) == 0 {
+			n.confirm()
 		}
 	}
 	if more := n.roster.waiting - before; more > 0 {

@@ -113,7 +113,7 @@ func (c *circuit) send(holding time.Duration) {
 		return
 	}
 	h.Source, h.Port, h.VLAN, h.HoldingTime = c.MAC, c.ID, c.VLAN, uint16(holding/time.Second)
-	c.sp.frames = append(c.sp.frames, Frame{Port: c.ID, VLAN: c.VLAN, Payload: c.sp.keys.Sign(h.Encode())})
+	c.sp.frames = append(c.sp.frames, Frame{Port: c.ID, Payload: c.sp.keys.Sign(h.Encode())})
 	c.sp.counters.Inc(hellosSent)
 }
 

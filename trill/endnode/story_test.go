@@ -43,6 +43,26 @@ func TestStationsComeAndGoAtOnce(t *testing.T) {
 	}
 }
 
+func TestANewStationWaitsForTheEdgesAnswer(t *testing.T) {
+	w, e, n, _ := pair(t)
+	ready := func(s Station) bool {
+		_, ok := n.view.Choices(s, w.now)
+		return ok
+	}
+	answered, unanswered := Station{1, mac(2)}, Station{1, mac(3)}
+	n.Announce(answered, 5)
+	w.wait(0)
+	e.mute = true
+	n.Announce(unanswered, 5)
+	w.wait(answerTime - 1)
+	if !ready(answered) || ready(unanswered) {
+		t.Errorf("answered: %v, unanswered: %v", ready(answered), ready(unanswered))
+	}
+	if w.wait(1); !ready(unanswered) {
+		t.Error("an edge that answers only in its own time keeps a station out")
+	}
+}
+
 func TestQuietSidesSendOnlyPeriodicHellos(t *testing.T) {
 	w, e, n, _ := pair(t)
 	link, view, before := e.links[1], n.view, n.Counters()["hellos_sent"]+e.Counters()["hellos_sent"]
@@ -276,7 +296,7 @@ func TestHellosAreLimitedInRate(t *testing.T) {
 		n.Announce(guest, 5)
 		w.wait(0)
 	}
-	w.wait(100 * time.Millisecond)
+	w.wait(2 * answerTime)
 	w.mustPin(e, guest, 1)
 	if sent := n.Counters()["hellos_sent"] - before; sent > 250 {
 		t.Errorf("%d hellos for a flapping station", sent)

@@ -29,15 +29,14 @@ type View struct {
 type Attachment struct {
 	Port ether.PortID
 	// MAC is the address of the edge's port.
-	MAC  ether.MAC
-	VLAN ether.VLAN
+	MAC ether.MAC
 	Campus
 }
 
 func (n *Node) snapshot() *View {
-	v := &View{stations: n.roster.announced, multiattach: n.multiattach()}
+	v := &View{stations: n.confirmed, multiattach: n.multiattach()}
 	for _, e := range n.attached {
-		v.Attachments = append(v.Attachments, Attachment{e.uplink.ID, e.mac, e.vlan, e.campus})
+		v.Attachments = append(v.Attachments, Attachment{e.uplink.ID, e.mac, e.campus})
 		if e.settled.After(v.settled) {
 			v.settled = e.settled
 		}
@@ -65,7 +64,8 @@ func (n *Node) multiattach() (labels ether.LabelSet) {
 
 // Choices returns the attachments over which a station's unicast frames may be
 // spread: all of them where no remote table would flip-flop for that
-// (RFC 7782 §4.2), or else the primary. It is false for a station that isn't announced.
+// (RFC 7782 §4.2), or else the primary. It is false for a station that the edge
+// doesn't know of yet, and whose frames it would refuse.
 func (v *View) Choices(s Station, now time.Time) ([]Attachment, bool) {
 	settled, announced := v.stations[s]
 	if len(v.Attachments) > 1 && (!v.multiattach.Contains(s.Label) || now.Before(settled) || now.Before(v.settled)) {
@@ -74,7 +74,7 @@ func (v *View) Choices(s Station, now time.Time) ([]Attachment, bool) {
 	return v.Attachments, announced
 }
 
-// Stations yields the stations that are announced, in no order.
+// Stations yields the stations that the edge knows of, in no order.
 func (v *View) Stations() iter.Seq[Station] { return maps.Keys(v.stations) }
 
 // From returns the index of the attachment that a sender on an uplink is, or -1.

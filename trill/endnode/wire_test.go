@@ -192,7 +192,7 @@ func FuzzSmartHello(f *testing.F) {
 		w.join(e)
 		w.join(n)
 		e.Receive(1, src, data, w.now)
-		n.Receive(1, src, 1, data, w.now)
+		n.Receive(1, src, data, w.now)
 		w.wait(0)
 		for s := range e.pins {
 			if !w.labels.Contains(s.Label) || !s.MAC.IsStation() {

@@ -162,7 +162,7 @@ func (e *testEdge) advance(now time.Time) ([]Frame, time.Time) {
 }
 
 func (n *testNode) hear(id ether.PortID, src ether.MAC, f Frame, now time.Time) {
-	n.Receive(id, src, f.VLAN, f.Payload, now)
+	n.Receive(id, src, f.Payload, now)
 }
 
 func (n *testNode) advance(now time.Time) ([]Frame, time.Time) {
