@@ -105,6 +105,7 @@ func (b *batch) flush() {
 	for _, out := range b.waiting {
 		queue := b.queues[out.id]
 		out.tx.add(queue)
+		out.capture(queue, true)
 		out.dev.Write(queue)
 		clear(queue)
 		b.queues[out.id] = queue[:0]

@@ -36,6 +36,8 @@ func (b *batch) forward(f *frame, from ether.Place) {
 		return
 	case b.toward(f, from, b.sw.macs.Lookup(mactable.Key{Label: f.Label, MAC: f.Dst})):
 		return
+	case b.holdUnknown(f, from):
+		return
 	default:
 		b.sw.tallies.Inc(tallyUnknownUnicast)
 	}

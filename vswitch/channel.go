@@ -6,6 +6,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/isis"
 )
 
 // The priorities of control frames (RFC 7178 §2.1.3), without drop eligibility.
@@ -38,12 +39,16 @@ func isOneHopBFD(h *trill.Header, f *frame) bool {
 		c.Protocol == trill.ChannelBFD && !c.MultiHop
 }
 
-// sendBFD addresses Any-RBridge, which works while nicknames clash too.
-func (b *batch) sendBFD(out *link, vlan ether.VLAN, to ether.MAC, packet []byte) {
-	f := b.sw.channelFrame(channelLabel, trill.ChannelHeader{Protocol: trill.ChannelBFD, Silent: true}, packet)
+// sendBFD addresses Any-RBridge, which works while nicknames clash too, where
+// RFC 7177 §6 allows that.
+func (b *batch) sendBFD(out *link, c isis.Frame) {
+	f := b.sw.channelFrame(channelLabel, trill.ChannelHeader{Protocol: trill.ChannelBFD, Silent: true}, c.Payload)
 	f.Priority = priorityCritical
 	h := trill.Header{HopCount: trill.MaxHopCount, Egress: trill.AnyRBridge, Ingress: b.view.table.Self}
-	b.sendTRILLIn(out, vlan, to, &h, f)
+	if !out.pointToPoint() && c.Nickname.Valid() {
+		h.Egress = c.Nickname
+	}
+	b.sendTRILLIn(out, c.VLAN, c.Dst, &h, f)
 }
 
 // receiveChannel follows RFC 7178 §3.1.

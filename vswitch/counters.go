@@ -18,6 +18,7 @@ const (
 	tallyMACsMoved
 	tallyMACsRefused
 	tallyChannelErrors
+	tallyCaptureLost
 )
 
 var tallyNames = []string{
@@ -27,6 +28,7 @@ var tallyNames = []string{
 	tallyMACsMoved:      "macs_moved",
 	tallyMACsRefused:    "macs_over_limit",
 	tallyChannelErrors:  "channel_errors_received",
+	tallyCaptureLost:    "capture_lost",
 }
 
 // drop is the reason why a frame was discarded.
@@ -58,6 +60,13 @@ const (
 	dropReversePath
 	dropNoStations
 	dropChannel
+	dropGuardMAC
+	dropGuardIP
+	dropGuardDHCP
+	dropGuardRouter
+	dropGuardOpaque
+	dropNotInDirectory
+	dropHoldFull
 	dropByPort // And those that follow it: see byPort.
 )
 
@@ -87,6 +96,13 @@ var dropNames = slices.Concat([]string{
 	dropReversePath:      "drop_reverse_path",
 	dropNoStations:       "drop_label_not_here",
 	dropChannel:          "drop_channel",
+	dropGuardMAC:         "drop_guard_mac",
+	dropGuardIP:          "drop_guard_ip",
+	dropGuardDHCP:        "drop_guard_dhcp_server",
+	dropGuardRouter:      "drop_guard_router",
+	dropGuardOpaque:      "drop_guard_unreadable",
+	dropNotInDirectory:   "drop_not_in_directory",
+	dropHoldFull:         "drop_hold_queue_full",
 }, portDropNames())
 
 // portDropNames lists the reasons of package ports, ending with the one name

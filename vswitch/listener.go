@@ -2,6 +2,7 @@ package vswitch
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/rbridge/rbridge/internal/counter"
 	"github.com/rbridge/rbridge/ports"
@@ -12,7 +13,7 @@ import (
 // has the listener's settings, and its name with the peer's after a slash.
 type listener struct {
 	sw    *Switch
-	spec  config.Port
+	spec  config.Port // Guarded by sw.manage.
 	dev   ports.Listener
 	drops *counter.Set[drop]
 }
@@ -35,9 +36,34 @@ func (s *Switch) unlisten(l *listener) error {
 	return err
 }
 
+func (l *listener) specFor(peer string) config.Port {
+	spec := l.spec
+	spec.Name += "/" + peer
+	return spec
+}
+
+// suspend is [Switch.suspend] for a listener and its ports.
+func (l *listener) suspend() (resume func(config.Port)) {
+	s, peers := l.sw, map[string]func(config.Port){}
+	delete(s.listeners, l.spec.Name)
+	for name, p := range s.ports {
+		if p.parent == l {
+			peers[strings.TrimPrefix(name, l.spec.Name+"/")] = s.suspend(name)
+		}
+	}
+	return func(spec config.Port) {
+		l.spec, s.listeners[spec.Name] = spec, l
+		for peer, resume := range peers {
+			resume(l.specFor(peer))
+		}
+	}
+}
+
 // Accept implements [ports.Acceptor].
 func (l *listener) Accept(peer string, dev ports.Port) bool {
 	l.sw.tasks.Go(func() {
+		l.sw.manage.Lock()
+		defer l.sw.manage.Unlock()
 		if err := l.adopt(peer, dev); err != nil {
 			l.Dropped(ports.DropPeerLimit, 1)
 			l.sw.log.Warn("peer refused", "port", l.spec.Name, "peer", peer, "error", errors.Join(err, dev.Close()))
@@ -48,20 +74,17 @@ func (l *listener) Accept(peer string, dev ports.Port) bool {
 
 func (l *listener) adopt(peer string, dev ports.Port) error {
 	s := l.sw
-	s.manage.Lock()
-	defer s.manage.Unlock()
 	if s.listeners[l.spec.Name] != l {
 		return errors.New("the listener was removed")
 	}
-	spec := l.spec
-	spec.Name += "/" + peer
+	spec := l.specFor(peer)
 	if old := s.ports[spec.Name]; old != nil && old.gone.Load() {
 		_ = s.detach(old) // The peer is back before its last port was reaped.
 	}
 	if err := s.admit(spec); err != nil {
 		return err
 	}
-	s.attach(spec, dev, l)
+	s.start(opened{spec: spec, port: dev, parent: l})
 	return nil
 }
 

@@ -13,14 +13,16 @@ import (
 
 // port is the switch's side of a [ports.Port].
 type port struct {
-	sw     *Switch
-	id     ether.PortID
-	spec   config.Port
-	dev    ports.Port
-	mac    ether.MAC
-	parent *listener // The listener that accepted it, if any.
-	tunnel bool
-	shared bool
+	sw           *Switch
+	id           ether.PortID
+	spec         config.Port
+	dev          ports.Port
+	plug         *plug
+	mac          ether.MAC
+	parent       *listener // The listener that accepted it, if any.
+	listenerName string
+	tunnel       bool
+	shared       bool
 
 	// Set by the device or the data plane, for the routing loop to act on.
 	up       atomic.Bool
@@ -30,6 +32,8 @@ type port struct {
 	gone     atomic.Bool
 
 	routingLoad, servicesLoad atomic.Int32 // Its messages in each inbox.
+
+	static portStatics
 
 	rx, tx traffic
 	drops  *counter.Set[drop]
@@ -98,6 +102,7 @@ func (p *port) tagOf(vlan ether.VLAN) ether.VLAN {
 // Receive implements [ports.Receiver].
 func (p *port) Receive(frames []ports.Frame) {
 	p.rx.add(frames)
+	p.capture(frames, false)
 	b := p.sw.newBatch()
 	defer b.finish()
 	in := b.view.link(p.id)

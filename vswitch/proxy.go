@@ -62,16 +62,18 @@ func (s *Switch) placed(k mactable.Key, outcome mactable.Outcome, now time.Time)
 	}
 	if place := s.macs.Lookup(k); place != (ether.Place{}) {
 		s.proxy.MACMoved(k.Label, k.MAC, place, now)
+		s.emitMove(k, outcome, place)
 	}
 }
 
 // proxyConfig needs s.manage, or a switch that isn't running yet.
 func (s *Switch) proxyConfig() proxy.Config {
-	cfg := s.cfg.ProxyConfig()
+	settings := s.settings.Load()
+	cfg := settings.ProxyConfig()
 	cfg.MAC, cfg.Logger = s.mac, s.log
 	static := cfg.Static[:0]
 	for i, b := range cfg.Static {
-		if name := s.cfg.Bindings[i].Port; name != "" {
+		if name := settings.Bindings[i].Port; name != "" {
 			p := s.ports[name]
 			if p == nil {
 				continue
@@ -86,11 +88,14 @@ func (s *Switch) proxyConfig() proxy.Config {
 
 // rebind updates the static bindings of a port that has come or gone.
 func (s *Switch) rebind(port string) {
-	if !slices.ContainsFunc(s.cfg.Bindings, func(b config.Binding) bool { return b.Port == port }) {
-		return
+	if slices.ContainsFunc(s.settings.Load().Bindings, func(b config.Binding) bool { return b.Port == port }) {
+		s.reconfigureProxy()
 	}
+}
+
+func (s *Switch) reconfigureProxy() {
 	if err := s.proxy.Reconfigure(s.proxyConfig(), time.Now()); err != nil {
-		s.log.Warn("static bindings not updated", "port", port, "error", err)
+		s.log.Warn("static bindings not updated", "error", err)
 	}
 }
 
@@ -114,6 +119,15 @@ func (n proxyNetwork) Forward(pkt ether.Packet, from ether.PortID) {
 }
 
 func (n proxyNetwork) Pull(ether.Label, netip.Addr) {}
-func (n proxyNetwork) Duplicate(proxy.Duplicate)    {}
-func (n proxyNetwork) Moved(proxy.Move)             {}
-func (n proxyNetwork) Wake()                        { n.sw.services.bell.ring() }
+
+func (n proxyNetwork) Duplicate(d proxy.Duplicate) {
+	v := n.sw.view.Load()
+	n.sw.emit(Event{Kind: EventDuplicate, Label: d.Label, IP: d.IP, From: v.claimant(d.Former), To: v.claimant(d.Claimant)})
+}
+
+func (n proxyNetwork) Moved(m proxy.Move) {
+	v := n.sw.view.Load()
+	n.sw.emit(Event{Kind: EventIPMoved, Label: m.Label, IP: m.IP, From: v.claimant(m.From), To: v.claimant(m.To)})
+}
+
+func (n proxyNetwork) Wake() { n.sw.services.bell.ring() }

@@ -78,6 +78,9 @@ func (b *batch) receiveNative(in *link, h *ether.Header, f *frame) {
 		in.drop(dropBadSource)
 	default:
 		f.Dst, f.Src, f.Label, f.Priority, f.Type = h.Dst, h.Src, label, h.Priority, h.Type
+		if in.spec.Guard && !b.passesGuard(in, f) {
+			return
+		}
 		b.learn(f, in.place())
 		b.bridge(f, in.place())
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/isis"
+	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
 
@@ -21,19 +22,23 @@ type routing struct {
 	flagMu  sync.Mutex
 	flagged []*port // Ports with news.
 
-	mu       sync.Mutex
-	isis     *isis.Instance
-	table    *trill.Table
-	ports    []*port // By ID, with gaps.
-	replan   bool    // The ports changed since the last view.
-	interest isis.Interest
-	stopped  bool
+	mu      sync.Mutex
+	isis    *isis.Instance
+	table   *trill.Table
+	ports   []*port // By ID, with gaps.
+	replan  bool    // The ports changed since the last view.
+	stopped bool
 }
 
-func newRouting(s *Switch, cfg isis.Config, now time.Time) *routing {
+func newRouting(s *Switch, cfg *config.Config, files loaded, now time.Time) *routing {
+	settings := isis.Config{
+		System: s.system, Name: s.name, Nickname: cfg.Nickname, Keys: files.keys,
+		MaxLSPs: cfg.Limits.WithDefaults().LSPs, Trees: cfg.Trees, RootPriority: cfg.RootPriority,
+		DisableBFD: cfg.BFD == config.Off, BFDInterval: time.Duration(cfg.BFDInterval), Logger: s.log,
+	}
 	return &routing{
 		sw: s, inbox: newInbox(), bell: newBell(),
-		isis: isis.New(cfg, now), table: &trill.Table{}, ports: []*port{nil},
+		isis: isis.New(settings, now), table: &trill.Table{}, ports: []*port{nil},
 	}
 }
 
@@ -108,7 +113,7 @@ func (r *routing) serveFlagged(now time.Time) {
 		r.isis.SetPortMTU(p.id, p.mtu(), now)
 		r.isis.SetLink(p.id, up, now)
 		if up {
-			r.sw.proxy.PortUp(p.id)
+			r.sw.portUp(p, now)
 		}
 		if p.suspect.Swap(false) {
 			r.isis.Probe(p.id, now)
@@ -155,6 +160,12 @@ func (r *routing) act(out isis.Output, now time.Time) {
 		r.forgetUnappointed(before, after, now)
 		r.sw.services.bell.ring()
 	}
+	if len(out.HandedOver) > 0 { // RFC 6325 §4.8.3
+		r.sw.macs.Forget(r.sw.macs.Stamp(now), func(_ mactable.Key, at ether.Place) bool {
+			return slices.Contains(out.HandedOver, at.Switch)
+		})
+	}
+	r.sw.emitRouting(out.Events, r.isis.Neighbors, before, r.sw.view.Load())
 	if len(out.Frames) == 0 {
 		return
 	}
@@ -173,7 +184,7 @@ func (r *routing) act(out isis.Output, now time.Time) {
 
 func (b *batch) sendControl(out *link, c isis.Frame) {
 	if c.Kind == isis.FrameBFD {
-		b.sendBFD(out, c.VLAN, c.Dst, c.Payload)
+		b.sendBFD(out, c)
 		return
 	}
 	h := ether.Header{Dst: c.Dst, Src: out.mac, VLAN: out.tagOf(c.VLAN), Priority: priorityCritical, Type: ether.TypeISIS}
@@ -228,8 +239,21 @@ func (r *routing) remove(p *port) {
 
 func (r *routing) portsChanged(now time.Time) {
 	r.replan = true
-	r.interest.Labels = newView(r.table, r.ports).labels
-	r.isis.SetInterest(r.interest, now)
+	r.isis.SetInterest(r.sw.interest(newView(r.table, r.ports)), now)
+}
+
+// reconfigure takes new keys.
+func (r *routing) reconfigure(files loaded) {
+	r.change(func(now time.Time) { r.isis.SetKeys(files.keys, now) })
+	r.refreshInterest()
+}
+
+// refreshInterest follows a change in what [Switch.interest] returns.
+func (r *routing) refreshInterest() { r.change(r.portsChanged) }
+
+// counters returns those of the control plane, each with its prefix.
+func (r *routing) counters() map[string]map[string]uint64 {
+	return map[string]map[string]uint64{"isis_": r.isis.Counters()}
 }
 
 // stop says goodbye on every port, and ends forwarding.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
 
@@ -91,5 +92,7 @@ func (sv *services) age(now time.Time) {
 		sv.sw.placed(k, mactable.Moved, now)
 	}
 }
+
+func (sv *services) reconfigure(_, _ *config.Config, _ loaded) {}
 
 func (sv *services) stationChanged(mactable.Key, ether.Place) {}

@@ -14,10 +14,10 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/counter"
+	"github.com/rbridge/rbridge/internal/ratelog"
 	"github.com/rbridge/rbridge/ports/vxlan"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill"
-	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
@@ -29,6 +29,11 @@ type Switch struct {
 	mac     ether.MAC // The source of the frames that the switch makes.
 	log     *slog.Logger
 	started time.Time
+	endnode bool
+
+	settings atomic.Pointer[config.Config] // Replaced under manage.
+	events   feeds[*Event]
+	captures feeds[Captured]
 
 	// The data plane.
 	view     atomic.Pointer[view]
@@ -47,59 +52,77 @@ type Switch struct {
 
 	// manage is held while ports come and go. The data plane and the loops
 	// never wait for it.
-	manage    sync.Mutex
-	cfg       config.Config
-	ports     map[string]*port
-	listeners map[string]*listener
-	sockets   vxlan.Sockets
-	closed    bool
+	manage     sync.Mutex
+	ports      map[string]*port
+	listeners  map[string]*listener
+	remembered []config.Port // Those added at run time.
+	missing    map[string]missingPort
+	retrying   bool // A goroutine is trying the missing ones.
+	sockets    vxlan.Sockets
+	closed     bool
 }
 
-// New starts a switch with the ports of cfg. If one can't be opened, it closes
-// the others. log may be nil. New doesn't serve cfg.Control: package control does.
+// New starts a switch, or a Smart Endnode, with the ports of cfg and of its state
+// file. If one of cfg's can't be opened, it closes the others. log may be nil.
+// New doesn't serve cfg.Control or cfg.Metrics: package control does.
 func New(cfg config.Config, log *slog.Logger) (*Switch, error) {
-	if err := cfg.Validate(); err != nil {
-		return nil, err
-	}
-	keys, err := readKeys(&cfg)
+	files, err := load(&cfg)
 	if err != nil {
 		return nil, err
 	}
-	host, _ := os.Hostname()
-	s := &Switch{
-		name: cmp.Or(cfg.Name, host, "rbridge"), system: chooseSystemID(&cfg),
-		log: cmp.Or(log, slog.New(slog.DiscardHandler)), started: time.Now(),
-		flowSeed: rand.Uint64(), tallies: counter.New[tally](tallyNames), drops: counter.New[drop](dropNames),
-		done: make(chan struct{}),
-		cfg:  cfg, ports: map[string]*port{}, listeners: map[string]*listener{},
-	}
-	s.mac = deriveMAC(s.system.String())
-	s.view.Store(&view{table: &trill.Table{}})
-	s.services = newServices(s)
-	s.macs = mactable.New(macLimits(&cfg), cfg.AgeingTime(), s.started, s.services.stationChanged)
-	if s.proxy, err = proxy.New(s.proxyConfig(), proxyNetwork{s}, s.started); err != nil {
+	remembered, err := readState(&cfg)
+	if err != nil {
 		return nil, err
 	}
-	s.routing = newRouting(s, isis.Config{
-		System: s.system, Name: s.name, Nickname: cfg.Nickname, Keys: keys,
-		MaxLSPs: cfg.Limits.WithDefaults().LSPs, Trees: cfg.Trees, RootPriority: cfg.RootPriority,
-		DisableBFD: cfg.BFD == config.Off, BFDInterval: time.Duration(cfg.BFDInterval), Logger: s.log,
-	}, s.started)
-	s.routing.change(func(time.Time) {}) // Chooses the nickname.
+	s, err := assemble(&cfg, files, log)
+	if err != nil {
+		return nil, err
+	}
 	s.tasks.Go(func() { s.routing.run(s.done) })
 	s.tasks.Go(func() { s.services.run(s.done) })
-	if err := s.addPorts(cfg.Ports); err != nil {
+	if err := s.startPorts(cfg.AllPorts(), remembered); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func readKeys(cfg *config.Config) ([]isis.Key, error) {
-	if cfg.KeyFile == "" {
-		return nil, nil
+func assemble(cfg *config.Config, files loaded, log *slog.Logger) (s *Switch, err error) {
+	host, _ := os.Hostname()
+	s = &Switch{
+		name: cmp.Or(cfg.Name, host, "rbridge"), system: chooseSystemID(cfg), endnode: cfg.IsEndnode(),
+		log: ratelog.Limit(cmp.Or(log, slog.New(slog.DiscardHandler))), started: time.Now(),
+		flowSeed: rand.Uint64(), tallies: counter.New[tally](tallyNames), drops: counter.New[drop](dropNames),
+		done:  make(chan struct{}),
+		ports: map[string]*port{}, listeners: map[string]*listener{}, missing: map[string]missingPort{},
 	}
-	return config.ReadKeys(cfg.KeyFile)
+	s.mac = deriveMAC(s.system.String())
+	s.settings.Store(cfg)
+	s.view.Store(&view{table: &trill.Table{}})
+	s.services = newServices(s)
+	s.macs = mactable.New(macLimits(cfg), cfg.AgeingTime(), s.started, s.services.stationChanged)
+	if s.proxy, err = proxy.New(s.proxyConfig(), proxyNetwork{s}, s.started); err != nil {
+		return nil, err
+	}
+	s.routing = newRouting(s, cfg, files, s.started)
+	s.apply(&config.Config{}, files) // This also chooses the nickname.
+	return s, nil
 }
+
+func (s *Switch) startPorts(configured, remembered []config.Port) error {
+	s.manage.Lock()
+	defer s.manage.Unlock()
+	all, err := s.openAll(configured, s.admit)
+	if err != nil {
+		return err
+	}
+	for _, o := range all {
+		s.start(o)
+	}
+	return s.restore(remembered)
+}
+
+// Config returns the settings in force. The caller must not alter their lists.
+func (s *Switch) Config() config.Config { return *s.settings.Load() }
 
 func macLimits(cfg *config.Config) mactable.Limits {
 	limits := cfg.Limits.WithDefaults()
@@ -140,5 +163,6 @@ func (s *Switch) shutDown() error {
 	}
 	clear(s.ports)
 	clear(s.listeners)
+	clear(s.missing)
 	return errors.Join(errs...)
 }

@@ -4,8 +4,9 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"log/slog"
+	"net"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
@@ -21,10 +22,27 @@ type Config struct {
 	Name string `toml:"name"`
 	// Control is the path of the control socket.
 	Control string `toml:"control"`
-	Ports   []Port `toml:"port"`
+	// State is the file that remembers the ports added at run time. Without one
+	// they are forgotten.
+	State string `toml:"state"`
+	// Metrics is the address, like "127.0.0.1:9789", on which the command serves them.
+	Metrics  string     `toml:"metrics"`
+	LogLevel slog.Level `toml:"log-level"`
+	// LogJSON makes the command's log a line of JSON for each record.
+	LogJSON bool `toml:"log-json"`
+
+	Ports []Port `toml:"port"`
+	// Uplinks make a Smart Endnode. Endnode makes one that has no uplink yet.
+	Uplinks []Uplink `toml:"uplink"`
+	Endnode bool     `toml:"endnode"`
 
 	// KeyFile turns authentication on; see [ReadKeys].
-	KeyFile  string         `toml:"key-file"`
+	KeyFile string `toml:"key-file"`
+	// SmartKeyFile has the keys for Smart-Hellos, if they differ from those.
+	SmartKeyFile string `toml:"smart-key-file"`
+	// HoldingTime is how long an endnode and its edge wait for each other's hellos.
+	HoldingTime Duration `toml:"holding-time"`
+
 	SystemID trill.SystemID `toml:"system-id"`
 	Nickname ether.Nickname `toml:"nickname"`
 	// Trees is how many distribution trees the campus uses if this switch has
@@ -39,10 +57,15 @@ type Config struct {
 	Ageing Duration `toml:"ageing"`
 	Limits Limits   `toml:"limits"`
 
-	Proxy    Proxy     `toml:"proxy"`
-	Labels   []Label   `toml:"label"`
-	Bindings []Binding `toml:"binding"`
+	Proxy     Proxy     `toml:"proxy"`
+	Labels    []Label   `toml:"label"`
+	Bindings  []Binding `toml:"binding"`
+	Stations  []Station `toml:"station"`
+	Directory Directory `toml:"directory"`
 }
+
+// NoState as [Config.State] stands for no file, also where there is a default.
+const NoState = "none"
 
 const (
 	defaultAgeing = 300 * time.Second
@@ -56,16 +79,37 @@ func Load(path string) (Config, error) {
 	if err := tomlfile.Read(path, maxFileSize, &c, c.Validate); err != nil {
 		return Config{}, err
 	}
-	c.Rebase(filepath.Dir(path))
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err == nil {
+		err = c.Rebase(dir)
+	}
+	if err != nil {
+		return Config{}, fmt.Errorf("%s: %w", path, err)
+	}
 	return c, nil
 }
 
 // Rebase makes the relative paths in c start at dir.
-func (c *Config) Rebase(dir string) {
-	for _, path := range []*string{&c.Control, &c.KeyFile} {
-		if *path != "" && !filepath.IsAbs(*path) {
-			*path = filepath.Join(dir, *path)
-		}
+func (c *Config) Rebase(dir string) error {
+	for _, path := range []*string{&c.Control, &c.KeyFile, &c.SmartKeyFile, &c.Directory.File} {
+		rebase(path, dir)
+	}
+	if c.State != NoState {
+		rebase(&c.State, dir)
+	}
+	var err error
+	for i := range c.Ports {
+		err = cmp.Or(err, c.Ports[i].Rebase(dir))
+	}
+	for i := range c.Uplinks {
+		err = cmp.Or(err, c.Uplinks[i].Rebase(dir))
+	}
+	return err
+}
+
+func rebase(path *string, dir string) {
+	if *path != "" && !filepath.IsAbs(*path) {
+		*path = filepath.Join(dir, *path)
 	}
 }
 
@@ -79,6 +123,9 @@ func (c *Config) Validate() error {
 			return &tomlfile.KeyError{Key: "name", Err: err}
 		}
 	}
+	if _, _, err := net.SplitHostPort(c.Metrics); err != nil && c.Metrics != "" {
+		return tomlfile.Errorf("metrics", "%q is not an address; write it like 127.0.0.1:9789", c.Metrics)
+	}
 	if c.Nickname != 0 && !c.Nickname.Valid() {
 		return tomlfile.Errorf("nickname", "%v is reserved; use 0x0001 to 0xffbf", c.Nickname)
 	}
@@ -87,23 +134,29 @@ func (c *Config) Validate() error {
 		within("bfd-interval", time.Duration(c.BFDInterval), 10*time.Millisecond, 10*time.Second),
 		// RFC 6325 §4.8.3 gives this range.
 		within("ageing", time.Duration(c.Ageing), 10*time.Second, 1_000_000*time.Second),
+		within("holding-time", time.Duration(c.HoldingTime), time.Second, 65535*time.Second),
 		c.Limits.validate(),
 		c.validatePorts(),
 		c.validateProxy(),
+		c.validateStations(),
+		c.validateDirectory(),
 	)
 }
 
 func (c *Config) validatePorts() error {
-	if limit := c.Limits.WithDefaults().Ports; len(c.Ports) > limit {
-		return tomlfile.Errorf("port", "%d ports are more than the limit of %d; raise limits.ports", len(c.Ports), limit)
+	all, endnode := c.AllPorts(), c.IsEndnode()
+	if limit := c.Limits.WithDefaults().Ports; len(all) > limit {
+		return tomlfile.Errorf("port", "%d ports are more than the limit of %d; raise limits.ports", len(all), limit)
 	}
 	named := map[string]bool{}
-	for i, p := range c.Ports {
+	for i, p := range all {
 		if named[p.Name] {
-			return tomlfile.Errorf(tomlfile.Element("port", i),
-				"two ports are named %q; remove one, or add name= to it", p.Name)
+			return tomlfile.Errorf(c.portKey(i), "two ports are named %q; remove one, or add name= to it", p.Name)
 		}
 		named[p.Name] = true
+		if err := p.Fits(endnode); err != nil {
+			return tomlfile.Errorf(c.portKey(i), "%v: %w", p, err)
+		}
 	}
 	return nil
 }
@@ -114,56 +167,4 @@ func within[N int | time.Duration](key string, value, least, most N) error {
 		return tomlfile.Errorf(key, "%v is out of range; use %v to %v", value, least, most)
 	}
 	return nil
-}
-
-// Duration is a time written like "300s" or "100ms". A bare number is seconds.
-type Duration time.Duration
-
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (d *Duration) UnmarshalText(text []byte) error {
-	s := strings.ToLower(strings.ReplaceAll(string(text), " ", ""))
-	parsed, err := time.ParseDuration(s)
-	if err != nil {
-		parsed, err = time.ParseDuration(s + "s")
-	}
-	if err != nil || parsed <= 0 {
-		return fmt.Errorf("%q is not a length of time; write it like \"300s\" or \"100ms\"", text)
-	}
-	*d = Duration(parsed)
-	return nil
-}
-
-// Toggle is a setting that is on, off or left to its default. In a file it is
-// true, false, "on" or "off".
-type Toggle struct{ set, on bool }
-
-// The values of a Toggle, other than its default.
-var (
-	On  = Toggle{true, true}
-	Off = Toggle{true, false}
-)
-
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (t *Toggle) UnmarshalText(text []byte) error {
-	switch onOff(string(text)) {
-	case "on":
-		*t = On
-	case "off":
-		*t = Off
-	default:
-		return fmt.Errorf("%q is neither true nor false", text)
-	}
-	return nil
-}
-
-// onOff returns "on" or "off" for the words that mean those, and any other word
-// in lower case.
-func onOff(word string) string {
-	switch word = strings.ToLower(strings.TrimSpace(word)); word {
-	case "true", "yes":
-		return "on"
-	case "false", "no":
-		return "off"
-	}
-	return word
 }

@@ -16,6 +16,11 @@ type Limits struct {
 	HeldQueries     int `toml:"held-queries"`
 
 	LSPs int `toml:"lsps"`
+
+	// ControlRequests is the most that the control socket serves at once.
+	ControlRequests int `toml:"control-requests"`
+	// FileSize is the most bytes in a directory or state file.
+	FileSize int `toml:"file-size"`
 }
 
 type limit struct {
@@ -35,6 +40,8 @@ func (l *Limits) each() []limit {
 		{"bindings-per-port", &l.BindingsPerPort, 16384, table},
 		{"held-queries", &l.HeldQueries, 4096, 1 << 20},
 		{"lsps", &l.LSPs, 10000, 1 << 20},
+		{"control-requests", &l.ControlRequests, 64, 4096},
+		{"file-size", &l.FileSize, 32 << 20, 1 << 30},
 	}
 }
 

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/suggest"
@@ -21,13 +21,16 @@ const (
 	TAP   Kind = "tap"
 	VXLAN Kind = "vxlan"
 	Iface Kind = "iface"
+	// Stream and Dgram are QEMU's socket back ends.
+	Stream Kind = "stream"
+	Dgram  Kind = "dgram"
 	// Embedded is a port that a Go program made itself. [ParseEmbedded] gives
 	// its settings.
 	Embedded Kind = "embedded"
 )
 
 // kinds are those that a spec may name.
-var kinds = []string{string(TAP), string(VXLAN), string(Iface)}
+var kinds = []string{string(TAP), string(VXLAN), string(Iface), string(Stream), string(Dgram)}
 
 // Port is the settings of one port. Get one from [ParsePort] or [ParseEmbedded],
 // which fill in the defaults.
@@ -43,6 +46,11 @@ type Port struct {
 	// Cost is the link's metric, or zero for the default.
 	Cost uint32
 
+	// Smart lets Smart Endnodes use the port.
+	Smart Smart
+	// Uplink makes it a Smart Endnode's link to an edge switch.
+	Uplink bool
+
 	// VLAN is that of untagged frames, or zero if they are dropped.
 	VLAN ether.VLAN
 	// Untagged is the label of those frames: VLAN's own, or a fine-grained one.
@@ -55,6 +63,15 @@ type Port struct {
 	// TrustDHCP ranks what DHCP servers on the port say above ARP and ND.
 	TrustDHCP bool
 
+	// MAC, if set, is the station on the port, and IPs are its addresses. They
+	// are bound while the port is up.
+	MAC ether.MAC
+	IPs []netip.Addr
+	// Guard drops what claims an address that is not bound to the port.
+	Guard bool
+
+	// Netns is the path of the network namespace that holds a TAP.
+	Netns     string
 	NoOffload bool
 	// MTU is that of the device or, for a tunnel, of the underlay. Zero leaves it be.
 	MTU int
@@ -75,24 +92,23 @@ type Tunnel struct {
 	Allow []netip.Prefix
 }
 
-const (
-	maxSpecLen = 16384
-	maxNameLen = 128
-)
+const maxSpecLen = 16384
 
 // ParsePort reads a port spec: KIND:TARGET[,key=value]...
-func ParsePort(spec string) (Port, error) {
+func ParsePort(spec string) (Port, error) { return parseSpec(spec, false) }
+
+func parseSpec(spec string, uplink bool) (Port, error) {
 	if len(spec) > maxSpecLen {
 		return Port{}, fmt.Errorf("port %.40s...: longer than the limit of %d bytes", spec, maxSpecLen)
 	}
-	p, err := parsePort(spec)
+	p, err := parsePort(spec, uplink)
 	if err != nil {
 		return Port{}, fmt.Errorf("port %s: %w", cmp.Or(strings.TrimSpace(spec), `""`), err)
 	}
 	return p, nil
 }
 
-func parsePort(spec string) (Port, error) {
+func parsePort(spec string, uplink bool) (Port, error) {
 	first, settings, _ := strings.Cut(spec, ",")
 	kind, target, ok := strings.Cut(first, ":")
 	kind = strings.ToLower(strings.TrimSpace(kind))
@@ -102,33 +118,38 @@ func parsePort(spec string) (Port, error) {
 	case !slices.Contains(kinds, kind):
 		return Port{}, fmt.Errorf("unknown kind %q; %s", kind, suggest.Hint(kind, kinds))
 	}
-	return newPort(Kind(kind), strings.TrimSpace(target), settings)
+	return newPort(Kind(kind), strings.TrimSpace(target), settings, uplink)
 }
 
 // ParseEmbedded returns the settings for a port that a Go program made itself.
 // settings is the key=value part of a spec, and may be empty.
 func ParseEmbedded(name, settings string) (Port, error) {
-	p, err := newPort(Embedded, name, settings)
+	p, err := newPort(Embedded, name, settings, false)
 	if err != nil {
 		return Port{}, fmt.Errorf("port %s: %w", name, err)
 	}
 	return p, nil
 }
 
-func newPort(kind Kind, target, settings string) (Port, error) {
+func newPort(kind Kind, target, settings string, uplink bool) (Port, error) {
 	p := defaultPort(kind, target)
+	p.Uplink = uplink
 	if err := p.parseTarget(); err != nil {
 		return Port{}, err
 	}
 	if err := p.apply(settings); err != nil {
 		return Port{}, err
 	}
-	return p, p.finish()
+	p.Untagged = cmp.Or(p.Untagged, p.VLAN.Label())
+	return p, p.check()
 }
 
 func defaultPort(kind Kind, target string) Port {
 	p := Port{Kind: kind, Target: target, Name: target, VLAN: 1, TRILL: kind == VXLAN}
-	if kind == VXLAN {
+	switch kind {
+	case Stream, Dgram:
+		p.Name = strings.ReplaceAll(strings.TrimSuffix(filepath.Base(target), ".sock"), " ", "_")
+	case VXLAN:
 		p.Tunnel = Tunnel{Port: vxlanPort, VNI: 1, Local: netip.AddrPortFrom(netip.Addr{}, vxlanPort)}
 	}
 	return p
@@ -140,63 +161,10 @@ func (p *Port) parseTarget() error {
 		return p.Tunnel.parsePeer(p.Target)
 	case TAP, Iface:
 		return checkDevice(p.Target)
+	case Stream, Dgram:
+		return checkPath(p.Target)
 	}
 	return nil
-}
-
-// checkDevice applies the kernel's rules for the name of an interface. It also
-// refuses "%", which the kernel would replace by a number.
-func checkDevice(name string) error {
-	const maxLen = 15
-	switch {
-	case name == "":
-		return errors.New("no device name; write it after the colon, like tap:vm0")
-	case len(name) > maxLen:
-		return fmt.Errorf("device name %q is too long; Linux allows %d bytes", name, maxLen)
-	case name == "." || name == ".." || strings.ContainsAny(name, "/:%") || !isWord(name):
-		return fmt.Errorf("%q can't name a device; use letters, digits, '-', '_' and '.'", name)
-	}
-	return nil
-}
-
-// isWord reports whether s prints as it is, without a space.
-func isWord(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool {
-		return r == ' ' || r == unicode.ReplacementChar || !unicode.IsPrint(r)
-	})
-}
-
-// CheckName reports whether name may name a switch or a port.
-func CheckName(name string) error {
-	if name == "" || len(name) > maxNameLen || name == "." || name == ".." || !isWord(name) {
-		return fmt.Errorf("%q can't be a name; use 1 to %d printable characters without spaces", name, maxNameLen)
-	}
-	return nil
-}
-
-// finish derives what follows from several keys, and checks them together.
-func (p *Port) finish() error {
-	if p.Untagged == 0 {
-		p.Untagged = p.VLAN.Label()
-	}
-	switch {
-	case p.VLAN == 0 && p.Untagged != 0:
-		return errors.New("fgl= labels untagged frames, which vlan=none drops; remove one of them")
-	case p.VLAN == 0 && p.Trunk.IsEmpty():
-		return errors.New("vlan=none without trunk= would carry nothing; add trunk=10+20-29 or the like")
-	case p.VLAN == 0 && p.TRILL:
-		return errors.New("a TRILL link needs its untagged VLAN; remove vlan=none")
-	case p.Untagged != p.VLAN.Label() && p.Trunk.Contains(p.VLAN.Label()):
-		return fmt.Errorf("VLAN %d can't be both in trunk= and mapped by fgl=; pick another with vlan=", p.VLAN)
-	case p.Kind == VXLAN && p.TRILL && (p.Untagged != 1 || !p.Trunk.IsEmpty()):
-		return errors.New("a TRILL tunnel carries every label; remove vlan=, trunk= and fgl=, or add trill=off")
-	}
-	if p.Kind == VXLAN {
-		if err := p.Tunnel.check(p.TRILL); err != nil {
-			return err
-		}
-	}
-	return CheckName(p.Name)
 }
 
 // Labels returns the labels whose end stations the port can serve.
@@ -205,6 +173,44 @@ func (p Port) Labels() ether.LabelSet {
 		return p.Trunk
 	}
 	return p.Trunk.Union(ether.Labels(p.Untagged))
+}
+
+// IsListener reports whether the spec stands for a port for each peer that comes.
+func (p Port) IsListener() bool { return p.Kind == Stream || p.Kind == Dgram || p.Tunnel.IsListener() }
+
+// Rebase makes the relative paths in p start at dir.
+func (p *Port) Rebase(dir string) error {
+	paths := []*string{&p.Netns}
+	if p.Kind == Stream || p.Kind == Dgram {
+		paths = append(paths, &p.Target)
+	}
+	for _, path := range paths {
+		if rebase(path, dir); *path == "" {
+			continue
+		}
+		if err := checkPath(*path); err != nil {
+			return fmt.Errorf("port %s: %w", p.Name, err)
+		}
+	}
+	return nil
+}
+
+// SameDevice reports whether two specs differ only in what the switch does with
+// the port's frames, so that one's device can serve the other.
+func (p Port) SameDevice(o Port) bool {
+	device := func(p Port) string {
+		return Port{Kind: p.Kind, Target: p.Target, Netns: p.Netns, NoOffload: p.NoOffload, MTU: p.MTU, Tunnel: p.Tunnel}.String()
+	}
+	return device(p) == device(o)
+}
+
+// SameTarget reports whether two specs name one device, socket or peer, so that
+// both may not be open at once.
+func (p Port) SameTarget(o Port) bool {
+	if p.Kind == VXLAN {
+		return o.Kind == VXLAN && p.Tunnel.Host == o.Tunnel.Host
+	}
+	return p.Target == o.Target && p.Netns == o.Netns
 }
 
 // String returns the shortest spec for the port. Ports with the same settings

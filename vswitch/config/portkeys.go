@@ -28,11 +28,21 @@ var portKeys = []portKey{
 	},
 	flagKey("trill", "on", "off", func(p *Port) *bool { return &p.TRILL }),
 	numberKey("cost", 1, isis.MaxCost, func(p *Port) *uint32 { return &p.Cost }),
+	{name: "smart", set: setSmart, get: getSmart},
+	flagKey("uplink", "on", "off", func(p *Port) *bool { return &p.Uplink }),
 	{name: "vlan", set: setVLAN, get: getVLAN},
 	{name: "trunk", set: setTrunk, get: getTrunk},
 	{name: "fgl", set: setFGL, get: getFGL},
 	flagKey("learn", "off", "on", func(p *Port) *bool { return &p.NoLearn }),
 	flagKey("dhcp", "trust", "off", func(p *Port) *bool { return &p.TrustDHCP }),
+	{name: "mac", set: setMAC, get: getMAC},
+	{name: "ip", set: setIPs, get: getIPs},
+	flagKey("guard", "on", "off", func(p *Port) *bool { return &p.Guard }),
+	{
+		name: "netns", only: []Kind{TAP},
+		set: func(p *Port, v string) error { p.Netns = v; return checkPath(v) },
+		get: func(p *Port) string { return p.Netns },
+	},
 	flagKey("offload", "off", "on", func(p *Port) *bool { return &p.NoOffload }).onlyFor(TAP, VXLAN, Iface),
 	numberKey("mtu", 576, 65000, func(p *Port) *int { return &p.MTU }).onlyFor(TAP, VXLAN, Iface),
 	numberKey("vni", 0, 1<<24-1, func(p *Port) *uint32 { return &p.Tunnel.VNI }).onlyFor(VXLAN),
@@ -67,6 +77,9 @@ func (p *Port) apply(settings string) error {
 		if err := k.set(p, value); err != nil {
 			return fmt.Errorf("%s=%s: %w", name, value, err)
 		}
+	}
+	if (p.Uplink || p.Smart != SmartOff) && !slices.Contains(seen, "trill") {
+		p.TRILL = false // Even for a tunnel.
 	}
 	return nil
 }

@@ -15,7 +15,9 @@ import (
 // Policy says how the proxy treats a label. A field that is nil or zero is
 // taken from the switch's [Proxy], and then from the default.
 type Policy struct {
-	Enabled  Toggle          `toml:"enabled"`
+	Enabled Toggle `toml:"enabled"`
+	// ESADI tells other switches of the label's stations. It is on by default.
+	ESADI    Toggle          `toml:"esadi"`
 	Known    *proxy.Known    `toml:"known"`
 	Unknown  *proxy.Unknown  `toml:"unknown"`
 	Announce *proxy.Announce `toml:"announce"`
@@ -105,8 +107,23 @@ func (c *Config) ProxyConfig() proxy.Config {
 	return out
 }
 
+// ESADILabels returns those of some labels in which ESADI is on.
+func (c *Config) ESADILabels(labels ether.LabelSet) ether.LabelSet {
+	byDefault := c.Proxy.ESADI != Off
+	var exceptions []ether.Label
+	for _, l := range c.Labels {
+		if l.ESADI.set && l.ESADI.on != byDefault {
+			exceptions = append(exceptions, l.Label)
+		}
+	}
+	if byDefault {
+		return labels.Without(ether.Labels(exceptions...))
+	}
+	return labels.Intersect(ether.Labels(exceptions...))
+}
+
 func (b Binding) static() proxy.Binding {
-	return proxy.Binding{Label: cmp.Or(b.Label, 1), IP: b.IP.Addr, MAC: b.MAC}
+	return proxy.Binding{Label: cmp.Or(b.Label, DefaultLabel), IP: b.IP.Addr, MAC: b.MAC}
 }
 
 // over returns base with the fields that p sets.

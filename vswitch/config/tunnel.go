@@ -60,15 +60,15 @@ func splitHostPort(text string) (string, uint16, error) {
 	return host, port, nil
 }
 
-func (t *Tunnel) check(trill bool) error {
+func (t *Tunnel) check(saysHello bool) error {
 	peer, _ := netip.ParseAddr(t.Host)
 	switch local := t.Local.Addr(); {
 	case t.Host == "" && !t.IsListener():
 		return errors.New("say who may join, like allow=192.0.2.0/24")
 	case t.Host != "" && t.IsListener():
 		return errors.New("allow= is for accepting peers; put it on a port of its own, vxlan:any,allow=...")
-	case t.IsListener() && !trill:
-		return errors.New("only TRILL peers can be accepted; remove trill=off, or name each peer")
+	case t.IsListener() && !saysHello:
+		return errors.New("only TRILL peers and Smart Endnodes can be accepted; remove trill=off, or name each peer")
 	case peer.IsValid() && local.IsValid() && peer.Is4() != local.Is4():
 		return errors.New("local= and the peer must both be IPv4 or both IPv6")
 	}
@@ -112,10 +112,4 @@ func setAllow(p *Port, v string) error {
 	return nil
 }
 
-func getAllow(p *Port) string {
-	parts := make([]string, len(p.Tunnel.Allow))
-	for i, prefix := range p.Tunnel.Allow {
-		parts[i] = prefix.String()
-	}
-	return strings.Join(parts, "+")
-}
+func getAllow(p *Port) string { return joinList(p.Tunnel.Allow) }

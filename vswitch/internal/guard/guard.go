@@ -1,0 +1,157 @@
+// Package guard says what a frame from a guest claims to be, so that a guarded
+// port can hold it to the addresses that are bound there.
+package guard
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy"
+)
+
+// Role is a part that a frame plays, which not every guest may.
+type Role uint8
+
+// The roles.
+const (
+	Host       Role = iota
+	DHCPServer      // It is for a DHCP client.
+	Router          // A router advertisement or a redirect.
+	Opaque          // Its claims can't be read, yet another guest may act on them.
+)
+
+// Claims are the addresses that a frame gives as its sender's, beside the source
+// of its Ethernet header. Those that it lacks are zero.
+type Claims struct {
+	Role Role
+	MAC  ether.MAC
+	IPs  [2]netip.Addr
+}
+
+const (
+	protocolUDP    = 17
+	protocolICMPv6 = 58
+
+	dhcpClientPort   = 68
+	dhcpV6ClientPort = 546
+
+	routerAdvertisement   = 134
+	neighborSolicitation  = 135
+	neighborAdvertisement = 136
+	redirect              = 137
+)
+
+// Read returns a packet's claims. It doesn't allocate.
+func Read(p *ether.Packet, partialChecksum bool) (c Claims) {
+	switch p.Type {
+	case ether.TypeVLAN, ether.TypeService:
+		return Claims{Role: Opaque} // A host takes off any number of priority tags.
+	case ether.TypeIPv4:
+		c = readIPv4(p.Payload)
+	case ether.TypeIPv6:
+		c = readIPv6(p.Payload)
+	}
+	if c.Role != Host || !proxy.Concerns(p) {
+		return c
+	}
+	switch claim := proxy.ClaimOf(p, partialChecksum); {
+	case claim.Malformed:
+		c.Role = Opaque
+	case claim.DHCPServer:
+		c.Role = DHCPServer
+	case claim.IP.IsValid():
+		c.MAC, c.IPs = claim.MAC, [2]netip.Addr{claim.IP, claim.Target}
+	default:
+		c.MAC, c.IPs[1] = claim.MAC, claim.Target
+	}
+	return c
+}
+
+func from(source netip.Addr) (c Claims) {
+	if !source.IsUnspecified() {
+		c.IPs[0] = source
+	}
+	return c
+}
+
+func readIPv4(ip []byte) Claims {
+	const minLen = 20
+	if len(ip) < minLen || ip[0]&0xf < minLen/4 || len(ip) < int(ip[0]&0xf)*4 {
+		return Claims{Role: Opaque}
+	}
+	c := from(netip.AddrFrom4([4]byte(ip[12:])))
+	if first := binary.BigEndian.Uint16(ip[6:])&0x1fff == 0; first && ip[9] == protocolUDP {
+		c.Role = udpRole(ip[int(ip[0]&0xf)*4:], dhcpClientPort)
+	}
+	return c
+}
+
+func udpRole(udp []byte, clientPort uint16) Role {
+	switch {
+	case len(udp) < 4:
+		return Opaque
+	case binary.BigEndian.Uint16(udp[2:]) == clientPort:
+		return DHCPServer
+	}
+	return Host
+}
+
+func readIPv6(ip []byte) Claims {
+	const headerLen = 40
+	if len(ip) < headerLen {
+		return Claims{Role: Opaque}
+	}
+	c := from(netip.AddrFrom16([16]byte(ip[8:])))
+	c.Role = ipv6Role(ip[6], ip[headerLen:])
+	return c
+}
+
+// ipv6Role follows the extension headers, behind which a message could hide.
+// A first fragment must hold them all (RFC 7113 §3).
+func ipv6Role(next byte, rest []byte) Role {
+	const hopByHop, routing, fragment, authentication, destination = 0, 43, 44, 51, 60
+	for hidden := false; ; hidden = true {
+		length := 8
+		switch next {
+		case protocolUDP:
+			return udpRole(rest, dhcpV6ClientPort)
+		case protocolICMPv6:
+			return icmpRole(rest, hidden)
+		case hopByHop, routing, fragment, authentication, destination:
+		default:
+			return Host
+		}
+		switch {
+		case len(rest) < length:
+			return Opaque
+		case next == fragment && binary.BigEndian.Uint16(rest[2:])>>3 != 0:
+			return Host
+		case next == authentication:
+			length += 4 * int(rest[1])
+		case next != fragment:
+			length += 8 * int(rest[1])
+		}
+		if len(rest) < length {
+			return Opaque
+		}
+		next, rest = rest[0], rest[length:]
+	}
+}
+
+func icmpRole(icmp []byte, hidden bool) Role {
+	switch {
+	case len(icmp) == 0:
+		return Opaque
+	case icmp[0] == routerAdvertisement, icmp[0] == redirect:
+		return Router
+	case hidden && (icmp[0] == neighborSolicitation || icmp[0] == neighborAdvertisement):
+		return Opaque
+	}
+	return Host
+}
+
+// LinkLocal returns the IPv6 address that a host derives from its MAC (RFC 4291 §2.5.1).
+func LinkLocal(m ether.MAC) netip.Addr {
+	return netip.AddrFrom16([16]byte{0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]})
+}
