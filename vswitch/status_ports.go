@@ -47,6 +47,14 @@ type PortStatus struct {
 	Drops map[string]uint64 `json:"drops"`
 }
 
+// Dropped returns the sum of Drops.
+func (p PortStatus) Dropped() (frames uint64) {
+	for _, n := range p.Drops {
+		frames += n
+	}
+	return frames
+}
+
 // Ports describes the ports, by name.
 func (s *Switch) Ports() []PortStatus {
 	s.manage.Lock()

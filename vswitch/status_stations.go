@@ -112,6 +112,9 @@ func (s *Switch) Bindings() []Binding {
 	return all
 }
 
+// BindingCount returns the size of the proxy's cache.
+func (s *Switch) BindingCount() int { return s.proxy.Len() }
+
 // Claimant is one of two stations that hold the same address.
 type Claimant struct {
 	MAC ether.MAC `json:"mac"`

@@ -35,6 +35,11 @@ func newApp() *cli.App {
 			runCommand(),
 			showCommand(),
 			portCommand(),
+			captureCommand(),
+			traceCommand(),
+			eventsCommand(),
+			checkCommand(),
+			endnodeCommand(),
 			versionCommand(),
 		},
 		DisableSliceFlagSeparator: true, // A port spec has commas.

@@ -30,6 +30,9 @@ func addPort(c *cli.Context) error {
 		return err
 	}
 	spec, err := config.ParsePort(args[0])
+	if err == nil {
+		err = spec.Rebase(workingDir())
+	}
 	if err != nil {
 		return usageError("%v", err)
 	}

@@ -24,13 +24,9 @@ func Status(w io.Writer, status vswitch.Status) error {
 // Ports prints the ports.
 func Ports(w io.Writer, ports []vswitch.PortStatus) error {
 	return Table(w, "PORT KIND STATE CARRIES OFFLOAD RX TX DROPS DETAIL", ports, func(p vswitch.PortStatus) []string {
-		var drops uint64
-		for _, n := range p.Drops {
-			drops += n
-		}
 		return []string{
 			p.Name, string(p.Kind), string(p.State), words(when(p.TRILL, "trill"), p.Labels), when(p.Offload, "on"),
-			number(p.RxFrames), number(p.TxFrames), number(drops), p.Detail,
+			number(p.RxFrames), number(p.TxFrames), number(p.Dropped()), p.Detail,
 		}
 	})
 }

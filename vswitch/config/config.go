@@ -4,7 +4,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"log/slog"
 	"net"
 	"path/filepath"
 	"time"
@@ -26,8 +25,8 @@ type Config struct {
 	// they are forgotten.
 	State string `toml:"state"`
 	// Metrics is the address, like "127.0.0.1:9789", on which the command serves them.
-	Metrics  string     `toml:"metrics"`
-	LogLevel slog.Level `toml:"log-level"`
+	Metrics  string   `toml:"metrics"`
+	LogLevel LogLevel `toml:"log-level"`
 	// LogJSON makes the command's log a line of JSON for each record.
 	LogJSON bool `toml:"log-json"`
 

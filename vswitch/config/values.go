@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"log/slog"
 	"strings"
 	"time"
 )
@@ -59,4 +60,16 @@ func onOff(word string) string {
 		return "off"
 	}
 	return word
+}
+
+// LogLevel is the least level of a record that is logged.
+type LogLevel slog.Level
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (l *LogLevel) UnmarshalText(text []byte) error {
+	word := strings.Replace(strings.ToLower(strings.TrimSpace(string(text))), "warning", "warn", 1)
+	if (*slog.Level)(l).UnmarshalText([]byte(word)) != nil {
+		return fmt.Errorf("%q is not a log level; write debug, info, warn or error", text)
+	}
+	return nil
 }

@@ -11,8 +11,10 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -96,6 +98,11 @@ func (c *Client) Counters(ctx context.Context) (map[string]uint64, error) {
 	return get[map[string]uint64](ctx, c, "counters")
 }
 
+// Trace is [vswitch.Switch.Trace].
+func (c *Client) Trace(ctx context.Context, src, dst vswitch.Address, label ether.Label) (vswitch.Trace, error) {
+	return get[vswitch.Trace](ctx, c, "trace"+query("src", src.String(), "dst", dst.String(), "label", label.String()))
+}
+
 // AddPort is [vswitch.Switch.AddPort].
 func (c *Client) AddPort(ctx context.Context, spec config.Port) error {
 	return send(ctx, c, http.MethodPost, "ports", portRequest{Spec: spec.String()})
@@ -104,6 +111,15 @@ func (c *Client) AddPort(ctx context.Context, spec config.Port) error {
 // RemovePort is [vswitch.Switch.RemovePort]. Its error too may be [vswitch.ErrNoPort].
 func (c *Client) RemovePort(ctx context.Context, name string) error {
 	return c.exchange(ctx, http.MethodDelete, "ports/"+url.PathEscape(name), nil, ignore)
+}
+
+// query encodes names and values, which take turns.
+func query(pairs ...string) string {
+	values := url.Values{}
+	for pair := range slices.Chunk(pairs, 2) {
+		values.Set(pair[0], pair[1])
+	}
+	return "?" + values.Encode()
 }
 
 func get[T any](ctx context.Context, c *Client, route string) (out T, err error) {

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,12 +11,12 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
 const (
-	maxConnections = 64
 	maxRequestSize = 64 << 10
 	requestTimeout = 10 * time.Second
 )
@@ -29,15 +30,37 @@ type Server struct {
 
 // Serve answers requests on l in the background, until [Server.Close].
 func Serve(l net.Listener, sw *vswitch.Switch) *Server {
-	s := &Server{sw: sw, done: make(chan struct{})}
-	s.http.Handler = s.routes()
+	s := &Server{sw: sw}
+	s.serve(l, s.routes())
+	return s
+}
+
+func (s *Server) serve(l net.Listener, routes http.Handler) {
+	limit := s.sw.Config().Limits.WithDefaults().ControlRequests
+	s.done = make(chan struct{})
+	s.http.Handler = refusePast(limit, routes)
 	s.http.ReadTimeout, s.http.IdleTimeout = requestTimeout, requestTimeout
 	s.http.MaxHeaderBytes = maxRequestSize
 	go func() {
 		defer close(s.done)
-		_ = s.http.Serve(netutil.LimitListener(l, maxConnections)) // It ends when l is closed.
+		// The spare connections are for refusals. Serve ends when l is closed.
+		_ = s.http.Serve(netutil.LimitListener(l, 2*limit))
 	}()
-	return s
+}
+
+// refusePast serves at most limit requests at once.
+func refusePast(limit int, routes http.Handler) http.HandlerFunc {
+	busy := make(chan struct{}, limit)
+	return func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case busy <- struct{}{}:
+			defer func() { <-busy }()
+			routes.ServeHTTP(w, r)
+		default:
+			text := fmt.Sprintf("the switch is serving its limit of %d requests; try again, or raise limits.control-requests", limit)
+			respond(w, http.StatusServiceUnavailable, failure{text})
+		}
+	}
 }
 
 // Close ends all requests and closes the listener. The switch runs on.
@@ -60,6 +83,9 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/lsdb", report(s.sw.LSDB))
 	mux.Handle("GET /v1/topology", report(s.sw.Topology))
 	mux.Handle("GET /v1/counters", report(s.sw.Counters))
+	mux.HandleFunc("GET /v1/trace", s.trace)
+	mux.HandleFunc("GET /v1/events", s.events)
+	mux.HandleFunc("GET /v1/capture", s.capture)
 	mux.Handle("POST /v1/ports", action(s.addPort))
 	mux.Handle("DELETE /v1/ports/{name...}", action(s.removePort))
 	return mux
@@ -128,3 +154,20 @@ func (s *Server) addPort(r *http.Request) error {
 }
 
 func (s *Server) removePort(r *http.Request) error { return s.sw.RemovePort(r.PathValue("name")) }
+
+func (s *Server) trace(w http.ResponseWriter, r *http.Request) {
+	q := r.URL.Query()
+	var label ether.Label
+	var trace vswitch.Trace
+	src, errSrc := vswitch.ParseAddress(q.Get("src"))
+	dst, errDst := vswitch.ParseAddress(q.Get("dst"))
+	err := cmp.Or(errSrc, errDst, label.UnmarshalText([]byte(cmp.Or(q.Get("label"), "none"))))
+	if err == nil {
+		trace, err = s.sw.Trace(src, dst, label)
+	}
+	if err != nil {
+		fail(w, err)
+		return
+	}
+	respond(w, http.StatusOK, trace)
+}

@@ -6,16 +6,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/unixsock"
 )
 
 // DefaultSocket returns the control socket of a switch that names none. It is
@@ -23,17 +22,10 @@ import (
 // network namespace has its own, so that a switch in each needs no flag.
 func DefaultSocket() string {
 	name := "rbridge.sock"
-	if own, err := os.Readlink("/proc/self/ns/net"); err == nil && !isHostNamespace(own) {
-		name = "netns-" + strings.Trim(own, "net:[]") + ".sock"
+	if id := namespaceID(); id != "" {
+		name = "netns-" + id + ".sock"
 	}
 	return filepath.Join(defaultDir(), name)
-}
-
-// isHostNamespace takes a namespace to be the host's unless it is known to
-// differ from that of the first process, which only root may look at.
-func isHostNamespace(own string) bool {
-	first, err := os.Readlink("/proc/1/ns/net")
-	return err != nil || first == own
 }
 
 func defaultDir() string {
@@ -64,74 +56,29 @@ func checkDefaultDir(path string) error {
 func Listen(path string) (net.Listener, error) {
 	l, err := listen(path)
 	if err != nil {
-		return nil, fmt.Errorf("control socket %s: %w", path, err)
+		return nil, fmt.Errorf("control socket (--control) %s: %w", path, err)
 	}
 	return l, nil
 }
 
-func listen(path string) (net.Listener, error) {
-	if limit := len(unix.RawSockaddrUnix{}.Path) - 1; len(path) > limit {
-		return nil, fmt.Errorf("the path is longer than the system's limit of %d bytes; give a shorter one with --control", limit)
-	}
-	if strings.HasPrefix(path, "@") {
-		return nil, errors.New("an abstract socket is open to all users; give a file's path with --control")
-	}
+func listen(path string) (l net.Listener, err error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, fmt.Errorf("%w; give a path that you can write with --control", err)
+		return nil, err
 	}
 	if err := checkDefaultDir(path); err != nil {
 		return nil, err
 	}
-	defer lockDir(filepath.Dir(path))()
-	if err := removeStale(path); err != nil {
-		return nil, err
-	}
-	// Linux gives the file the socket's own mode, which leaves no moment in
-	// which others could connect. Elsewhere Chmod has to do.
-	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
-		return c.Control(func(fd uintptr) { _ = unix.Fchmod(int(fd), 0o600) })
-	}}
-	l, err := config.Listen(context.Background(), "unix", path)
-	if err != nil {
-		return nil, fmt.Errorf("%w; give a path that you can write with --control", cause(err))
-	}
-	if err := os.Chmod(path, 0o600); err != nil {
-		return nil, errors.Join(err, l.Close())
-	}
-	return l, nil
-}
-
-// lockDir keeps two switches that start together from each taking the other's
-// new socket for stale. It goes on without a lock that it can't soon have.
-func lockDir(path string) (unlock func()) {
-	dir, err := os.Open(path)
-	if err != nil {
-		return func() {}
-	}
-	for try := 0; try < 200 && errors.Is(unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK); try++ {
-		time.Sleep(5 * time.Millisecond)
-	}
-	return func() { _ = dir.Close() }
-}
-
-func removeStale(path string) error {
-	info, err := os.Lstat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
+	err = unixsock.Claim(path, func() error {
+		config := net.ListenConfig{Control: unixsock.Private}
+		if l, err = config.Listen(context.Background(), "unix", path); err != nil {
+			return cause(err)
+		}
+		if err := os.Chmod(path, 0o600); err != nil {
+			return errors.Join(err, l.Close())
+		}
 		return nil
-	case err != nil:
-		return cause(err)
-	case info.Mode().Type() != fs.ModeSocket:
-		return errors.New("a file that is not a socket is in the way; give another path with --control")
-	}
-	conn, err := net.DialTimeout("unix", path, time.Second)
-	if errors.Is(err, unix.ECONNREFUSED) {
-		return os.Remove(path)
-	}
-	if err == nil {
-		_ = conn.Close()
-	}
-	return errors.New("another switch is using it; stop that one, or give this one its own with --control")
+	})
+	return l, err
 }
 
 // cause strips the operation and path from a system call's error.

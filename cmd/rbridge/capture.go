@@ -1,0 +1,112 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/render"
+)
+
+func captureCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "capture",
+		Usage:       "print or save the frames that pass a running switch",
+		UsageText:   "rbridge capture [--port NAME] [-w FILE|-]",
+		Description: "To watch in Wireshark: rbridge capture -w - | wireshark -k -i -",
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "port", Usage: "capture on the port `NAME` alone"},
+			&cli.StringFlag{Name: "write", Aliases: []string{"w"}, Usage: "write pcapng to `FILE`, or to standard output if it is -", TakesFile: true},
+			controlFlag(),
+		},
+		Action: capture,
+	}
+}
+
+func capture(c *cli.Context) error {
+	if _, err := arguments(c, 0); err != nil {
+		return err
+	}
+	if c.String("write") == "-" && isTerminal(c.App.Writer) {
+		return usageError("pcapng is not for a terminal; pipe it to a program, or leave out -w")
+	}
+	ctx, release := untilSignal(c)
+	defer release()
+	sw := client(c)
+	before, err := sw.Counters(ctx)
+	if err != nil {
+		return err
+	}
+	err = sw.Capture(ctx, c.String("port"), func(stream io.Reader) error {
+		fmt.Fprintln(c.App.ErrWriter, "capturing until Ctrl-C")
+		return saveCapture(c.App.Writer, c.String("write"), stream)
+	})
+	const counter = "capture_lost"
+	if after, _ := sw.Counters(c.Context); after[counter] > before[counter] {
+		fmt.Fprintf(c.App.ErrWriter, "%d frames were not captured, because a reader fell behind\n", after[counter]-before[counter])
+	}
+	return err
+}
+
+func saveCapture(stdout io.Writer, path string, stream io.Reader) error {
+	switch path {
+	case "":
+		return render.Capture(stdout, stream)
+	case "-":
+		return copyBlocks(stdout, stream)
+	}
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	err = copyBlocks(f, stream)
+	if closing := f.Close(); closing != nil {
+		return closing
+	}
+	return err
+}
+
+// copyBlocks copies whole pcapng blocks, so that a capture that is stopped
+// halfway through one still leaves a good file.
+func copyBlocks(w io.Writer, stream io.Reader) error {
+	const headerLen, maxLen = 8, 1 << 20
+	r, block := bufio.NewReaderSize(stream, maxLen), []byte(nil)
+	for {
+		header, err := r.Peek(headerLen)
+		if err != nil {
+			return err
+		}
+		if block, err = r.Peek(max(headerLen, int(binary.LittleEndian.Uint32(header[4:])))); err != nil {
+			return err
+		}
+		if _, err := w.Write(block); err != nil {
+			return err
+		}
+		_, _ = r.Discard(len(block)) // It is in the buffer.
+	}
+}
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	if !ok {
+		return false
+	}
+	_, err := unix.IoctlGetWinsize(int(f.Fd()), unix.TIOCGWINSZ)
+	return err == nil
+}
+
+// untilSignal returns a context that ends with Ctrl-C or SIGTERM. A second
+// signal ends the process, which may be stuck in a write.
+func untilSignal(c *cli.Context) (context.Context, context.CancelFunc) {
+	ctx, release := signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, release)
+	return ctx, release
+}

@@ -1,0 +1,31 @@
+package main
+
+import (
+	"encoding/json"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rbridge/rbridge/internal/render"
+	"github.com/rbridge/rbridge/vswitch"
+)
+
+func eventsCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "events",
+		Usage: "print adjacencies, moves, duplicates and port changes as they happen",
+		Flags: []cli.Flag{controlFlag(), jsonFlag()},
+		Action: func(c *cli.Context) error {
+			if _, err := arguments(c, 0); err != nil {
+				return err
+			}
+			ctx, release := untilSignal(c)
+			defer release()
+			return client(c).Events(ctx, func(e vswitch.Event) error {
+				if wantsJSON(c) {
+					return json.NewEncoder(c.App.Writer).Encode(e)
+				}
+				return render.Event(c.App.Writer, e)
+			})
+		},
+	}
+}

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rbridge/rbridge/internal/ratelog"
+	"github.com/rbridge/rbridge/internal/systemd"
+	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/control"
+)
+
+// daemon is a switch with the servers around it.
+type daemon struct {
+	sw      *vswitch.Switch
+	log     *slog.Logger
+	level   slog.LevelVar
+	closers []io.Closer // In the order of their opening.
+}
+
+// serve runs a switch until a signal stops it.
+func serve(c *cli.Context, adjust func(*config.Config) error) error {
+	cfg, err := settings(c, adjust)
+	if err != nil {
+		return err
+	}
+	stop, reload := make(chan os.Signal, 1), make(chan os.Signal, 1)
+	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
+	signal.Notify(reload, syscall.SIGHUP)
+	signal.Ignore(syscall.SIGPIPE) // Whoever reads the log may leave.
+	logQueue := ratelog.NewQueue(os.Stderr)
+	defer logQueue.Flush()
+
+	var d daemon
+	if err := d.start(cfg, logQueue); err != nil {
+		return errors.Join(err, d.close())
+	}
+	for {
+		d.notify(systemd.Ready)
+		select {
+		case <-reload:
+			d.notify(systemd.Reloading)
+			if err := d.reload(settings(c, adjust)); err != nil {
+				d.log.Error("not reloaded", "error", err)
+			}
+		case <-stop:
+			signal.Stop(stop) // A second signal ends the process at once.
+			d.notify(systemd.Stopping)
+			d.log.Info("stopping")
+			return d.close()
+		}
+	}
+}
+
+func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
+	d.level.Set(slog.Level(cfg.LogLevel))
+	options := &slog.HandlerOptions{Level: &d.level}
+	if d.log = slog.New(slog.NewTextHandler(logTo, options)); cfg.LogJSON {
+		d.log = slog.New(slog.NewJSONHandler(logTo, options))
+	}
+	// The sockets come first: if a switch has them, that one's devices stay untouched.
+	socket, err := control.Listen(cfg.Control)
+	if err != nil {
+		return err
+	}
+	d.closers = []io.Closer{socket}
+	var metrics net.Listener
+	if cfg.Metrics != "" {
+		if metrics, err = net.Listen("tcp", cfg.Metrics); err != nil {
+			return fmt.Errorf("metrics: %w; give another address with --metrics", err)
+		}
+		d.closers = append(d.closers, metrics)
+	}
+	if d.sw, err = vswitch.New(cfg, d.log); err != nil {
+		return err
+	}
+	d.closers = []io.Closer{control.Serve(socket, d.sw), d.sw}
+	if metrics != nil {
+		d.closers = append(d.closers, control.ServeMetrics(metrics, d.sw))
+		d.log.Info("serving metrics", "address", metrics.Addr())
+	}
+	status := d.sw.Status()
+	d.log.Info("running", "name", status.Name, "nickname", status.Nickname, "system", status.System, "control", cfg.Control)
+	return nil
+}
+
+func (d *daemon) reload(cfg config.Config, err error) error {
+	if err == nil {
+		err = d.sw.Reload(cfg)
+	}
+	if err == nil {
+		d.level.Set(slog.Level(cfg.LogLevel))
+	}
+	return err
+}
+
+func (d *daemon) notify(state systemd.State) {
+	if err := systemd.Notify(state); err != nil {
+		d.log.Warn("systemd was not notified", "error", err)
+	}
+}
+
+func (d *daemon) close() (err error) {
+	for _, c := range slices.Backward(d.closers) {
+		err = errors.Join(err, c.Close())
+	}
+	return err
+}

@@ -1,0 +1,38 @@
+package render
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/vswitch"
+)
+
+const clock = "15:04:05.000"
+
+// Event prints an event on one line.
+func Event(w io.Writer, e vswitch.Event) error {
+	_, err := fmt.Fprintf(w, "%s %-14s %s\n", e.Time.Local().Format(clock), printable.String(string(e.Kind)), printable.String(detail(e)))
+	return err
+}
+
+func detail(e vswitch.Event) string {
+	switch e.Kind {
+	case vswitch.EventNickname:
+		return e.Nickname.String()
+	case vswitch.EventMACMoved:
+		return fmt.Sprintf("%v %v to %v", e.Label, e.To.MAC, e.To.Where)
+	case vswitch.EventIPMoved:
+		return fmt.Sprintf("%v %v from %s to %s", e.Label, e.IP, claimant(e.From), claimant(e.To))
+	case vswitch.EventDuplicate:
+		return fmt.Sprintf("%v %v held by %s and %s", e.Label, e.IP, claimant(e.From), claimant(e.To))
+	case vswitch.EventLost:
+		return number(e.Lost) + " events, because this reader fell behind"
+	}
+	peer := e.Neighbor.String() + unlessZero(e.To.MAC)
+	return when(peer != "", peer+" on ") + e.Port + when(e.Cause != "", ": "+e.Cause)
+}
+
+func claimant(c vswitch.Claimant) string {
+	return c.MAC.String() + when(c.Where != vswitch.Where{}, " at "+c.Where.String())
+}
