@@ -38,7 +38,7 @@ func FuzzInspect(f *testing.F) {
 			f := ether.Frame([][]byte{first, second}[op&1])
 			pkt := ether.Packet{Dst: f.Dst(), Src: f.Src(), Label: vlan, Type: f.Type(), Payload: bytes.Clone(f.Payload())}
 			from := []ether.Place{{Port: 1}, {Port: 2}, {Port: 3}, {Switch: 9}}[op>>1&3]
-			v := p.Inspect(&pkt, Ingress{from, op&8 != 0}, now, nil)
+			v := p.Inspect(&pkt, Ingress{Place: from, PartialChecksum: op&8 != 0}, now, nil)
 			equal(t, "the packet is unchanged", bytes.Equal(pkt.Payload, f.Payload()), true)
 			equal(t, "a decapsulated packet stays out of the campus", from.IsLocal() || v.Action != ToOwner, true)
 			now = now.Add(time.Duration(1<<(op>>4)) * 10 * time.Millisecond)
@@ -58,7 +58,7 @@ func FuzzClaimOf(f *testing.F) {
 		pkt := ether.Packet{Dst: ether.Broadcast, Src: macOf(2), Label: vlan, Type: ether.Type(etherType), Payload: slices.Clip(payload)}
 		c, p := ClaimOf(&pkt, partialChecksum), lonelyProxy(t, Config{})
 		equal(t, "only what concerns the proxy claims anything", Concerns(&pkt) || c == Claim{}, true)
-		p.Inspect(&pkt, Ingress{ether.Place{Port: 1}, partialChecksum}, epoch, nil)
+		p.Inspect(&pkt, Ingress{Place: ether.Place{Port: 1}, PartialChecksum: partialChecksum}, epoch, nil)
 		for _, e := range p.Bindings(epoch) {
 			equal(t, "the binding was claimed", e.MAC == c.MAC && (e.IP == c.IP || e.IP == c.Target), true)
 		}

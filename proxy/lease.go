@@ -46,7 +46,7 @@ func (p *Proxy) snoopDHCP(pkt *ether.Packet, in Ingress, now instant) {
 	switch {
 	case m.Kind == dhcp.Other:
 	case m.Kind == dhcp.Grant, m.Kind == dhcp.Refusal:
-		p.serverSays(&m, t, p.site(in.Place).TrustDHCP, now)
+		p.serverSays(&m, t, in.TrustDHCP || p.site(in.Place).TrustDHCP, now)
 	case m.Client != pkt.Src:
 		p.counters.Inc(ignoredMismatch)
 	case m.Kind == dhcp.Request:

@@ -68,8 +68,8 @@ func TestALeaseBindsForItsLife(t *testing.T) {
 		a.mustResolveQuietly(addr(5), client)
 
 		c.wait(30 * time.Minute)
-		client.lease(server, addr(5), time.Hour)
-		c.wait(time.Hour - 1)
+		client.lease(server, addr(5), 2*time.Hour)
+		c.wait(2*time.Hour - 1)
 		a.b.mustHave(addr(5))
 		c.wait(1)
 		for _, b := range c.bridges {
@@ -127,6 +127,18 @@ func TestOnlyATrustedLeaseOutranksARP(t *testing.T) {
 		equal(t, "Holds", b.Holds(vlan, v4(5), client.mac, client.port, c.now), trusted)
 		a.b.mustCount("queries_answered", 0)
 		b.mustCount("duplicates", 1)
+	}
+}
+
+func TestALeaseFromAnotherSwitchIsTrustedAsItsLinkIs(t *testing.T) {
+	for _, trusted := range []bool{false, true} {
+		b := newBridge(t, Config{})
+		client := b.quietGuest()
+		client.send(dhcpPacket(dhcpRequest, client.mac, client.mac, v4(5), 0))
+		ack := dhcpPacket(dhcpGrant, macOf(9), client.mac, v4(5), time.Hour)
+		b.Inspect(&ack, Ingress{Place: ether.Place{Switch: 9}, TrustDHCP: trusted}, b.c.now, nil)
+		equal(t, "source", b.mustHave(v4(5)).Source, SourceDHCP)
+		equal(t, "Holds", b.Holds(vlan, v4(5), client.mac, client.port, b.c.now), trusted)
 	}
 }
 

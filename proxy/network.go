@@ -34,6 +34,9 @@ type Ingress struct {
 	Place ether.Place
 	// PartialChecksum says that the transport checksum is yet to be filled in.
 	PartialChecksum bool
+	// TrustDHCP says that a decapsulated packet came over a link that is trusted
+	// as [PortPolicy.TrustDHCP] trusts a port.
+	TrustDHCP bool
 }
 
 // Action is what the switch does with an inspected packet.
