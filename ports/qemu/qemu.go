@@ -43,4 +43,3 @@ func ListenDgram(c Config) (ports.Listener, error) {
 	}
 	return l, nil
 }
-
