@@ -14,7 +14,11 @@ func Hint(word string, known []string) string {
 	word = strings.ToLower(word[:min(len(word), longest)])
 	best, bestScore := "", near
 	for _, k := range known {
-		if score := smetrics.JaroWinkler(word, k, 0.7, 4); score > bestScore {
+		score := smetrics.JaroWinkler(word, k, 0.7, 4)
+		if len(word) == len(k) && len(word) > 2 && smetrics.WagnerFischer(word, k, 1, 1, 2) <= 2 {
+			score = max(score, near+0.01) // One slip weighs too much in a short word.
+		}
+		if score > bestScore {
 			best, bestScore = k, score
 		}
 	}

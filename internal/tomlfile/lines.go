@@ -33,10 +33,18 @@ type lines struct {
 	of     map[string]int
 	tables map[string]int // How often each [[table]] has come.
 
+	integers []integer // In the order of the text.
+
 	offset, line int // How far the lines have been counted.
 
 	twice     string // The first key that came again in another letter case.
 	twiceLine int
+}
+
+// integer is a bare number in a document.
+type integer struct {
+	key string
+	unstable.Range
 }
 
 func findLines(text []byte) *lines {
@@ -79,6 +87,9 @@ func (l *lines) keyValue(table string, node *unstable.Node) {
 func (l *lines) value(key string, node *unstable.Node) {
 	l.advance(node)
 	l.of[key] = l.line
+	if node.Kind == unstable.Integer {
+		l.integers = append(l.integers, integer{key, node.Raw})
+	}
 	for i, children := 0, node.Children(); children.Next(); i++ {
 		if child := children.Node(); child.Kind == unstable.KeyValue {
 			l.keyValue(key, child)

@@ -29,10 +29,10 @@ func Read[T any](path string, limit int64, into *T, check func() error) error {
 
 // Decode is [Read] for UTF-8 text in memory, which errors call name.
 func Decode[T any](name string, text []byte, into *T, check func() error) error {
-	if err := unmarshal(name, text, into); err != nil {
+	lines := findLines(text)
+	if err := unmarshal(name, quoteIntegers(text, lines.integers, reflect.TypeFor[T]()), into); err != nil {
 		return err
 	}
-	lines := findLines(text)
 	if lines.twice != "" {
 		return fmt.Errorf("%s:%d: %s is given twice; keep one", name, lines.twiceLine, lines.twice)
 	}
@@ -56,7 +56,7 @@ func unmarshal[T any](name string, text []byte, into *T) error {
 	case errors.As(err, &unknown):
 		first := &unknown.Errors[0]
 		line, _ := first.Position()
-		key, known := firstUnknown(reflect.TypeFor[T](), first.Key())
+		_, key, known := follow(reflect.TypeFor[T](), first.Key())
 		return fmt.Errorf("%s:%d: unknown key %q; %s", name, line, key, suggest.Hint(key, known))
 	case errors.As(err, &bad):
 		line, _ := bad.Position()
@@ -86,35 +86,3 @@ func plain(err *toml.DecodeError) string {
 	return fmt.Sprintf("wrong kind of value (%s); write %s", m[1], want)
 }
 
-// firstUnknown follows path through t, and returns the part at which it fails
-// with the keys that are known there.
-func firstUnknown(t reflect.Type, path []string) (key string, known []string) {
-	for _, key = range path {
-		for t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice {
-			t = t.Elem()
-		}
-		if t.Kind() == reflect.Map {
-			t = t.Elem()
-			continue
-		}
-		if t.Kind() != reflect.Struct {
-			break
-		}
-		known = nil
-		var next reflect.Type
-		for _, field := range reflect.VisibleFields(t) {
-			tag, _, _ := strings.Cut(field.Tag.Get("toml"), ",")
-			if tag == "" || tag == "-" {
-				continue
-			}
-			known = append(known, tag)
-			if strings.EqualFold(tag, key) {
-				next = field.Type
-			}
-		}
-		if t = next; t == nil {
-			break
-		}
-	}
-	return key, known
-}
