@@ -103,3 +103,12 @@ func tcpFrame(from, to int, srcPort uint16, payload int) ports.Frame {
 	}
 	return f
 }
+
+func (r *recorder) receive(frames ...ports.Frame) { r.receiver.Receive(frames) }
+
+// recording undoes counting.
+func (r *recorder) recording() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.discard = false
+}

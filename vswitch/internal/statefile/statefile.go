@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/rbridge/rbridge/internal/atomicfile"
 	"github.com/rbridge/rbridge/internal/textfile"
@@ -48,8 +49,13 @@ func decode(text []byte) ([]config.Port, error) {
 		return nil, fmt.Errorf("its format has version %d, and this rbridge reads version %d", header.Version, version)
 	}
 	var c contents
-	err := json.Unmarshal(text, &c)
-	return c.Ports, err
+	if err := json.Unmarshal(text, &c); err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(c.Ports, func(p config.Port) bool { return p.Kind == "" }) {
+		return nil, errors.New("a port has no spec")
+	}
+	return c.Ports, nil
 }
 
 // Save replaces the file. With no ports, it removes it.
