@@ -1,0 +1,156 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/internal/lab/session"
+)
+
+// runningLabCommands are those for a lab that is up.
+func runningLabCommands() []*cli.Command {
+	return []*cli.Command{
+		labRequest(session.Status, "", "list the switches, links and hosts"),
+		labRequest(session.Check, "", "run the checks, and print what they measured"),
+		labRequest(session.Draw, "", "draw the topology",
+			&cli.StringFlag{Name: "format", Value: "text", Usage: "print `text`, dot or mermaid"}),
+		{
+			Name: "shell", Usage: "open a shell in a host", ArgsUsage: "HOST",
+			Flags: []cli.Flag{labFlag()}, Action: labShell,
+		},
+		{
+			Name: "exec", Usage: "run a command in a host", ArgsUsage: "HOST COMMAND [ARGUMENT]...",
+			Flags: []cli.Flag{labFlag()}, Action: labExec,
+		},
+		labRequest(session.Ping, "HOST TARGET", "ping an address, or another host, from a host"),
+		labRequest(session.Cut, "SWITCH SWITCH", "break the link between two switches",
+			&cli.BoolFlag{Name: "silent", Usage: "lose frames but keep the carrier, so that the switches must find out"}),
+		labRequest(session.Heal, "SWITCH SWITCH", "mend a link"),
+		labRequest(session.Move, "HOST SWITCH", "move a host to another switch"),
+		onLabSwitch("show", "SUBJECT"),
+		onLabSwitch("capture", "[FLAG]..."),
+		onLabSwitch("trace", "SRC DST"),
+		onLabSwitch("events", "[FLAG]..."),
+		{Name: "list", Usage: "name the labs that are up", Action: listLabs},
+		labRequest(session.Down, "", "take a lab down"),
+	}
+}
+
+func findLab(c *cli.Context) (*session.Client, error) {
+	name, err := labName(c)
+	if err != nil {
+		return nil, err
+	}
+	return session.Find(name)
+}
+
+// labRequest returns a command that the lab's own process carries out. Each of
+// its arguments is a name, except for a TARGET.
+func labRequest(op session.Op, argsUsage, usage string, flags ...cli.Flag) *cli.Command {
+	return &cli.Command{
+		Name: string(op), Usage: usage, ArgsUsage: argsUsage, Flags: append(flags, labFlag()),
+		Action: func(c *cli.Context) error {
+			kinds := strings.Fields(argsUsage)
+			args, err := arguments(c, len(kinds))
+			if err != nil {
+				return err
+			}
+			r := session.Request{Op: op, Text: c.String("format"), Silent: c.Bool("silent")}
+			names := []*plan.Name{&r.First, &r.Second}
+			for i, arg := range args {
+				if kinds[i] == "TARGET" {
+					r.Text = arg
+				} else if *names[i], err = nameArgument(arg); err != nil {
+					return err
+				}
+			}
+			lab, err := findLab(c)
+			if err != nil {
+				return err
+			}
+			return lab.Ask(c.App.Writer, r)
+		},
+	}
+}
+
+// nameAndRest returns the lab, a name, and the arguments after it as they are.
+func nameAndRest(c *cli.Context, least int) (*session.Client, plan.Name, []string, error) {
+	rest := c.Args().Tail()
+	if len(rest) > 0 && rest[0] == "--" {
+		rest = rest[1:]
+	}
+	if !c.Args().Present() || len(rest) < least {
+		return nil, "", nil, usageError("an argument is missing; write `%s %s`", c.Command.HelpName, c.Command.ArgsUsage)
+	}
+	name, err := nameArgument(c.Args().First())
+	if err != nil {
+		return nil, "", nil, err
+	}
+	lab, err := findLab(c)
+	return lab, name, rest, err
+}
+
+func labShell(c *cli.Context) error {
+	if _, err := arguments(c, 1); err != nil {
+		return err
+	}
+	lab, host, _, err := nameAndRest(c, 0)
+	if err != nil {
+		return err
+	}
+	return exitAs(lab.Run(host, []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")}))
+}
+
+func labExec(c *cli.Context) error {
+	lab, host, command, err := nameAndRest(c, 1)
+	if err != nil {
+		return err
+	}
+	if strings.HasPrefix(command[0], "-") {
+		return usageError("%s is not a command; flags of `%s` go before the host", command[0], c.Command.HelpName)
+	}
+	return exitAs(lab.Run(host, command))
+}
+
+func exitAs(status int, err error) error {
+	if err != nil || status == 0 {
+		return err
+	}
+	return cli.Exit("", status)
+}
+
+// onLabSwitch returns a command that runs one of rbridge's own on a lab's switch.
+func onLabSwitch(name, argsUsage string) *cli.Command {
+	return &cli.Command{
+		Name: name, Usage: fmt.Sprintf("run `rbridge %s` on a switch or an endnode", name), ArgsUsage: "SWITCH " + argsUsage,
+		Flags: []cli.Flag{labFlag()},
+		Action: func(c *cli.Context) error {
+			lab, sw, rest, err := nameAndRest(c, 0)
+			if err != nil {
+				return err
+			}
+			socket, err := lab.Socket(sw)
+			if err != nil {
+				return fmt.Errorf("%w (write `%s %s`)", err, c.Command.HelpName, c.Command.ArgsUsage)
+			}
+			return newApp().Run(slices.Concat([]string{c.App.Name, name, "--control", socket}, rest))
+		},
+	}
+}
+
+func listLabs(c *cli.Context) error {
+	if _, err := arguments(c, 0); err != nil {
+		return err
+	}
+	names, err := session.List()
+	for _, name := range names {
+		fmt.Fprintln(c.App.Writer, name)
+	}
+	return err
+}

@@ -1,0 +1,97 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/proxy"
+	"github.com/rbridge/rbridge/vswitch"
+)
+
+// Cut breaks the links between two switches, and waits until the campus has
+// converged. If silent, they keep their carrier and only lose frames.
+func (l *Lab) Cut(ctx context.Context, w io.Writer, a, b plan.Name, silent bool) error {
+	if silent {
+		return l.setFault(ctx, w, a, b, silenced)
+	}
+	return l.setFault(ctx, w, a, b, cut)
+}
+
+// Heal undoes [Lab.Cut].
+func (l *Lab) Heal(ctx context.Context, w io.Writer, a, b plan.Name) error {
+	return l.setFault(ctx, w, a, b, whole)
+}
+
+func (l *Lab) between(a, b plan.Name) []*link {
+	return slices.DeleteFunc(slices.Clone(l.links), func(k *link) bool { return !k.Joins(a, b) })
+}
+
+func (l *Lab) setFault(ctx context.Context, w io.Writer, a, b plan.Name, f fault) error {
+	if err := cmp.Or(l.plan.CheckSwitch(a), l.plan.CheckSwitch(b)); err != nil {
+		return err
+	}
+	links := l.between(a, b)
+	if len(links) == 0 {
+		return fmt.Errorf("no link joins %s and %s; `rbridge lab status` lists the links", a, b)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	began := time.Now()
+	for _, k := range links {
+		k.ends[0].setFault(f)
+		k.ends[1].setFault(f)
+	}
+	if err := l.settle(ctx); err != nil {
+		return err
+	}
+	fmt.Fprintf(w, "%s %s is %v; the campus converged in %.2f s\n", a, b, f, time.Since(began).Seconds())
+	return nil
+}
+
+// Move takes a host to another switch, where it announces itself. The host keeps
+// its device, addresses and connections, like a migrated virtual machine.
+func (l *Lab) Move(ctx context.Context, w io.Writer, name, to plan.Name) error {
+	h, err := l.host(name)
+	if err := cmp.Or(err, l.plan.CheckSwitch(to)); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	from := h.at
+	if from == to {
+		fmt.Fprintf(w, "%s is on %s already\n", name, to)
+		return nil
+	}
+	// Someone may have deleted the port through the switch's control socket.
+	if err := l.nodes[from].RemovePort(string(name)); err != nil && !errors.Is(err, vswitch.ErrNoPort) {
+		return err
+	}
+	if err := h.join(l.nodes[to]); err != nil {
+		return errors.Join(fmt.Errorf("%s: %w", to, err), h.join(l.nodes[from]))
+	}
+	h.at = to
+	if err := l.settle(ctx); err != nil {
+		return err
+	}
+	h.announce()
+	fmt.Fprintf(w, "%s moved from %s to %s\n", name, from, to)
+	return nil
+}
+
+// announce claims the host's addresses in its name, by gratuitous ARP and
+// unsolicited neighbor advertisement.
+func (h *host) announce() {
+	var frames []ports.Frame
+	for _, p := range h.IP.List() {
+		a := proxy.Announcement(h.Label, p.Addr(), h.MAC)
+		frames = append(frames, ports.Frame{Body: slices.Concat(a.Dst[:], a.Src[:], []byte{byte(a.Type >> 8), byte(a.Type)}, a.Payload)})
+	}
+	h.cable.Receive(frames)
+}

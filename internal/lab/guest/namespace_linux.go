@@ -1,0 +1,151 @@
+package guest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"runtime"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/tap"
+)
+
+// device is what each guest calls its TAP.
+const device = "eth0"
+
+// namespace is a guest with the kernel's TCP/IP stack.
+type namespace struct {
+	ports.Port
+	name plan.Name
+	file *os.File // Holds the network namespace.
+}
+
+// InNamespace returns a guest that is a network namespace with a TAP. It needs [Prepare].
+func InNamespace(h plan.Host) (Guest, error) {
+	g := &namespace{name: h.Name}
+	err := onOwnThread(func() (err error) {
+		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
+			return fmt.Errorf("make a network namespace: %w; raise the sysctl user.max_net_namespaces, or add --netstack", err)
+		}
+		if g.file, err = os.Open("/proc/thread-self/ns/net"); err != nil {
+			return err
+		}
+		// Addresses work at once, and a large lab isn't flooded with calls for a
+		// router. Where /proc/sys is read-only, the lab only starts less quietly.
+		for _, name := range []string{"accept_dad", "router_solicitations"} {
+			_ = os.WriteFile("/proc/sys/net/ipv6/conf/default/"+name, []byte("0"), 0)
+		}
+		_ = os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("0"), 0)
+		if g.Port, err = tap.Open(tap.Config{Name: device}); err != nil {
+			return err
+		}
+		return configure(h)
+	})
+	if err != nil {
+		_ = g.Close() // The first error is the one to tell.
+		return nil, err
+	}
+	return g, nil
+}
+
+func configure(h plan.Host) error {
+	link, err := netlink.LinkByName(device)
+	if err != nil {
+		return err
+	}
+	if err := netlink.LinkSetHardwareAddr(link, h.MAC[:]); err != nil {
+		return fmt.Errorf("set address %v: %w", h.MAC, err)
+	}
+	for _, p := range h.IP.List() {
+		subnet := &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
+		if err := netlink.AddrAdd(link, &netlink.Addr{IPNet: subnet, Flags: unix.IFA_F_NODAD}); err != nil {
+			return fmt.Errorf("add address %v: %w; if this kernel lacks IPv6, add --netstack", p, err)
+		}
+	}
+	return raise("lo")
+}
+
+// onOwnThread calls f on a thread that ends with it, so f may leave the thread
+// in any namespace.
+func onOwnThread(f func() error) error {
+	result := make(chan error)
+	go func() {
+		runtime.LockOSThread()
+		if unix.Gettid() != unix.Getpid() {
+			result <- f()
+			return
+		}
+		// The main thread can't end, and stands for the process in /proc.
+		defer runtime.UnlockOSThread()
+		result <- onOwnThread(f)
+	}()
+	return <-result
+}
+
+// inside calls f in the guest's network namespace.
+func (g *namespace) inside(f func() error) error {
+	return onOwnThread(func() error {
+		raw, err := g.file.SyscallConn()
+		if err != nil {
+			return err
+		}
+		if closed := raw.Control(func(fd uintptr) { err = unix.Setns(int(fd), unix.CLONE_NEWNET) }); closed != nil || err != nil {
+			return fmt.Errorf("enter %s: %w", g.name, errors.Join(closed, err))
+		}
+		return f()
+	})
+}
+
+func (g *namespace) FlushNeighbors() error {
+	return g.inside(func() error {
+		all, err := netlink.NeighList(0, netlink.FAMILY_ALL)
+		if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
+			return err
+		}
+		for _, n := range all {
+			if n.State&netlink.NUD_PERMANENT != 0 {
+				continue
+			}
+			if err := netlink.NeighDel(&n); err != nil && !errors.Is(err, unix.ENOENT) {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (g *namespace) dialICMP(_ context.Context, to netip.Addr) (conn net.Conn, err error) {
+	network := "ip6:58"
+	if to.Is4() {
+		network = "ip4:1"
+	}
+	err = g.inside(func() error {
+		raw, err := net.DialIP(network, nil, &net.IPAddr{IP: to.AsSlice()})
+		conn = headless{raw}
+		return err
+	})
+	return conn, err
+}
+
+// headless reads a raw socket without the IPv4 header.
+type headless struct{ *net.IPConn }
+
+func (c headless) Read(b []byte) (int, error) {
+	n, _, err := c.ReadFrom(b)
+	return n, err
+}
+
+func (g *namespace) Close() (err error) {
+	if g.Port != nil {
+		err = g.Port.Close()
+	}
+	_ = g.file.Close() // It fails only if it is closed already.
+	return err
+}

@@ -1,0 +1,49 @@
+package plan
+
+import (
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"strings"
+)
+
+// Name names a lab, a switch or a host. It is in lower case, and is safe as a
+// host name, in a path and in a diagram.
+type Name string
+
+// maxNameLen keeps the path of a control socket within every system's limit.
+const maxNameLen = 15
+
+var (
+	validName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]*$`)
+	notInName = regexp.MustCompile(`[^a-z0-9_-]+`)
+)
+
+// ParseName reads a name in any letter case.
+func ParseName(text string) (Name, error) {
+	name := Name(strings.ToLower(strings.TrimSpace(text)))
+	return name, name.check()
+}
+
+func (n Name) check() error {
+	if len(n) > maxNameLen || !validName.MatchString(string(n)) {
+		return fmt.Errorf("%.40q can't be a name; use 1 to %d letters, digits, '-' and '_'", string(n), maxNameLen)
+	}
+	return nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (n *Name) UnmarshalText(text []byte) (err error) {
+	*n, err = ParseName(string(text))
+	return err
+}
+
+// Name returns a name for the lab, made from that of its file.
+func (s Source) Name() Name {
+	base := strings.ToLower(strings.TrimSuffix(filepath.Base(s.Path), filepath.Ext(s.Path)))
+	base = strings.TrimLeft(notInName.ReplaceAllString(base, "-"), "-_")
+	if base == "" {
+		return "lab"
+	}
+	return Name(base[:min(len(base), maxNameLen)])
+}
