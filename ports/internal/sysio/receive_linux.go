@@ -20,7 +20,7 @@ const (
 type Inbox struct {
 	headers [InboxLen]mmsghdr
 	vectors [InboxLen]unix.Iovec
-	names   [InboxLen][unix.SizeofSockaddrInet6]byte
+	names   [InboxLen][unix.SizeofSockaddrAny]byte
 	control [InboxLen][controlLen]byte
 	data    []byte // Only the pages that messages reach become resident.
 	used    int    // How many headers the kernel has changed.
@@ -44,7 +44,7 @@ func (in *Inbox) Receive(fd int) (int, unix.Errno) {
 		in.vectors[i].Base = &in.data[i*MaxMessage]
 		in.vectors[i].SetLen(MaxMessage)
 		h := &in.headers[i].Msghdr
-		*h = unix.Msghdr{Name: &in.names[i][0], Namelen: unix.SizeofSockaddrInet6, Iov: &in.vectors[i], Iovlen: 1, Control: &in.control[i][0]}
+		*h = unix.Msghdr{Name: &in.names[i][0], Namelen: unix.SizeofSockaddrAny, Iov: &in.vectors[i], Iovlen: 1, Control: &in.control[i][0]}
 		h.SetControllen(controlLen)
 	}
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(fd), uintptr(unsafe.Pointer(&in.headers[0])), InboxLen, 0, 0, 0)
@@ -60,7 +60,7 @@ func (in *Inbox) Message(i int) Message {
 	h := &in.headers[i]
 	return Message{
 		Data:      in.data[i*MaxMessage:][:h.length:h.length],
-		Name:      in.names[i][:],
+		Name:      in.names[i][:min(h.Namelen, unix.SizeofSockaddrAny)],
 		Control:   in.control[i][:h.Controllen],
 		Truncated: h.Flags&unix.MSG_TRUNC != 0,
 	}
