@@ -28,7 +28,7 @@ func (p *port) read(s *socket) {
 func (p *port) drain(s *socket, frames []ports.Frame) bool {
 	in := sysio.Inboxes.Get()
 	defer sysio.Inboxes.Put(in)
-	for p.out.Enter() {
+	for turn := (sysio.Turn{}); p.out.Enter(); turn.Share() {
 		n, errno := in.Receive(s.fd)
 		count := 0
 		for i := range n {

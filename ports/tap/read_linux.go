@@ -28,7 +28,7 @@ func (p *port) read() {
 func (p *port) drain(fd int) bool {
 	b := batches.Get()
 	defer batches.Put(b)
-	for p.out.Enter() {
+	for turn := (sysio.Turn{}); p.out.Enter(); turn.Share() {
 		frames, errno := p.fill(b, fd)
 		p.deliver(frames)
 		p.out.Leave()

@@ -100,7 +100,7 @@ func (s *socket) Read(handle func([]Datagram)) {
 	_ = sysio.ReadLoop(s.file, func(fd int) bool { // It ends when the socket is closed.
 		in := sysio.Inboxes.Get()
 		defer sysio.Inboxes.Put(in)
-		for !s.closing.Load() {
+		for turn := (sysio.Turn{}); !s.closing.Load(); turn.Share() {
 			n, _ := in.Receive(fd) // An unconnected socket has no errors to report.
 			for i := range n {
 				m := in.Message(i)
