@@ -42,6 +42,9 @@ func (p *port) attach(c Config) error {
 	if err != nil {
 		return err
 	}
+	if before == nil && c.Existing {
+		return fmt.Errorf("%w: there is no TAP %s to attach to; make it with `ip tuntap add %[2]s mode tap`", unix.ENOENT, c.Name)
+	}
 	want := request{name: c.Name, offload: !c.NoOffload}
 	if before != nil {
 		tap, ok := before.(*netlink.Tuntap)
@@ -62,7 +65,7 @@ func (p *port) attach(c Config) error {
 	if err != nil {
 		return err
 	}
-	if link == nil {
+	if link == nil || before != nil && link.Attrs().Index != before.Attrs().Index {
 		return fmt.Errorf("%s vanished as it was being opened; try again", c.Name)
 	}
 	if err := p.watch.Raise(link, c.MTU); err != nil {

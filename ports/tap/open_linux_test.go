@@ -1,6 +1,8 @@
 package tap_test
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 	"os/exec"
 	"strings"
@@ -78,6 +80,16 @@ func TestFailedOpenSaysWhyAndLeavesNothing(t *testing.T) {
 	if links, err := n.Netlink.LinkList(); err != nil || len(links) != 2 {
 		t.Errorf("%d devices, want lo and held: %v", len(links), err)
 	}
+}
+
+func TestExistingCreatesNothing(t *testing.T) {
+	n := porttest.Quiet(t)
+	c := tap.Config{Name: "a", Netns: n.Path(), Existing: true}
+	if _, err := tap.Open(c); !errors.Is(err, fs.ErrNotExist) {
+		t.Fatalf("got %v", err)
+	}
+	persistent(t, n, "a", 0, 0)
+	porttest.Record(t, openAt(t, c))
 }
 
 func TestOpenQueuesAreNotShared(t *testing.T) {

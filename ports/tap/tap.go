@@ -12,6 +12,9 @@ type Config struct {
 	// NoOffload turns off virtio-net headers, so that the kernel finishes and
 	// cuts every frame before the port sees it.
 	NoOffload bool
+	// Existing makes Open fail, with an error that is [io/fs.ErrNotExist], where it
+	// would otherwise create the device.
+	Existing bool
 	// Netns, if not empty, is the path of the network namespace in which the
 	// device is created or found, such as /run/netns/x or /proc/PID/ns/net.
 	// Entering it needs CAP_SYS_ADMIN.
