@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/rbridge/rbridge/ports"
@@ -81,13 +82,36 @@ func TestWhereARunEnds(t *testing.T) {
 	}
 }
 
+// mend corrects the checksums of an untagged TCP frame, so that a fuzzer's
+// changes reach the comparison of headers.
+func mend(frame []byte) {
+	var ip header.Network
+	switch body := frame[min(len(frame), 14):]; {
+	case header.IPv4(body).IsValid(len(body)):
+		header.IPv4(body).SetChecksum(0)
+		header.IPv4(body).SetChecksum(^header.IPv4(body).CalculateChecksum())
+		ip = header.IPv4(body)
+	case header.IPv6(body).IsValid(len(body)):
+		ip = header.IPv6(body)
+	default:
+		return
+	}
+	if tcp := header.TCP(ip.Payload()); len(tcp) >= header.TCPMinimumSize {
+		tcp.SetChecksum(0)
+		tcp.SetChecksum(^checksum.Checksum(tcp, header.PseudoHeaderChecksum(header.TCPProtocolNumber, ip.SourceAddress(), ip.DestinationAddress(), uint16(len(tcp)))))
+	}
+}
+
 func FuzzJoin(f *testing.F) {
 	for _, ipv6 := range []bool{false, true} {
 		pair := porttest.Packet{IPv6: ipv6, Payload: porttest.Pattern(30)}.Segments(20)
 		f.Add(porttest.Bytes(pair[0]), porttest.Bytes(pair[1]))
 	}
 	f.Fuzz(func(t *testing.T, a, b []byte) {
-		n, message := join([]ports.Frame{{Body: a}, {Body: b}})
+		frames := []ports.Frame{{Body: slices.Clone(a)}, {Body: slices.Clone(b)}}
+		mend(frames[0].Body)
+		mend(frames[1].Body)
+		n, message := join(frames)
 		if n == 0 {
 			return
 		}
@@ -95,8 +119,6 @@ func FuzzJoin(f *testing.F) {
 		if !offload.Decode(&large, message) {
 			t.Fatalf("made an invalid frame: %x", message)
 		}
-		if again := cut(large, 0); len(again) != 2 || len(again[0]) != len(a) || len(again[1]) != len(b) {
-			t.Fatalf("%x and %x came back as %x", a, b, again)
-		}
+		mustEqual(t, cut(large, 0), frames...)
 	})
 }

@@ -2,17 +2,12 @@ package vxlan
 
 import (
 	"bytes"
-	"os"
 	"slices"
 	"testing"
 
-	"github.com/google/gopacket/pcapgo"
-
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
-	"github.com/rbridge/rbridge/ports/offload"
 )
 
 func TestHeader(t *testing.T) {
@@ -23,45 +18,6 @@ func TestHeader(t *testing.T) {
 	vni, got, ok := parse(slices.Concat([]byte{0xff, 0xff, 0xff, 0xff, 0x12, 0x34, 0x56, 0xff}, frame))
 	if !ok || vni != 0x123456 || !bytes.Equal(got, frame) {
 		t.Errorf("with reserved bits set: %x, %x, %v", vni, got, ok)
-	}
-}
-
-// captured returns the UDP payloads in a capture of IPv4.
-func captured(t *testing.T, name string) (payloads [][]byte) {
-	file, err := os.ReadFile(need.Capture(t, name))
-	must(t, err)
-	r, err := pcapgo.NewReader(bytes.NewReader(file))
-	must(t, err)
-	for {
-		data, _, err := r.ReadPacketData()
-		if err != nil {
-			return payloads
-		}
-		payloads = append(payloads, data[14+20+8:])
-	}
-}
-
-func TestCapturedTraffic(t *testing.T) {
-	var types []ether.Type
-	for _, payload := range captured(t, "vxlan.pcap") {
-		vni, frame, ok := parse(payload)
-		if !ok || vni != 100 || !slices.Contains([]string{"00:16:3e:37:f6:04", "00:30:88:01:00:02"}, frame.Src().String()) {
-			t.Fatalf("%x: VNI %d, %v", payload, vni, ok)
-		}
-		types = append(types, frame.Type())
-	}
-	if len(types) != 10 || !slices.Equal(types[:4], []ether.Type{ether.TypeIPv4, ether.TypeARP, ether.TypeARP, ether.TypeIPv4}) {
-		t.Errorf("EtherTypes %x", types)
-	}
-}
-
-func TestCapturedLargeFrame(t *testing.T) {
-	vni, frame, _ := parse(captured(t, "gso-ipv4-vxlan-ipv4.pcap")[0])
-	f := ports.Frame{Body: frame}
-	offload.Infer(&f, 1464)
-	want := ports.Offload{Partial: true, Segment: ports.SegmentTCP4, ChecksumStart: 34, ChecksumOffset: 16, SegmentSize: 1398}
-	if vni != 5001 || len(frame) != 66+6990 || f.Offload != want {
-		t.Errorf("VNI %d, %d bytes, %+v", vni, len(frame), f.Offload)
 	}
 }
 

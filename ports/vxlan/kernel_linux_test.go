@@ -47,11 +47,11 @@ func routed(t *testing.T, mtu int) (a, router, b *nstest.Namespace) {
 
 // guest gives a host the overlay address 10.0.0.id (fd00::id), on a TAP that
 // is spliced to a tunnel.
-func guest(t *testing.T, n *nstest.Namespace, id int, c Config) (tunnel ports.Port, fromTunnel *porttest.Recorder) {
-	tunnel = porttest.In(t, n, (&Sockets{env: environment{round: 100 * time.Millisecond}}).Open, c)
-	_, fromTunnel = porttest.Splice(t, porttest.In(t, n, tap.Open, tap.Config{Name: "vm", NoOffload: c.NoOffload}), tunnel)
+func guest(t *testing.T, n *nstest.Namespace, id int, c Config) ports.Port {
+	tunnel := porttest.In(t, n, (&Sockets{env: environment{round: 100 * time.Millisecond}}).Open, c)
+	porttest.Splice(t, porttest.In(t, n, tap.Open, tap.Config{Name: "vm", NoOffload: c.NoOffload}), tunnel)
 	n.Up("vm", fmt.Sprintf("10.0.0.%d/24", id), fmt.Sprintf("fd00::%d/64", id))
-	return tunnel, fromTunnel
+	return tunnel
 }
 
 func copyBothWays(t *testing.T, a, b *nstest.Namespace) {
@@ -106,7 +106,7 @@ func TestSmallUnderlays(t *testing.T) {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			t.Parallel()
 			a, b := underlay(t, c.mtu)
-			p, _ := guest(t, a, 1, Config{Host: c.b, NoOffload: c.plain})
+			p := guest(t, a, 1, Config{Host: c.b, NoOffload: c.plain})
 			guest(t, b, 2, Config{Host: c.a})
 			copyBothWays(t, a, b)
 			if n := fragments(t, a); n != 0 || p.Info().Offload == c.plain {
@@ -125,7 +125,7 @@ func TestPathMTUIsDiscoveredAndFollowed(t *testing.T) {
 		t.Run(ends[0], func(t *testing.T) {
 			t.Parallel()
 			a, router, b := routed(t, 1400)
-			p, _ := guest(t, a, 1, Config{Host: ends[1]})
+			p := guest(t, a, 1, Config{Host: ends[1]})
 			guest(t, b, 2, Config{Host: ends[0]})
 			settlesAt := func(mtu string) {
 				porttest.Eventually(t, "path MTU "+mtu, func() bool {

@@ -1,12 +1,14 @@
 package vxlan
 
 import (
+	"fmt"
 	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/internal/nstest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 )
@@ -34,15 +36,22 @@ func TestLinkFollowsTheUnderlay(t *testing.T) {
 }
 
 func TestAddressesOfAHost(t *testing.T) {
+	need.Tools(t, "ip")
 	a, b := underlay(t, 1500)
+	a.Up("eth0", "fe80::1/64")
+	b.Up("eth0", "fe80::2/64")
+	for i, n := range []*nstest.Namespace{a, b} {
+		porttest.Eventually(t, "the addresses' local routes", func() bool { // The kernel adds them a moment later.
+			local := n.Run("ip", "-6", "route", "show", "table", "local")
+			return strings.Contains(local, fmt.Sprintf("local fd01::%d ", i+1)) && strings.Contains(local, fmt.Sprintf("local fe80::%d ", i+1))
+		})
+	}
 	a.Do(func() {
 		_, err := new(Sockets).Open(Config{Host: "fd01::1"})
 		mustMention(t, err, "own socket")
 		_, err = new(Sockets).Open(Config{Host: "10.1.0.2", Local: netip.MustParseAddrPort("10.1.0.9:4789")})
 		mustMention(t, err, "not an address of this host")
 	})
-	a.Up("eth0", "fe80::1/64")
-	b.Up("eth0", "fe80::2/64")
 	toB := porttest.In(t, a, new(Sockets).Open, Config{Host: "fe80::2%eth0", Local: netip.MustParseAddrPort("[fe80::1%eth0]:4789")})
 	porttest.Record(t, toB)
 	atB := porttest.Record(t, porttest.In(t, b, new(Sockets).Open, Config{Host: "fe80::1%eth0"}))
