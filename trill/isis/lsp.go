@@ -7,7 +7,6 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/printable"
-	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/lsdb"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 	"github.com/rbridge/rbridge/trill/internal/timer"
@@ -139,15 +138,8 @@ func (in *Instance) originate(now time.Time) {
 
 // origin returns what fragment zero says of the switch itself.
 func (in *Instance) origin() pdu.LinkState {
-	channels := []trill.ChannelProtocol{trill.ChannelError}
-	if !in.cfg.DisableBFD {
-		channels = append(channels, trill.ChannelBFD)
-	}
-	if !in.interest.PullDirectory.IsEmpty() {
-		channels = append(channels, trill.ChannelPullDirectory)
-	}
 	return pdu.LinkState{Origin: true, Hostname: in.cfg.Name, Capability: pdu.Capability{
-		FGLSafe: true, Channels: channels,
+		FGLSafe: true,
 		Nicknames: []pdu.NicknameRecord{{
 			Nickname: in.nickname.value, Priority: in.nicknamePriority(), RootPriority: in.cfg.RootPriority,
 		}},

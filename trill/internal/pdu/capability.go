@@ -11,9 +11,7 @@ import (
 type Capability struct {
 	// FGLSafe says that the switch can carry fine-grained labels (RFC 7172 §5.3).
 	// It is encoded with the TRILL version.
-	FGLSafe bool
-	// Channels are the RBridge Channel protocols that it knows (RFC 7178 §5).
-	Channels  []trill.ChannelProtocol
+	FGLSafe   bool
 	Nicknames []NicknameRecord
 	Trees     *Trees
 	// TreeRoots are the roots that the switch asks the campus to use.
@@ -50,7 +48,6 @@ const (
 	subInterestedVLANs  Code = 10
 	subTRILLVersion     Code = 13
 	subInterestedLabels Code = 15
-	subChannels         Code = 16
 )
 
 const (
@@ -68,9 +65,6 @@ func (s *LinkState) appendCapability(b []byte, system trill.SystemID) []byte {
 	}
 	if s.Origin {
 		out.subTLV(subTRILLVersion, []byte{0, bit(s.FGLSafe, fglSafeFlag), 0, 0, 0})
-	}
-	if len(s.Channels) > 0 {
-		out.subTLV(subChannels, encodeChannels(s.Channels))
 	}
 	if t := s.Trees; t != nil {
 		out.subTLV(subTrees, be.AppendUint16(be.AppendUint16(be.AppendUint16(nil, t.Compute), t.Max), t.Use))
@@ -101,8 +95,6 @@ func (s *LinkState) readCapability(code Code, v []byte) bool {
 	case subTRILLVersion:
 		s.Origin, s.FGLSafe = true, len(v) > 1 && v[1]&fglSafeFlag != 0
 		return len(v) > 0
-	case subChannels:
-		s.Channels = appendChannels(s.Channels, v)
 	case subTrees:
 		if len(v) < 6 {
 			return false
