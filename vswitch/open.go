@@ -51,7 +51,11 @@ func (s *Switch) open(spec config.Port) (o opened, err error) {
 	maxPeers := s.settings.Load().Limits.WithDefaults().Peers
 	switch t := spec.Tunnel; {
 	case spec.Kind == config.TAP:
-		o.port, err = tap.Open(tap.Config{Name: spec.Target, Netns: spec.Netns, MTU: spec.MTU, NoOffload: spec.NoOffload})
+		o.port, err = tap.Open(tap.Config{
+			Name: spec.Target, Netns: spec.Netns, MTU: spec.MTU, NoOffload: spec.NoOffload,
+			// If a container's own TAP was deleted meanwhile, its addresses may be another's by now.
+			Existing: spec.Netns != "" && spec.MAC.IsStation() && s.isRemembered(spec),
+		})
 	case spec.Kind == config.Iface:
 		o.port, err = iface.Open(iface.Config{Name: spec.Target, MTU: spec.MTU, NoOffload: spec.NoOffload})
 	case spec.Kind == config.VXLAN && t.IsListener():

@@ -1,7 +1,6 @@
 package vswitch
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
@@ -117,8 +116,6 @@ func (n proxyNetwork) Forward(pkt ether.Packet, from ether.PortID) {
 	b.frame = frame{Packet: pkt}
 	b.forward(&b.frame, ether.Place{Port: from})
 }
-
-func (n proxyNetwork) Pull(ether.Label, netip.Addr) {}
 
 func (n proxyNetwork) Duplicate(d proxy.Duplicate) {
 	v := n.sw.view.Load()

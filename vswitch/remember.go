@@ -3,7 +3,6 @@ package vswitch
 import (
 	"errors"
 	"io/fs"
-	"os"
 	"slices"
 	"time"
 
@@ -20,6 +19,10 @@ func named(name string) func(config.Port) bool {
 // isConfigured reports whether the port of a name is one of the config's.
 func (s *Switch) isConfigured(name string) bool {
 	return slices.ContainsFunc(s.settings.Load().AllPorts(), named(name)) && !slices.ContainsFunc(s.remembered, named(name))
+}
+
+func (s *Switch) isRemembered(spec config.Port) bool {
+	return slices.ContainsFunc(s.remembered, func(p config.Port) bool { return sameSpec(p, spec) })
 }
 
 func (s *Switch) rememberedBut(name string) []config.Port {
@@ -49,29 +52,24 @@ func readState(cfg *config.Config) ([]config.Port, error) {
 }
 
 // restore opens the ports of the state file. One that the config has too, or
-// whose namespace has gone, is forgotten; any other that fails is awaited.
+// whose container has gone, is forgotten; any other that fails is awaited.
 func (s *Switch) restore(specs []config.Port) error {
 	s.remembered = specs
 	var kept []config.Port
 	for _, spec := range specs {
-		if _, taken := s.specOf(spec.Name); taken || hasLostNamespace(spec) {
-			s.log.Info("remembered port dropped", "port", spec.Name, "spec", spec.String())
+		if _, taken := s.specOf(spec.Name); taken {
 			continue
 		}
-		kept = append(kept, spec)
-		if err := s.reopen(spec); err != nil {
+		err := s.reopen(spec)
+		if spec.Netns != "" && errors.Is(err, fs.ErrNotExist) {
+			s.log.Info("remembered port dropped", "port", spec.Name, "error", err)
+			continue
+		}
+		if kept = append(kept, spec); err != nil {
 			s.await(spec, err)
 		}
 	}
 	return s.remember(kept)
-}
-
-func hasLostNamespace(spec config.Port) bool {
-	if spec.Netns == "" {
-		return false
-	}
-	_, err := os.Stat(spec.Netns)
-	return errors.Is(err, fs.ErrNotExist)
 }
 
 func (s *Switch) reopen(spec config.Port) error {

@@ -1,24 +1,30 @@
 package vswitch
 
 import (
+	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/esadi"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
 
 // services is the loop for the control work that grows with the number of
-// stations: ageing, the proxy's timers and the RBridge Channel.
+// stations: ageing, the proxy's timers, ESADI, directories and the RBridge Channel.
 type services struct {
 	sw    *Switch
 	inbox inbox
 	bell  bell
 
-	table         *trill.Table // The last that it acted on.
+	arrivals arrivals
+
+	mu            sync.Mutex
+	esadi         *esadi.Instance
+	view          *view // The last that it acted on.
 	nextAgeing    time.Time
 	channelErrors *rate.Limiter
 }
@@ -30,19 +36,41 @@ const (
 
 func newServices(s *Switch) *services {
 	return &services{
-		sw: s, inbox: newInbox(), bell: newBell(), table: &trill.Table{},
+		sw: s, inbox: newInbox(), bell: newBell(), view: &view{table: &trill.Table{}},
+		esadi:         esadi.New(esadi.Config{System: s.system}),
 		channelErrors: rate.NewLimiter(channelErrorsRate, channelErrorsRate),
 	}
 }
 
-func (sv *services) run(done <-chan struct{}) {
-	runLoop(done, sv.inbox, sv.bell, func(first *message) time.Time {
-		now := time.Now()
-		sv.follow(sv.sw.view.Load().table, now)
-		sv.inbox.drain(first, func(m *message) { sv.receiveChannel(m, now) })
-		sv.age(now)
-		return earliest(sv.nextAgeing, sv.sw.proxy.Tick(now))
-	})
+func (sv *services) run(done <-chan struct{}) { runLoop(done, sv.inbox, sv.bell, sv.step) }
+
+func (sv *services) step(first *message) time.Time {
+	sv.mu.Lock()
+	defer sv.mu.Unlock()
+	b := sv.sw.newBatch()
+	defer b.finish()
+	now := b.now
+	sv.follow(b.view, now)
+	sv.inbox.drain(first, func(m *message) { sv.receive(m, now) })
+	sv.age(now)
+	nextTick := sv.sw.proxy.Tick(now)
+	sv.advertise(now)
+	out := sv.runESADI(b, now)
+	return earliest(sv.nextAgeing, nextTick, out.Next)
+}
+
+func (sv *services) receive(m *message, now time.Time) {
+	if m.etherType == ether.TypeISIS {
+		sv.esadi.Receive(m.label, m.data, now)
+	} else {
+		sv.receiveChannel(m, now)
+	}
+}
+
+func (sv *services) reconfigure(_, _ *config.Config, files loaded) {
+	sv.mu.Lock()
+	defer sv.mu.Unlock()
+	sv.esadi.SetKeys(files.keys, time.Now())
 }
 
 // earliest returns the first of the times that aren't zero.
@@ -55,14 +83,24 @@ func earliest(times ...time.Time) (first time.Time) {
 	return first
 }
 
-// follow forgets the stations behind a switch that has gone, or has left their
-// label (RFC 6325 §4.8.3).
-func (sv *services) follow(table *trill.Table, now time.Time) {
-	if table == sv.table {
+// follow acts on a new view.
+func (sv *services) follow(v *view, now time.Time) {
+	before := sv.view
+	if sv.view = v; v == before || sv.sw.endnode {
 		return
 	}
+	sv.esadi.SetLabels(sv.sw.interest(v).ESADI, now)
+	if v.table != before.table {
+		sv.esadi.SetTable(v.table, now)
+		sv.forgetDeparted(before.table, v.table, now)
+	}
+}
+
+// forgetDeparted forgets the stations behind a switch that has gone, or has left
+// their label (RFC 6325 §4.8.3).
+func (sv *services) forgetDeparted(before, table *trill.Table, now time.Time) {
 	lost := map[ether.Nickname]ether.LabelSet{}
-	for nickname, was := range sv.table.Routes {
+	for nickname, was := range before.Routes {
 		if is := table.Routes[nickname]; is == nil || is.System != was.System {
 			lost[nickname] = everyLabel
 			sv.sw.proxy.SwitchGone(nickname)
@@ -70,7 +108,6 @@ func (sv *services) follow(table *trill.Table, now time.Time) {
 			lost[nickname] = left
 		}
 	}
-	sv.table = table
 	if len(lost) > 0 {
 		sv.sw.macs.Forget(sv.sw.macs.Stamp(now), func(k mactable.Key, at ether.Place) bool {
 			return lost[at.Switch].Contains(k.Label)
@@ -92,7 +129,3 @@ func (sv *services) age(now time.Time) {
 		sv.sw.placed(k, mactable.Moved, now)
 	}
 }
-
-func (sv *services) reconfigure(_, _ *config.Config, _ loaded) {}
-
-func (sv *services) stationChanged(mactable.Key, ether.Place) {}

@@ -7,7 +7,7 @@ import "maps"
 func (s *Switch) Counters() map[string]uint64 {
 	all, parts := s.tallies.Snapshot(), s.routing.counters()
 	maps.Copy(all, s.drops.Snapshot())
-	parts["proxy_"] = s.proxy.Counters()
+	parts["proxy_"], parts["esadi_"] = s.proxy.Counters(), s.services.esadi.Counters()
 	for prefix, counters := range parts {
 		for name, n := range counters {
 			all[prefix+name] = n
