@@ -115,9 +115,13 @@ func TestSCTPGetsItsCRC(t *testing.T) {
 
 func FuzzDecode(f *testing.F) {
 	f.Add(virtio{1, 0, 0, 0, 54, 8}.before(sctp()), uint16(0))
-	f.Add(virtio{2, 1, 54, 1460, 0, 0}.before(tcp4.Finished()), uint16(0))
-	for v, frame := range goodHeaders {
-		f.Add(v.before(frame), uint16(600))
+	for _, p := range []porttest.Packet{{}, {IPv6: true, Tags: 1}, {UDP: true}} {
+		p.Payload = porttest.Pattern(20) // Long seeds would spend the run on minimizing.
+		for _, frame := range []ports.Frame{p.Finished(), p.Partial(), p.Large(8)} {
+			header, _ := offload.AppendHeader(nil, &frame)
+			f.Add(append(header, porttest.Bytes(frame)...), uint16(60))
+		}
+		f.Add(virtio{2, 1, 54, 8, 0, 0}.before(p.Finished()), uint16(0))
 	}
 	f.Fuzz(func(t *testing.T, wire []byte, limit uint16) {
 		var frame, again ports.Frame
