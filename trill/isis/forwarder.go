@@ -27,6 +27,16 @@ type forwarder struct {
 	contested bool
 	// listening is the DRB inhibition timer of RFC 8139 §3.
 	listening *timer.Timer
+	// gains limits how often the port takes VLANs back, so that hellos can't
+	// make the switch publish tables at their own rate. retry ends the wait.
+	gains timer.Throttle
+	retry *timer.Timer
+}
+
+func (p *port) initForwarder() {
+	touch := func(time.Time) { p.touch() }
+	p.listening, p.retry = p.in.timers.New(touch), p.in.timers.New(touch)
+	p.gains = timer.Throttle{Burst: 8, Every: 250 * time.Millisecond}
 }
 
 // isHeeded reports whether the neighbor has a say in who forwards. A peer has
@@ -61,6 +71,12 @@ func (p *port) appoint(now time.Time) {
 	if p.listening.IsSet() {
 		inhibited = appointed
 	}
+	forwards := appointed.Without(inhibited)
+	gains := !appointed.Without(p.appointed).IsEmpty() || !forwards.Without(p.forwards).IsEmpty()
+	if gains && (contested || p.contested || p.retry.IsSet()) && !p.gains.Allow(now) {
+		appointed, forwards = appointed.Intersect(p.appointed), forwards.Intersect(p.forwards)
+		p.retry.SetBy(p.gains.Next(now))
+	}
 
 	appointments := p.delegate()
 	if !appointed.Equal(p.appointed) || contested != p.contested || !slices.Equal(appointments, p.appointments) {
@@ -70,7 +86,7 @@ func (p *port) appoint(now time.Time) {
 		p.in.log.Info("forwarder changed on a shared link", "port", p.Name,
 			"forwards", appointed.String(), "yields", p.VLANs.Without(appointed).String())
 	}
-	p.appointed, p.forwards = appointed, appointed.Without(inhibited)
+	p.appointed, p.forwards = appointed, forwards
 	if p.Shared && (contested || p.contested) && !p.served.Without(appointed).IsEmpty() {
 		p.in.handOver(now)
 	}

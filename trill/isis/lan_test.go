@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
@@ -212,4 +213,25 @@ func TestForgedHellosOnAnAccessPortAffectNothingElse(t *testing.T) {
 	want(t, "purges dropped", a.counted(dropAccessPort), 200)
 	want(t, "entries", len(a.ports[victim.ID].adjacencies), maxAccessPeers)
 	net.within(maxPeerHolding, "the guest's own port forwards again", func() bool { return !victim.forwards().IsEmpty() })
+}
+
+func TestHellosCannotMakeTablesAtTheirOwnRate(t *testing.T) {
+	net := newNetwork(t)
+	nodes := net.line(2, Config{})
+	a := nodes[0]
+	victim, guest := join(guestPort, a).plugs[0], &plug{PortConfig: guestPort}
+	guest.MAC = ether.MAC{0xfe}
+	net.settle()
+	tables := map[*trill.Table]bool{}
+	for i := range 2000 {
+		// Every other hello is a goodbye.
+		h := pdu.Hello{Source: nodes[1].config.System, HoldingTime: uint16(1 - i%2), Port: pdu.PortCapability{Outer: 1, Forwarder: true}}
+		victim.inject(guest, h.Encode())
+		tables[a.published] = true
+		net.run(time.Millisecond)
+	}
+	if len(tables) > 40 {
+		t.Errorf("%d tables in 2 s", len(tables))
+	}
+	net.within(time.Second, "the port forwards again", func() bool { return !victim.forwards().IsEmpty() })
 }

@@ -62,7 +62,7 @@ func (in *Instance) AddPort(cfg PortConfig, now time.Time) {
 		}
 	}
 	p.suspension = in.timers.New(p.start)
-	p.listening = in.timers.New(func(time.Time) { p.touch() })
+	p.initForwarder()
 	p.initGreeter()
 	in.ports[p.ID] = p
 	if p.TRILL {
@@ -156,6 +156,7 @@ func (p *port) stop(cause Cause, now time.Time) {
 	}
 	p.crowded = false
 	p.listening.Stop()
+	p.retry.Stop()
 	p.stopGreeting()
 	p.update(now)
 	// Our other ports on the same link need not wait to find out.
