@@ -10,10 +10,14 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/rbridge/rbridge/internal/cni"
 	"github.com/rbridge/rbridge/internal/printable"
 )
 
 func main() {
+	if cni.IsInvoked() {
+		os.Exit(cni.Main())
+	}
 	err := newApp().Run(os.Args)
 	if err == nil {
 		return
@@ -33,6 +37,7 @@ func newApp() *cli.App {
 		Usage: "a userspace Ethernet switch: TAP devices and VXLAN tunnels, joined by TRILL",
 		Commands: []*cli.Command{
 			runCommand(),
+			labCommand(),
 			showCommand(),
 			portCommand(),
 			captureCommand(),
@@ -40,6 +45,10 @@ func newApp() *cli.App {
 			eventsCommand(),
 			checkCommand(),
 			endnodeCommand(),
+			directoryCommand(),
+			completionCommand(),
+			completeWordsCommand(),
+			manCommand(),
 			versionCommand(),
 		},
 		DisableSliceFlagSeparator: true, // A port spec has commas.

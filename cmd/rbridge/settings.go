@@ -7,7 +7,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rbridge/rbridge/vswitch/config"
-	"github.com/rbridge/rbridge/vswitch/control"
 )
 
 // settingFlags are those of each command that runs a switch. Each has the name
@@ -39,7 +38,7 @@ func settings(c *cli.Context, adjust func(*config.Config) error) (cfg config.Con
 	if err := cmp.Or(applyFlags(c, &cfg), adjust(&cfg)); err != nil {
 		return cfg, usageError("%v", err)
 	}
-	cfg.Control = cmp.Or(cfg.Control, os.Getenv(controlVariable), control.DefaultSocket())
+	cfg.Control = controlSocket(cfg.Control)
 	cfg.State = cmp.Or(cfg.State, cfg.Control+".state")
 	return cfg, cmp.Or(cfg.Rebase(workingDir()), cfg.Validate())
 }

@@ -126,7 +126,12 @@ func wantsJSON(c *cli.Context) bool { return stringFlag(c, "json") == "true" }
 
 // client returns a client for the switch that the command line names.
 func client(c *cli.Context) *control.Client {
-	return control.NewClient(cmp.Or(stringFlag(c, "control"), os.Getenv(controlVariable), control.DefaultSocket()))
+	return control.NewClient(controlSocket(stringFlag(c, "control")))
+}
+
+// controlSocket returns the socket that was given, or else the default.
+func controlSocket(given string) string {
+	return cmp.Or(given, os.Getenv(controlVariable), control.DefaultSocket())
 }
 
 // controlVariable names the socket for commands that have no --control.
