@@ -29,10 +29,13 @@ func DefaultSocket() string {
 }
 
 func defaultDir() string {
-	if os.Geteuid() == 0 && unix.Access("/run", unix.W_OK) == nil {
-		return "/run/rbridge"
+	const system = "/run/rbridge"
+	writable := func(dir string) bool { return unix.Access(dir, unix.W_OK) == nil }
+	// A confined service may write its own directory, and not /run.
+	if os.Geteuid() == 0 && (writable(system) || writable(filepath.Dir(system))) {
+		return system
 	}
-	if dir := os.Getenv("XDG_RUNTIME_DIR"); dir != "" && unix.Access(dir, unix.W_OK) == nil {
+	if dir := os.Getenv("XDG_RUNTIME_DIR"); writable(dir) {
 		return filepath.Join(dir, "rbridge")
 	}
 	return filepath.Join(os.TempDir(), "rbridge-"+strconv.Itoa(os.Geteuid()))
