@@ -64,6 +64,9 @@ func (sv *services) receiveChannel(m *message, now time.Time) {
 	case isError:
 		sv.sw.tallies.Inc(tallyChannelErrors)
 		return
+	case c.Protocol == trill.ChannelPullDirectory:
+		sv.directory.Receive(m.header.Ingress, m.label, m.data[trill.ChannelHeaderLen:], now)
+		return
 	case c.Protocol == trill.ChannelBFD: // Multi-hop, for which no session exists.
 	default:
 		fault = trill.FaultProtocol

@@ -8,6 +8,7 @@ import (
 // loaded is what the files that a config names hold.
 type loaded struct {
 	keys, smartKeys []isis.Key
+	listing         listing
 }
 
 // load validates a config, and reads the files that it names.
@@ -25,5 +26,9 @@ func load(cfg *config.Config) (files loaded, err error) {
 			return files, err
 		}
 	}
-	return files, nil
+	if cfg.Directory.File != "" {
+		files.listing = listing{Directory: cfg.Directory, limit: cfg.Limits.WithDefaults().FileSize}
+		err = files.listing.read()
+	}
+	return files, err
 }

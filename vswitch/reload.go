@@ -57,7 +57,8 @@ func (s *Switch) apply(old *config.Config, files loaded) {
 		s.refreshStatics(p, now)
 	}
 	s.reconfigureProxy()
-	s.services.reconfigure(old, cfg, files)
+	s.services.setKeys(files.keys)
+	s.serveDirectory(files.listing)
 	s.routing.reconfigure(files)
 }
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/trill/esadi"
-	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
 
@@ -20,10 +20,12 @@ type services struct {
 	inbox inbox
 	bell  bell
 
-	arrivals arrivals
+	arrivals    arrivals
+	directories directories
 
 	mu            sync.Mutex
 	esadi         *esadi.Instance
+	directory     *directory.Instance
 	view          *view // The last that it acted on.
 	nextAgeing    time.Time
 	channelErrors *rate.Limiter
@@ -35,11 +37,17 @@ const (
 )
 
 func newServices(s *Switch) *services {
-	return &services{
+	sv := &services{
 		sw: s, inbox: newInbox(), bell: newBell(), view: &view{table: &trill.Table{}},
 		esadi:         esadi.New(esadi.Config{System: s.system}),
 		channelErrors: rate.NewLimiter(channelErrorsRate, channelErrorsRate),
+		directories: directories{
+			wanted: map[directory.Address]bool{}, here: map[mactable.Key]bool{},
+			held: heldFrames{bytes: map[ether.PortID]int{}},
+		},
 	}
+	sv.directory = directory.New(directory.Config{Name: s.name, ESADI: sv.esadi})
+	return sv
 }
 
 func (sv *services) run(done <-chan struct{}) { runLoop(done, sv.inbox, sv.bell, sv.step) }
@@ -56,7 +64,7 @@ func (sv *services) step(first *message) time.Time {
 	nextTick := sv.sw.proxy.Tick(now)
 	sv.advertise(now)
 	out := sv.runESADI(b, now)
-	return earliest(sv.nextAgeing, nextTick, out.Next)
+	return earliest(sv.nextAgeing, nextTick, out.Next, sv.runDirectory(b, out.Pushed, now))
 }
 
 func (sv *services) receive(m *message, now time.Time) {
@@ -67,10 +75,10 @@ func (sv *services) receive(m *message, now time.Time) {
 	}
 }
 
-func (sv *services) reconfigure(_, _ *config.Config, files loaded) {
+func (sv *services) setKeys(keys []esadi.Key) {
 	sv.mu.Lock()
 	defer sv.mu.Unlock()
-	sv.esadi.SetKeys(files.keys, time.Now())
+	sv.esadi.SetKeys(keys, time.Now())
 }
 
 // earliest returns the first of the times that aren't zero.
@@ -90,7 +98,9 @@ func (sv *services) follow(v *view, now time.Time) {
 		return
 	}
 	sv.esadi.SetLabels(sv.sw.interest(v).ESADI, now)
+	sv.directory.SetLabels(v.labels, now)
 	if v.table != before.table {
+		sv.directory.SetTable(v.table, now)
 		sv.esadi.SetTable(v.table, now)
 		sv.forgetDeparted(before.table, v.table, now)
 	}

@@ -47,6 +47,7 @@ type Switch struct {
 	// The control plane.
 	routing  *routing
 	services *services
+	server   directoryServer
 	done     chan struct{}
 	tasks    sync.WaitGroup
 

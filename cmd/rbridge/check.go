@@ -2,10 +2,16 @@ package main
 
 import (
 	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/rbridge/rbridge/internal/lab/plan"
 	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -15,7 +21,7 @@ func checkCommand() *cli.Command {
 		Name:        "check",
 		Usage:       "validate a config, lab or directory file without running it",
 		ArgsUsage:   "FILE",
-		Description: "With a config file, the key and directory files that it names are checked too.",
+		Description: "A file whose name ends in .csv or .tsv is a directory. With a config file, the key and directory files that it names are checked too.",
 		Action: func(c *cli.Context) error {
 			args, err := arguments(c, 1)
 			if err != nil {
@@ -31,10 +37,25 @@ func checkCommand() *cli.Command {
 	}
 }
 
+// labKey finds a key that only a lab file has.
+var labKey = regexp.MustCompile(`(?im)^[\s\[]*"?(switches|links|hosts)"?\s*[=\]]`)
+
+// check tells the kinds of file apart by their names and their keys.
 func check(path string) (summary string, err error) {
+	if slices.Contains([]string{".csv", ".tsv"}, strings.ToLower(filepath.Ext(path))) {
+		records, err := directory.File(path).Load()
+		return fmt.Sprintf("a directory of %d records", len(records)), err
+	}
+	if source, err := plan.Read(path); err == nil && labKey.MatchString(source.Text) {
+		lab, err := source.Parse()
+		if err != nil {
+			return "", err
+		}
+		return fmt.Sprintf("a lab of %d switches and %d hosts", len(lab.Switches), len(lab.Hosts)), nil
+	}
 	cfg, err := config.Load(path)
 	if err != nil {
 		return "", err
 	}
-	return fmt.Sprintf("%d ports, %d bindings", len(cfg.AllPorts()), len(cfg.Bindings)), vswitch.Check(cfg)
+	return fmt.Sprintf("a config of %d ports and %d bindings", len(cfg.AllPorts()), len(cfg.Bindings)), vswitch.Check(cfg)
 }

@@ -23,6 +23,7 @@ func showCommand() *cli.Command {
 			subject("macs", "the learning table", (*control.Client).MACs, fixed(render.MACs)),
 			subject("bindings", "the IP addresses that the proxy knows", (*control.Client).Bindings, fixed(render.Bindings)),
 			subject("duplicates", "IP addresses that two stations claim", (*control.Client).Duplicates, fixed(render.Duplicates)),
+			subject("directories", "the labels that a directory serves", (*control.Client).Directories, fixed(render.Directories)),
 			subject("neighbors", "adjacent switches, and why one is not up", (*control.Client).Neighbors, fixed(render.Neighbors)),
 			subject("routes", "the way to each other switch", (*control.Client).Routes, fixed(render.Routes)),
 			subject("trees", "the distribution trees", (*control.Client).Trees, fixed(render.Trees)),

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -179,5 +180,5 @@ type refusal struct {
 func (r *refusal) Error() string { return r.text }
 
 func (r *refusal) Is(target error) bool {
-	return target == vswitch.ErrNoPort && r.status == http.StatusNotFound
+	return (target == vswitch.ErrNoPort || target == directory.ErrNoRecord) && r.status == http.StatusNotFound
 }

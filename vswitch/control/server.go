@@ -12,6 +12,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -86,6 +87,10 @@ func (s *Server) routes() http.Handler {
 	mux.HandleFunc("GET /v1/trace", s.trace)
 	mux.HandleFunc("GET /v1/events", s.events)
 	mux.HandleFunc("GET /v1/capture", s.capture)
+	mux.Handle("GET /v1/directories", report(s.sw.Directories))
+	mux.HandleFunc("GET /v1/records", s.records)
+	mux.Handle("POST /v1/records", action(s.addRecord))
+	mux.Handle("DELETE /v1/records/{label}/{ip}", action(s.deleteRecord))
 	mux.Handle("POST /v1/ports", action(s.addPort))
 	mux.Handle("DELETE /v1/ports/{name...}", action(s.removePort))
 	return mux
@@ -116,7 +121,7 @@ func fail(w http.ResponseWriter, err error) {
 	status := http.StatusBadRequest
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		status, err = http.StatusRequestEntityTooLarge, fmt.Errorf("the request is larger than the limit of %d bytes", maxRequestSize)
-	} else if errors.Is(err, vswitch.ErrNoPort) {
+	} else if errors.Is(err, vswitch.ErrNoPort) || errors.Is(err, directory.ErrNoRecord) {
 		status = http.StatusNotFound
 	}
 	respond(w, status, failure{err.Error()})
