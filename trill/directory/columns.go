@@ -77,7 +77,7 @@ func hasAddress(r row) bool {
 		words := strings.FieldsFunc(c.value, func(c rune) bool { return unicode.IsSpace(c) || strings.ContainsRune(separators, c) })
 		return err == nil || slices.ContainsFunc(words, func(word string) bool {
 			_, err := ether.ParseMAC(tidy(word))
-			return err == nil
+			return err == nil && strings.ContainsAny(word, ":-.") // Not a mere time stamp.
 		})
 	})
 }

@@ -44,12 +44,6 @@ func (s *sheet) removals(records []int) (removals []replacement) {
 	return removals
 }
 
-// cells returns a record's.
-func (s *sheet) cells(record int) []cell {
-	r, _ := (&scanner{text: s.text, separator: s.separator, at: s.rows[record].start}).next(nil) // It was read before.
-	return r.cells
-}
-
 // put returns the text with r as its address's only record. It changes just the
 // cells that differ.
 func (s *sheet) put(r Record) string {
@@ -57,7 +51,9 @@ func (s *sheet) put(r Record) string {
 	if len(found) == 0 {
 		return s.appended(r)
 	}
-	old, cells, columns := s.records[found[0]], s.cells(found[0]), s.rows[found[0]].columns
+	old, at := s.records[found[0]], s.rows[found[0]]
+	row, _ := (&scanner{text: s.text, separator: s.separator, at: at.start}).next(nil) // It was read before.
+	cells, columns := row.cells, at.columns
 	edits := s.removals(found[1:])
 	if c := cells[columns[macField]]; old.MAC != r.MAC {
 		edits = append(edits, replacement{c.span, quote(r.MAC.String(), s.separator, c.quoted)})

@@ -115,3 +115,9 @@ func quote(value string, separator byte, always bool) string {
 	}
 	return value
 }
+
+// firstRow returns the cells that text begins with, as far as they can be read.
+func firstRow(text string, separator byte) row {
+	r, _ := (&scanner{text: text, separator: separator}).next(nil)
+	return r
+}

@@ -3,6 +3,7 @@ package directory
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
@@ -47,7 +48,7 @@ func findSeparator(text string) byte {
 		}
 		best, most := separators[0], 0
 		for _, separator := range []byte(separators) {
-			r, _ := (&scanner{text: line, separator: separator}).next(nil) // An open quote leaves the cells before it.
+			r := firstRow(line, separator)
 			if _, isHeader, _ := readHeader(r); isHeader {
 				return separator
 			}
@@ -61,15 +62,20 @@ func findSeparator(text string) byte {
 	}
 	// There may yet be a header behind a comment mark.
 	for _, separator := range []byte(separators) {
-		r, _ := (&scanner{text: text, separator: separator}).next(nil)
-		if _, isHeader, _ := readHeader(r); isHeader {
+		if _, isHeader, _ := readHeader(firstRow(text, separator)); isHeader {
 			return separator
 		}
 	}
 	return separators[0]
 }
 
-func isComment(line string) bool { return strings.HasPrefix(strings.TrimLeft(line, " "), "#") }
+// errorCell matches what a spreadsheet shows for a failed formula, like #N/A or #REF!.
+var errorCell = regexp.MustCompile(`^#(N/A|NV|[A-Z/0]+[!?])([,;\t|]|$)`)
+
+func isComment(line string) bool {
+	line = strings.TrimLeft(line, " ")
+	return strings.HasPrefix(line, "#") && !errorCell.MatchString(line)
+}
 
 // parseSheet reads text with line feeds. Its errors begin with a line number.
 func parseSheet(text string) (*sheet, error) {
@@ -88,9 +94,10 @@ func parseSheet(text string) (*sheet, error) {
 		if r, err = scan.next(r.cells); err == nil {
 			err = s.read(r)
 		}
-		if errors.Is(err, errEarlierTitle) {
+		switch {
+		case errors.Is(err, errEarlierTitle):
 			return nil, s.titleErr
-		} else if err != nil {
+		case err != nil:
 			return nil, fmt.Errorf("%d: %w", r.line, err)
 		}
 	}
@@ -107,8 +114,7 @@ func (s *sheet) readComment(line string) {
 	if s.started || line == "" {
 		return
 	}
-	r, _ := (&scanner{text: line, separator: s.separator}).next(nil)
-	if c, isHeader, err := readHeader(r); isHeader && err == nil {
+	if c, isHeader, err := readHeader(firstRow(line, s.separator)); isHeader && err == nil {
 		s.columns = c
 	}
 }

@@ -13,8 +13,11 @@ import (
 // it is on its way in another (RFC 6823 §4.2).
 const partingTime = 25 * time.Millisecond
 
-// references is a count that is stored without padding.
-type references [4]byte
+// references has, in 24 bits, the number of an item's copies, and in 8 bits the
+// exclusive or of their confidences, which is that of the last copy left.
+type references uint32
+
+const oneReference references = 1 << 8
 
 type parting struct {
 	items []item
@@ -28,8 +31,7 @@ func (l *link) retain(it item) {
 	if !known {
 		l.in.entries++
 	}
-	be.PutUint32(r[:], be.Uint32(r[:])+1)
-	put(&l.imported, d, r)
+	put(&l.imported, d, (r+oneReference)^references(it.Confidence))
 	if !known || !it.Directory {
 		l.report(it, false)
 	}
@@ -38,15 +40,18 @@ func (l *link) retain(it item) {
 // release withdraws an item when no fragment has it any more.
 func (l *link) release(it item) {
 	d := l.in.digest(it)
-	r := l.imported[d]
-	if n := be.Uint32(r[:]); n > 1 {
-		be.PutUint32(r[:], n-1)
-		l.imported[d] = r
+	r := (l.imported[d] - oneReference) ^ references(it.Confidence)
+	if r < oneReference {
+		l.in.entries--
+		drop(&l.imported, d)
+		l.report(it, true)
 		return
 	}
-	l.in.entries--
-	drop(&l.imported, d)
-	l.report(it, true)
+	l.imported[d] = r
+	if r < 2*oneReference && !it.Directory && uint8(r) != it.Confidence {
+		it.Confidence = uint8(r)
+		l.report(it, false)
+	}
 }
 
 func (l *link) report(it item, withdrawn bool) {

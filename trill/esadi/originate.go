@@ -20,13 +20,10 @@ func (f *fragment) send(now time.Time) {
 	if now.Before(f.wrapped) {
 		return
 	}
-	if isNew {
-		f.changed, f.issued = false, now
-		f.highest = min(f.highest, math.MaxUint32-1) + 1
-	}
 	id, sequence := lspID(l.in.cfg.System, f.number), f.version.Sequence
 	if isNew {
-		sequence = f.highest
+		sequence = min(f.highest, math.MaxUint32-1) + 1
+		f.highest, f.changed, f.issued = sequence, false, now
 	}
 	lsp := pdu.Purge(pdu.ExtendedCircuit, id, sequence, l.in.cfg.System)
 	switch {
