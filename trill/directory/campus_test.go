@@ -211,9 +211,7 @@ func (c *campus) mustHavePushed(records ...Record) {
 		bindings, places := map[Change]bool{}, map[ether.MAC]ether.Nickname{}
 		for _, r := range records {
 			if at, ok := n.nickname(r); ok {
-				if bindings[Change{Address: Address{r.IP, r.Label, r.MAC}, Switch: at}] = true; at != 0 {
-					places[r.MAC] = at
-				}
+				bindings[Change{Address: Address{r.IP, r.Label, r.MAC}, Switch: at}], places[r.MAC] = true, at
 			}
 		}
 		if !n.Cut && (!maps.Equal(n.pushed, bindings) || !maps.Equal(n.places, places)) {
@@ -226,7 +224,8 @@ func (c *campus) mustHavePushed(records ...Record) {
 func (n *node) mustHavePulled(r Record) {
 	n.c.t.Helper()
 	at, _ := n.nickname(r)
-	if got := n.pulled[r.IP]; got.Kind != Bound || got.MAC != r.MAC || got.Switch != at || n.places[r.MAC] != at {
+	place, located := n.places[r.MAC]
+	if got := n.pulled[r.IP]; got.Kind != Bound || got.MAC != r.MAC || got.Switch != at || !located || place != at {
 		n.c.t.Fatalf("%s has %+v at %v, want %v", n.Name, got, n.places[r.MAC], r)
 	}
 }

@@ -1,5 +1,5 @@
 // Package directory is the client and the server of push and pull directories
-// (RFC 8171), and the [File] that a server's records come from.
+// (RFC 8171), and the [CSV] that a server's records come from.
 //
 // An [Instance] has no socket, goroutine or clock, and is not safe for concurrent
 // use. The loop that drives a switch's ESADI drives it too:

@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,23 +13,29 @@ import (
 	"github.com/rbridge/rbridge/internal/textfile"
 )
 
-// The limits of a [File].
+// The limits of a [CSV].
 const (
-	MaxFileSize = 32 << 20
-	MaxRecords  = 250_000
+	DefaultMaxSize = 32 << 20
+	MaxRecords     = 250_000
 )
 
 // ErrNoRecord means that there is nothing to delete.
 var ErrNoRecord = errors.New("no such record")
 
-// File is the path of a CSV file of records. Each method reads it anew. An edit
+// CSV is a file of records. Each method reads it anew. An edit
 // replaces it atomically, and keeps all else in it as it was: rows, columns,
 // comments, separator, encoding and line ends. Edits must not run concurrently.
-type File string
+type CSV struct {
+	Path string
+	// MaxSize is the most bytes in the file. Zero stands for DefaultMaxSize.
+	MaxSize int
+}
+
+func (f CSV) maxSize() int { return cmp.Or(max(f.MaxSize, 0), DefaultMaxSize) }
 
 // Load returns the records in the file's order. If a row is bad it returns none,
 // and an error with the path, the line and the cause.
-func (f File) Load() ([]Record, error) {
+func (f CSV) Load() ([]Record, error) {
 	s, err := f.read()
 	if err != nil {
 		return nil, err
@@ -38,7 +45,7 @@ func (f File) Load() ([]Record, error) {
 
 // Add makes r the only record of its label and IP, and creates the file if need
 // be. It returns the records as they then are.
-func (f File) Add(r Record) ([]Record, error) {
+func (f CSV) Add(r Record) ([]Record, error) {
 	if err := r.validate(); err != nil {
 		return nil, err
 	}
@@ -56,38 +63,38 @@ func (f File) Add(r Record) ([]Record, error) {
 }
 
 // Delete removes the records of a label and IP, and returns those that are left.
-func (f File) Delete(label ether.Label, ip netip.Addr) ([]Record, error) {
+func (f CSV) Delete(label ether.Label, ip netip.Addr) ([]Record, error) {
 	s, err := f.read()
 	if err != nil {
 		return nil, err
 	}
 	found := s.find(label, ip)
 	if len(found) == 0 {
-		return nil, fmt.Errorf("%s: %v in %v: %w", f, ip, label, ErrNoRecord)
+		return nil, fmt.Errorf("%s: %v in %v: %w", f.Path, ip, label, ErrNoRecord)
 	}
 	return f.write(s.without(found), func(left []Record) bool { return len(left) == len(s.records)-len(found) })
 }
 
-func (f File) read() (*sheet, error) {
-	text, err := textfile.Read(string(f), MaxFileSize)
+func (f CSV) read() (*sheet, error) {
+	text, err := textfile.Read(f.Path, int64(f.maxSize()))
 	if err != nil {
 		return nil, err
 	}
 	s, err := parseSheet(string(text))
 	if err != nil {
-		return nil, fmt.Errorf("%s:%w", f, err)
+		return nil, fmt.Errorf("%s:%w", f.Path, err)
 	}
 	return s, nil
 }
 
 // write saves text only if it would load, and say what was meant.
-func (f File) write(text string, isRight func([]Record) bool) ([]Record, error) {
+func (f CSV) write(text string, isRight func([]Record) bool) ([]Record, error) {
 	s, err := parseSheet(text)
 	switch {
 	case err != nil:
-		return nil, fmt.Errorf("%s is unchanged, because it would not load: line %w", f, err)
+		return nil, fmt.Errorf("%s is unchanged, because it would not load: line %w", f.Path, err)
 	case !isRight(s.records):
-		return nil, fmt.Errorf("%s is unchanged, because the edit would not read back as given", f)
+		return nil, fmt.Errorf("%s is unchanged, because the edit would not read back as given", f.Path)
 	}
 	if err := f.save(text); err != nil {
 		return nil, err

@@ -44,17 +44,17 @@ var savedForms = map[string]string{
 		"db;rb2;02:00:5e:10:00:02;\"two\nlines; \"\"quoted\"\"\";2001:db8::2;fgl:70000\n",
 }
 
-func newFile(t *testing.T, raw string) File {
+func newFile(t *testing.T, raw string) CSV {
 	path := filepath.Join(t.TempDir(), "hosts.csv")
 	if err := os.WriteFile(path, []byte(raw), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return File(path)
+	return CSV{Path: path}
 }
 
-func mustHold(t *testing.T, f File, want string) {
+func mustHold(t *testing.T, f CSV, want string) {
 	t.Helper()
-	if got, err := os.ReadFile(string(f)); err != nil || string(got) != want {
+	if got, err := os.ReadFile(f.Path); err != nil || string(got) != want {
 		t.Fatalf("the file holds %q (%v), want %q", got, err, want)
 	}
 }
@@ -133,7 +133,7 @@ func TestBadFilesNameLineAndCause(t *testing.T) {
 	} {
 		f := newFile(t, text)
 		records, err := f.Load()
-		if records != nil || err == nil || !strings.HasPrefix(err.Error(), string(f)+":"+want) {
+		if records != nil || err == nil || !strings.HasPrefix(err.Error(), f.Path+":"+want) {
 			t.Errorf("%q gave %v and %v, want %s", text, records, err, want)
 		}
 		if _, err := f.Add(db); err == nil {
@@ -157,7 +157,7 @@ func TestRefusedEdits(t *testing.T) {
 }
 
 func TestAddCreatesTheFile(t *testing.T) {
-	f := File(filepath.Join(t.TempDir(), "new.csv"))
+	f := CSV{Path: filepath.Join(t.TempDir(), "new.csv")}
 	if _, err := f.Load(); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("Load gave %v", err)
 	}
@@ -172,9 +172,13 @@ func TestFileLimits(t *testing.T) {
 	if _, err := f.Load(); err == nil || !strings.Contains(err.Error(), ":250001: more than the limit") {
 		t.Errorf("too many records gave %v", err)
 	}
-	if err := os.Truncate(string(f), MaxFileSize+1); err != nil {
-		t.Fatal(err)
+	f = newFile(t, webRow)
+	f.MaxSize = len(webRow)
+	if _, err := f.Add(db); err == nil || !strings.Contains(err.Error(), "larger than the limit") {
+		t.Errorf("growing past the limit gave %v", err)
 	}
+	mustHold(t, f, webRow)
+	f.MaxSize--
 	if _, err := f.Load(); err == nil || !strings.Contains(err.Error(), "larger than the limit") {
 		t.Errorf("too many bytes gave %v", err)
 	}

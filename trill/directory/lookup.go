@@ -38,7 +38,7 @@ type cached struct {
 
 // Lookup asks the label's pull directory for an address, unless the answer is
 // here or on its way. An IP address gives Bound or Absent, and both kinds give
-// Located for a station on another switch. If the server fails to answer, the
+// Located for a station that is listed. If the server fails to answer, the
 // label's status changes instead.
 func (in *Instance) Lookup(a Address, now time.Time) {
 	if a.IP.IsValid() {

@@ -40,9 +40,10 @@ const (
 	Unbound
 	// Absent means that the pull directory doesn't list IP.
 	Absent
-	// Located means that MAC is behind Switch, and no longer behind any other.
+	// Located means that MAC is behind Switch, or on this switch if that is zero,
+	// and no longer anywhere else.
 	Located
-	// Unlocated means that no directory has MAC behind another switch any more.
+	// Unlocated means that no directory lists MAC any more.
 	Unlocated
 )
 

@@ -28,11 +28,10 @@ func (p *places) init(out *Output) {
 	p.out, p.chosen, p.others = out, map[station]claim{}, map[station][]claim{}
 }
 
-// claim counts a binding's place, unless that is this switch.
+// claim counts a binding's place.
 func (p *places) claim(c Change) {
 	k := station{c.Label, c.MAC}
 	switch chosen, ok := p.chosen[k]; {
-	case c.Switch == 0:
 	case !ok:
 		p.choose(k, claim{c.Switch, 1})
 	case chosen.at == c.Switch:
@@ -50,7 +49,6 @@ func (p *places) claim(c Change) {
 func (p *places) release(c Change) {
 	k := station{c.Label, c.MAC}
 	switch chosen := p.chosen[k]; {
-	case c.Switch == 0:
 	case chosen.at != c.Switch:
 		if i := p.other(k, c.Switch); i >= 0 {
 			if p.others[k][i].count--; p.others[k][i].count == 0 {

@@ -48,10 +48,10 @@ func (in *Instance) importPushed(pushed esadi.Change) {
 	switch i := slices.Index(in.here[a], c.Switch); {
 	case !pushed.Withdrawn && c.Switch == in.table.Self:
 		in.here[a], c.Switch = append(in.here[a], c.Switch), 0
-	case !pushed.Withdrawn:
-		in.places.claim(c)
-	case i < 0:
-		in.places.release(c)
+		if len(in.here[a]) > 1 {
+			return
+		}
+	case !pushed.Withdrawn, i < 0:
 	case len(in.here[a]) > 1:
 		in.here[a] = slices.Delete(in.here[a], i, i+1)
 		return
@@ -61,6 +61,9 @@ func (in *Instance) importPushed(pushed esadi.Change) {
 	}
 	if pushed.Withdrawn {
 		c.Kind = Unbound
+		in.places.release(c)
+	} else {
+		in.places.claim(c)
 	}
 	if a.IP.IsValid() {
 		in.out.Changes = append(in.out.Changes, c)

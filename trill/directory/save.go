@@ -17,7 +17,7 @@ import (
 )
 
 // save writes text with the encoding and line ends that the file has.
-func (f File) save(text string) error {
+func (f CSV) save(text string) error {
 	head, err := f.head()
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
@@ -32,16 +32,16 @@ func (f File) save(text string) error {
 	raw, err := encodingOf(head).NewEncoder().Bytes([]byte(text))
 	switch {
 	case err != nil:
-		return fmt.Errorf("%s: %w", f, err)
-	case len(raw) > MaxFileSize:
-		return fmt.Errorf("%s is unchanged, because it would be larger than the limit of %d bytes", f, MaxFileSize)
+		return fmt.Errorf("%s: %w", f.Path, err)
+	case len(raw) > f.maxSize():
+		return fmt.Errorf("%s is unchanged, because it would be larger than the limit of %d bytes", f.Path, f.maxSize())
 	}
-	return atomicfile.Write(string(f), raw, 0o644)
+	return atomicfile.Write(f.Path, raw, 0o644)
 }
 
-func (f File) head() ([]byte, error) {
+func (f CSV) head() ([]byte, error) {
 	const headLen = 64 << 10
-	file, err := os.Open(string(f))
+	file, err := os.Open(f.Path)
 	if err != nil {
 		return nil, err
 	}

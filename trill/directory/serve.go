@@ -15,7 +15,7 @@ const DefaultLifetime = time.Minute
 // Service is what a server offers, in each label that a record has. The zero value
 // is nothing.
 type Service struct {
-	// Records are as [File.Load] or [ParseRecord] gives them.
+	// Records are as [CSV.Load] or [ParseRecord] gives them.
 	Records    []Record
 	Push, Pull bool
 	// Complete says that the records are all the stations of their labels.

@@ -95,6 +95,22 @@ func (in *Instance) Advertise(e Entry, now time.Time) bool { return in.add(e.Lab
 // Withdraw removes a local entry, if it is there.
 func (in *Instance) Withdraw(e Entry, now time.Time) { in.remove(e.Label, e.item(0), now) }
 
+// Replay reports again all that other switches have attached in some labels.
+func (in *Instance) Replay(labels ether.LabelSet) {
+	for _, l := range in.sortedLinks() {
+		if !labels.Contains(l.label) {
+			continue
+		}
+		for _, p := range l.peers {
+			p.each(func(it item) {
+				if !it.Directory {
+					l.report(it, false)
+				}
+			})
+		}
+	}
+}
+
 // Push changes what this switch lists as a push directory. It reports whether
 // the change was valid and had room.
 func (in *Instance) Push(c Change, now time.Time) bool {

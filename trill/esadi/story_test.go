@@ -329,3 +329,16 @@ func TestConfidenceIsCapped(t *testing.T) {
 	rb[0].local[identity(e)] = ia.MaxConfidence
 	c.mustAgreeIn(prompt)
 }
+
+func TestReplay(t *testing.T) {
+	c, rb := newCampus(t, 2)
+	rb[0].advertise(hosts(0, 300)...)
+	c.mustAgreeIn(prompt)
+	clear(rb[1].imported)
+	rb[1].in.Replay(ether.Labels(vlan + 1))
+	if c.Run(0); len(rb[1].imported) != 0 {
+		t.Error("another label was replayed")
+	}
+	rb[1].in.Replay(ether.Labels(vlan))
+	c.mustAgreeIn(0)
+}
