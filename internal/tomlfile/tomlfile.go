@@ -30,7 +30,7 @@ func Read[T any](path string, limit int64, into *T, check func() error) error {
 // Decode is [Read] for UTF-8 text in memory, which errors call name.
 func Decode[T any](name string, text []byte, into *T, check func() error) error {
 	lines := findLines(text)
-	if err := unmarshal(name, quoteIntegers(text, lines.integers, reflect.TypeFor[T]()), into); err != nil {
+	if err := unmarshal(name, quoteIntegers(text, lines.integers, reflect.TypeFor[T]()), lines, into); err != nil {
 		return err
 	}
 	if lines.twice != "" {
@@ -46,7 +46,7 @@ func Decode[T any](name string, text []byte, into *T, check func() error) error 
 	return nil
 }
 
-func unmarshal[T any](name string, text []byte, into *T) error {
+func unmarshal[T any](name string, text []byte, lines *lines, into *T) error {
 	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into)
 	var unknown *toml.StrictMissingError
 	var bad *toml.DecodeError
@@ -59,7 +59,10 @@ func unmarshal[T any](name string, text []byte, into *T) error {
 		_, key, known := follow(reflect.TypeFor[T](), first.Key())
 		return fmt.Errorf("%s:%d: unknown key %q; %s", name, line, key, suggest.Hint(key, known))
 	case errors.As(err, &bad):
-		line, _ := bad.Position()
+		line, column := bad.Position()
+		if line == 1 && column == 1 && len(bad.Key()) > 0 { // A list has no position of its own.
+			line = lines.find(strings.ToLower(strings.Join(bad.Key(), ".")))
+		}
 		return fmt.Errorf("%s:%d: %s", name, line, plain(bad))
 	}
 	return fmt.Errorf("%s: %w", name, err)

@@ -85,6 +85,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		"[proxy]\nknwon = 1":                   `:2: unknown key "knwon"; did you mean "known"?`,
 		"port = [\n'tap:a',\n'tap:a']":         `:3: port[2]: two ports are named "a"`,
 		"port = [\n'tap:a',\n'tap:b,vlan=0']":  `:3: port tap:b,vlan=0: vlan=0: write a number`,
+		"\nport = [['tap:a']]":                 `:2: wrong kind of value`,
 		"port = 'tap:a'":                       `:1: wrong kind of value`,
 		"ageing = '1s'":                        `:1: ageing: 1s is out of range`,
 		"name = 'a'\nNAME = 'b'":               `:2: name is given twice`,
