@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -9,11 +10,15 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/sys/unix"
+	"golang.org/x/time/rate"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/render"
+	"github.com/rbridge/rbridge/vswitch/control"
 )
 
 func captureCommand() *cli.Command {
@@ -46,9 +51,9 @@ func capture(c *cli.Context) error {
 		return err
 	}
 	err = sw.Capture(ctx, c.String("port"), func(stream io.Reader) error {
-		fmt.Fprintln(c.App.ErrWriter, "capturing until Ctrl-C")
-		return saveCapture(c.App.Writer, c.String("write"), stream)
+		return saveCapture(c, stream, switchNames(ctx, sw))
 	})
+	noteEnd(ctx, c, err)
 	const counter = "capture_lost"
 	if after, _ := sw.Counters(c.Context); after[counter] > before[counter] {
 		fmt.Fprintf(c.App.ErrWriter, "%d frames were not captured, because a reader fell behind\n", after[counter]-before[counter])
@@ -56,22 +61,35 @@ func capture(c *cli.Context) error {
 	return err
 }
 
-func saveCapture(stdout io.Writer, path string, stream io.Reader) error {
-	switch path {
-	case "":
-		return render.Capture(stdout, stream)
-	case "-":
-		return copyBlocks(stdout, stream)
+func saveCapture(c *cli.Context, stream io.Reader, names render.Names) (err error) {
+	path, out := c.String("write"), c.App.Writer
+	if path != "" && path != "-" {
+		var f *os.File
+		if f, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+			return fmt.Errorf("%w; give -w a file that you can write", err)
+		}
+		defer func() { err = cmp.Or(f.Close(), err) }()
+		out = f
 	}
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
+	fmt.Fprintln(c.App.ErrWriter, "capturing until Ctrl-C")
+	if path == "" {
+		return render.Capture(out, stream, names)
 	}
-	err = copyBlocks(f, stream)
-	if closing := f.Close(); closing != nil {
-		return closing
+	return copyBlocks(out, stream)
+}
+
+// switchNames asks the switch for the names in its campus, at most once a second.
+func switchNames(ctx context.Context, sw *control.Client) render.Names {
+	names, refresh := map[ether.Nickname]string{}, &rate.Sometimes{Interval: time.Second}
+	return func(nickname ether.Nickname) string {
+		refresh.Do(func() {
+			topology, _ := sw.Topology(ctx) // Without it the old names stand.
+			for _, node := range topology.Nodes {
+				names[node.Nickname] = node.Name
+			}
+		})
+		return names[nickname]
 	}
-	return err
 }
 
 // copyBlocks copies whole pcapng blocks, so that a capture that is stopped
@@ -109,4 +127,11 @@ func untilSignal(c *cli.Context) (context.Context, context.CancelFunc) {
 	ctx, release := signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, release)
 	return ctx, release
+}
+
+// noteEnd says why a stream ended, if neither a signal nor an error did it.
+func noteEnd(ctx context.Context, c *cli.Context, err error) {
+	if err == nil && ctx.Err() == nil {
+		fmt.Fprintln(c.App.ErrWriter, "the switch has stopped")
+	}
 }

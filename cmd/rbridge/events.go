@@ -20,12 +20,14 @@ func eventsCommand() *cli.Command {
 			}
 			ctx, release := untilSignal(c)
 			defer release()
-			return client(c).Events(ctx, func(e vswitch.Event) error {
+			err := client(c).Events(ctx, func(e vswitch.Event) error {
 				if wantsJSON(c) {
 					return json.NewEncoder(c.App.Writer).Encode(e)
 				}
 				return render.Event(c.App.Writer, e)
 			})
+			noteEnd(ctx, c, err)
+			return err
 		},
 	}
 }

@@ -3,6 +3,7 @@ package render
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/rbridge/rbridge/internal/printable"
 	"github.com/rbridge/rbridge/vswitch"
@@ -12,7 +13,8 @@ const clock = "15:04:05.000"
 
 // Event prints an event on one line.
 func Event(w io.Writer, e vswitch.Event) error {
-	_, err := fmt.Fprintf(w, "%s %-14s %s\n", e.Time.Local().Format(clock), printable.String(string(e.Kind)), printable.String(detail(e)))
+	line := fmt.Sprintf("%s %-14s %s", e.Time.Local().Format(clock), e.Kind, detail(e))
+	_, err := fmt.Fprintln(w, printable.String(strings.TrimSpace(line)))
 	return err
 }
 

@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -11,18 +12,29 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/printable"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/vswitch"
 )
 
+// Names returns the name of the switch with a nickname, or "".
+type Names func(ether.Nickname) string
+
+func (names Names) title(n ether.Nickname) string {
+	if n == trill.AnyRBridge {
+		return "any"
+	}
+	return printable.String(vswitch.Where{Nickname: n, Switch: names(n)}.String())
+}
+
 // Capture prints a line for each frame of a pcapng stream, until that ends.
-func Capture(w io.Writer, stream io.Reader) error {
+func Capture(w io.Writer, stream io.Reader, names Names) error {
 	r, err := pcapgo.NewNgReader(stream, pcapgo.DefaultNgReaderOptions)
 	for err == nil {
-		err = printNext(w, r)
+		err = printNext(w, r, names)
 	}
 	return err
 }
 
-func printNext(w io.Writer, r *pcapgo.NgReader) error {
+func printNext(w io.Writer, r *pcapgo.NgReader, names Names) error {
 	data, info, err := r.ZeroCopyReadPacketData()
 	if err != nil {
 		return err
@@ -32,23 +44,23 @@ func printNext(w io.Writer, r *pcapgo.NgReader) error {
 		return err
 	}
 	_, err = fmt.Fprintf(w, "%s %s %s, %d bytes\n",
-		info.Timestamp.Local().Format(clock+"000"), printable.String(port.Name), describeFrame(data), len(data))
+		info.Timestamp.Local().Format(clock+"000"), printable.String(port.Name), describeFrame(data, names), len(data))
 	return err
 }
 
-func describeFrame(frame []byte) string {
+func describeFrame(frame []byte, names Names) string {
 	var h ether.Header
 	n := h.Decode(frame)
 	if n == 0 {
 		return "runt"
 	}
 	if h.Type == ether.TypeTRILL {
-		return describeTRILL(frame[n:])
+		return describeTRILL(frame[n:], names)
 	}
 	return describePacket(ether.Packet{Dst: h.Dst, Src: h.Src, Label: h.VLAN.Label(), Type: h.Type, Payload: frame[n:]})
 }
 
-func describeTRILL(data []byte) string {
+func describeTRILL(data []byte, names Names) string {
 	var h trill.Header
 	var inner ether.Packet
 	n, err := h.Decode(data)
@@ -58,7 +70,8 @@ func describeTRILL(data []byte) string {
 	if err != nil {
 		return err.Error()
 	}
-	return fmt.Sprintf("TRILL %v > %s%v hops %d: %s", h.Ingress, when(h.Multi, "tree "), h.Egress, h.HopCount, describePacket(inner))
+	return fmt.Sprintf("TRILL %v > %s%v hops %d: %s",
+		names.title(h.Ingress), when(h.Multi, "tree "), names.title(h.Egress), h.HopCount, describePacket(inner))
 }
 
 func describePacket(p ether.Packet) string {
@@ -84,9 +97,10 @@ func describeISIS(pdu []byte, isESADI bool) string {
 	const typeAt, lspIDAt, sequenceAt = 4, 12, 20
 	what := when(isESADI, "ESADI") + when(!isESADI, "IS-IS")
 	if len(pdu) <= typeAt {
-		return what
+		return what + malformed
 	}
-	name := pduNames[pdu[typeAt]&0x1f]
+	pduType := pdu[typeAt] & 0x1f
+	name := cmp.Or(pduNames[pduType], "type "+number(pduType))
 	if name != "LSP" || len(pdu) < sequenceAt+4 {
 		return what + " " + name
 	}
