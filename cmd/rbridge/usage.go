@@ -22,7 +22,7 @@ func usageError(format string, args ...any) error {
 // explainMistakes makes each mistake on the command line one line of error,
 // where the library would print all the help.
 func explainMistakes(app *cli.App) {
-	app.OnUsageError, app.Action = badFlag, needCommand
+	app.OnUsageError, app.Action = badTopFlag, needCommand
 	var visit func([]*cli.Command)
 	visit = func(commands []*cli.Command) {
 		for _, command := range commands {
@@ -36,16 +36,41 @@ func explainMistakes(app *cli.App) {
 	visit(app.Commands)
 }
 
+// badTopFlag is for a flag before any command.
+func badTopFlag(c *cli.Context, err error, _ bool) error {
+	name, unknown := strings.CutPrefix(err.Error(), unknownFlag)
+	switch {
+	case !unknown:
+		return badFlag(c, err, false)
+	case name == "version", name == "v", name == "V":
+		return printVersion(c)
+	}
+	return usageError("%s stands before the command; put flags after it, or see `%s --help`", dashed(name), c.App.Name)
+}
+
+// unknownFlag and bareFlag begin the flag package's errors.
+const (
+	unknownFlag = "flag provided but not defined: -"
+	bareFlag    = "flag needs an argument: -"
+)
+
+func dashed(name string) string {
+	if len(name) == 1 {
+		return "-" + name
+	}
+	return "--" + name
+}
+
 func badFlag(c *cli.Context, err error, _ bool) error {
 	var known []string
 	for _, f := range c.Command.VisibleFlags() {
 		known = append(known, "--"+f.Names()[0])
 	}
-	if name, ok := strings.CutPrefix(err.Error(), "flag provided but not defined: -"); ok {
-		return usageError("`%s` has no flag --%s; %s", c.Command.HelpName, name, suggest.Hint("--"+name, known))
+	if name, ok := strings.CutPrefix(err.Error(), unknownFlag); ok {
+		return usageError("`%s` has no flag %s; %s", c.Command.HelpName, dashed(name), suggest.Hint("--"+name, known))
 	}
-	if name, ok := strings.CutPrefix(err.Error(), "flag needs an argument: -"); ok {
-		return usageError("--%s needs a value; see `%s --help`", name, c.Command.HelpName)
+	if name, ok := strings.CutPrefix(err.Error(), bareFlag); ok {
+		return usageError("%s needs a value; see `%s --help`", dashed(name), c.Command.HelpName)
 	}
 	return usageError("%v; see `%s --help`", err, c.Command.HelpName)
 }
@@ -98,6 +123,10 @@ func argumentsAndFlags(c *cli.Context) (args []string, err error) {
 		if err := late.Parse(rest[1:]); err != nil {
 			return nil, badFlag(c, err, true)
 		}
+	}
+	if c.Bool("help") { // Asking for help must never carry the command out.
+		cli.HelpPrinter(c.App.Writer, cli.CommandHelpTemplate, c.Command)
+		return nil, cli.Exit("", 0)
 	}
 	return args, nil
 }

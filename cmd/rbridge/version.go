@@ -20,10 +20,14 @@ func versionCommand() *cli.Command {
 			if _, err := arguments(c, 0); err != nil {
 				return err
 			}
-			_, err := fmt.Fprintf(c.App.Writer, "rbridge %v %s %s/%s\n", thisBuild(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-			return err
+			return printVersion(c)
 		},
 	}
+}
+
+func printVersion(c *cli.Context) error {
+	_, err := fmt.Fprintf(c.App.Writer, "rbridge %v %s %s/%s\n", thisBuild(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return err
 }
 
 // build says where a binary came from. Its commit and date may be unknown.
