@@ -38,10 +38,10 @@ func serve(c *cli.Context, adjust func(*config.Config) error) error {
 	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
 	signal.Notify(reload, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // Whoever reads the log may leave.
-	logQueue := ratelog.NewQueue(os.Stderr)
-	defer logQueue.Flush()
 
 	var d daemon
+	logQueue := ratelog.NewQueue(os.Stderr, func(lost uint64) { d.log.Warn("the log's reader fell behind", "lines_lost", lost) })
+	defer logQueue.Flush()
 	if err := d.start(cfg, logQueue); err != nil {
 		return errors.Join(err, d.close())
 	}

@@ -27,18 +27,19 @@ func TestFloodOfOneMessageHidesNoOther(t *testing.T) {
 	})
 }
 
-func TestStoppedReaderStallsNobody(t *testing.T) {
+func TestStoppedReaderStallsNobodyAndHearsOfItsLoss(t *testing.T) {
+	const lines = 10 * queueLen
 	r, w := io.Pipe()
-	q := NewQueue(w)
-	for range 10 * queueLen {
+	reports := make(chan uint64, 1)
+	q := NewQueue(w, func(lost uint64) {
+		reports <- lost
+		_ = w.Close()
+	})
+	for range lines {
 		_, _ = io.WriteString(q, "line\n")
 	}
-	go func() {
-		q.Flush()
-		_ = w.Close()
-	}()
 	text, _ := io.ReadAll(r)
-	if n := bytes.Count(text, []byte("line\n")); n == 0 || n > queueLen+1 {
-		t.Errorf("%d lines came", n)
+	if n, lost := bytes.Count(text, []byte("line\n")), <-reports; n > queueLen+1 || n+int(lost) != lines {
+		t.Errorf("of %d lines, %d came and %d were reported lost", lines, n, lost)
 	}
 }
