@@ -44,7 +44,7 @@ func (p *Proxy) sightingIn(m *arrival, policy *Policy) (sighting, bool) {
 		s.source = SourceND
 	}
 	// Without Override, the address is anycast or proxied (RFC 4861 §7.2.4).
-	s.weak = m.MAC == ether.MAC{} || m.Kind == neighbor.Reply && !m.Override
+	s.weak = m.Passing || m.MAC == ether.MAC{} || m.Kind == neighbor.Reply && !m.Override
 	if m.MAC != (ether.MAC{}) && m.MAC != m.pkt.Src {
 		s.MAC, s.weak, s.secondhand = m.MAC, true, true
 	}

@@ -44,7 +44,7 @@ func (p *Proxy) snoopDHCP(pkt *ether.Packet, in Ingress, now instant) {
 	defer p.unlock()
 	t := transaction{pkt.Label, m.Client, m.Transaction, pkt.Type == ether.TypeIPv6}
 	switch {
-	case m.Kind == dhcp.Other:
+	case m.Kind == dhcp.Other, m.Kind == dhcp.Request && in.Passing:
 	case m.Kind == dhcp.Grant, m.Kind == dhcp.Refusal:
 		p.serverSays(&m, t, in.TrustDHCP || p.site(in.Place).TrustDHCP, now)
 	case m.Client != pkt.Src:

@@ -37,6 +37,9 @@ type Ingress struct {
 	// TrustDHCP says that a decapsulated packet came over a link that is trusted
 	// as [PortPolicy.TrustDHCP] trusts a port.
 	TrustDHCP bool
+	// Passing says that a decapsulated packet is for Smart Endnodes, which keep
+	// bindings of their own. It can confirm one for its sender, but not make one.
+	Passing bool
 }
 
 // Action is what the switch does with an inspected packet.

@@ -1,6 +1,10 @@
 package proxy
 
-import "github.com/rbridge/rbridge/ether"
+import (
+	"math"
+
+	"github.com/rbridge/rbridge/ether"
+)
 
 // site is the state of a place that packets come from: a port or another switch.
 type site struct {
@@ -81,6 +85,18 @@ func (p *Proxy) setDown(place ether.Place, down bool) {
 	}
 	if s.held > 0 {
 		p.dropHeld(place)
+	}
+}
+
+// StationGone forgets what was learned of a station on a port that is still up,
+// as when its Smart Endnode withdraws it.
+func (p *Proxy) StationGone(label ether.Label, mac ether.MAC, id ether.PortID) {
+	p.mu.Lock()
+	defer p.unlock()
+	for c := range p.claims.ofMAC(label, mac, math.MaxInt) {
+		if c.Place.Port == id && c.snooped() {
+			p.remove(c)
+		}
 	}
 }
 

@@ -6,15 +6,19 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/proxy"
+	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
 
 // frame is a packet on its way through the switch.
 type frame struct {
 	ether.Packet
-	offload ports.Offload // Its offsets count from the start of Payload.
-	flow    uint32        // Zero until a port or a path needs it.
-	control bool          // It is the switch's own, and keeps a flow of zero.
+	offload   ports.Offload // Its offsets count from the start of Payload.
+	flow      uint32        // Zero until a port or a path needs it.
+	control   bool          // It is the switch's own, and keeps a flow of zero.
+	via       trill.Header  // With which it came, if it came encapsulated.
+	passing   bool          // It came from the campus for Smart Endnodes, and teaches nothing.
+	trustDHCP bool          // It came encapsulated over a port with dhcp=trust.
 }
 
 // batch forwards some frames on one goroutine. It gathers what goes out by

@@ -28,13 +28,24 @@ func (b *batch) bridge(f *frame, from ether.Place) {
 }
 
 // forward sends a frame to where the learning table has its destination.
-func (b *batch) forward(f *frame, from ether.Place) {
+func (b *batch) forward(f *frame, from ether.Place) { b.forwardTo(f, from, b.lookup(f)) }
+
+// lookup returns the place of a frame's destination, or zero.
+func (b *batch) lookup(f *frame) ether.Place {
+	if f.Dst.IsGroup() {
+		return ether.Place{}
+	}
+	return b.sw.macs.Lookup(mactable.Key{Label: f.Label, MAC: f.Dst})
+}
+
+// forwardTo is forward with the result of lookup.
+func (b *batch) forwardTo(f *frame, from, to ether.Place) {
 	switch {
 	case f.Dst.IsGroup():
 	case f.Dst == b.sw.mac:
 		b.drop(from, dropOwnAddress)
 		return
-	case b.toward(f, from, b.sw.macs.Lookup(mactable.Key{Label: f.Label, MAC: f.Dst})):
+	case b.toward(f, from, to):
 		return
 	case b.holdUnknown(f, from):
 		return
@@ -55,7 +66,9 @@ func (b *batch) toward(f *frame, from, to ether.Place) bool {
 	if out == nil {
 		return false
 	}
-	if why, sent := b.deliver(f, from, out); !sent {
+	if out.isSmart() {
+		b.towardSmart(f, from, out)
+	} else if why, sent := b.deliver(f, from, out); !sent {
 		b.drop(from, why)
 	}
 	return true
@@ -79,6 +92,9 @@ func (b *batch) floodLocally(f *frame, from ether.Place) {
 			b.drop(from, why)
 		}
 	}
+	for _, out := range b.view.smart {
+		b.floodEndnodes(f, from, out)
+	}
 }
 
 // deliver sends a native frame on a port, or says why it may not go there.
@@ -92,7 +108,7 @@ func (b *batch) deliver(f *frame, from ether.Place, out *link) (why drop, sent b
 		return dropSamePort, false
 	case !out.forwards(vlan):
 		return dropNotForwarder, false
-	case out.tunnel && b.isTunnel(from):
+	case out.tunnel && b.cameByTunnel(f, from):
 		// Plain tunnels form a full mesh, so the sender reaches that peer itself.
 		return dropSplitHorizon, false
 	case h.VLAN == 0 && f.Type == ether.TypeVLAN && !out.spec.Trunk.IsEmpty():
@@ -103,7 +119,8 @@ func (b *batch) deliver(f *frame, from ether.Place, out *link) (why drop, sent b
 	return 0, true
 }
 
-func (b *batch) isTunnel(place ether.Place) bool {
-	l := b.view.link(place.Port)
-	return l != nil && l.tunnel
+// cameByTunnel reports whether a frame came native through a tunnel.
+func (b *batch) cameByTunnel(f *frame, from ether.Place) bool {
+	l := b.view.link(from.Port)
+	return l != nil && l.tunnel && !l.hasEndnodeWith(f.Label, f.Src)
 }

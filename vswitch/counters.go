@@ -19,6 +19,9 @@ const (
 	tallyMACsRefused
 	tallyChannelErrors
 	tallyCaptureLost
+	tallyISISIgnored
+	tallyNativeIgnored
+	tallyCopyIgnored
 )
 
 var tallyNames = []string{
@@ -29,6 +32,9 @@ var tallyNames = []string{
 	tallyMACsRefused:    "macs_over_limit",
 	tallyChannelErrors:  "channel_errors_received",
 	tallyCaptureLost:    "capture_lost",
+	tallyISISIgnored:    "endnode_ignored_isis",
+	tallyNativeIgnored:  "endnode_ignored_native",
+	tallyCopyIgnored:    "endnode_ignored_copies",
 }
 
 // drop is the reason why a frame was discarded.
@@ -67,6 +73,16 @@ const (
 	dropGuardOpaque
 	dropNotInDirectory
 	dropHoldFull
+	dropSmartOff
+	dropNativeOnSmart
+	dropEndnodeUnknown
+	dropEndnodeLabel
+	dropEndnodeSource
+	dropEndnodeIngress
+	dropEndnodeTree
+	dropNoEdge
+	dropNotFromEdge
+	dropUnannounced
 	dropByPort // And those that follow it: see byPort.
 )
 
@@ -103,6 +119,16 @@ var dropNames = slices.Concat([]string{
 	dropGuardOpaque:      "drop_guard_unreadable",
 	dropNotInDirectory:   "drop_not_in_directory",
 	dropHoldFull:         "drop_hold_queue_full",
+	dropSmartOff:         "drop_smart_off",
+	dropNativeOnSmart:    "drop_native_on_smart_only",
+	dropEndnodeUnknown:   "drop_endnode_unknown",
+	dropEndnodeLabel:     "drop_endnode_label",
+	dropEndnodeSource:    "drop_endnode_source",
+	dropEndnodeIngress:   "drop_endnode_ingress",
+	dropEndnodeTree:      "drop_endnode_tree",
+	dropNoEdge:           "drop_no_edge",
+	dropNotFromEdge:      "drop_not_from_edge",
+	dropUnannounced:      "drop_unannounced",
 }, portDropNames())
 
 // portDropNames lists the reasons of package ports, ending with the one name

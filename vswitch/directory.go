@@ -20,6 +20,7 @@ import (
 type directories struct {
 	statuses atomic.Pointer[map[ether.Label]directory.Status] // Of the labels that have one.
 	served   atomic.Pointer[isis.Interest]                    // What serving adds to the switch's own.
+	pullable atomic.Pointer[ether.LabelSet]                   // What an edge offers its endnodes.
 
 	mu     sync.Mutex
 	wanted map[directory.Address]bool // To look up.
@@ -93,6 +94,8 @@ func (sv *services) runDirectory(b *batch, pushed esadi.Pushed, now time.Time) t
 func (sv *services) sendPull(b *batch, f directory.Frame) {
 	message := sv.sw.channelFrame(f.Label, trill.ChannelHeader{Protocol: trill.ChannelPullDirectory, MultiHop: true}, f.Payload)
 	switch {
+	case f.To.IsLocal():
+		b.sendNativePull(f)
 	case f.To == directory.Peer{}:
 		b.encapsulateMulti(message)
 	case !b.encapsulate(message, f.To.Switch):
@@ -154,4 +157,6 @@ func (sv *services) setStatuses(changed map[ether.Label]directory.Status, now ti
 		sv.sw.log.Info("directory changed", "label", label, "push", status.Push, "pull", status.Pull, "complete", status.Complete)
 	}
 	sv.directories.statuses.Store(&all)
+	sv.directories.pullable.Store(new(sv.directory.Pullable()))
+	sv.sw.routing.bell.ring()
 }

@@ -11,7 +11,7 @@ func (b *batch) encapsulate(f *frame, egress ether.Nickname) bool {
 	table := b.view.table
 	route := table.Routes[egress]
 	if route == nil || table.Self == 0 {
-		return false
+		return b.ascend(f, egress)
 	}
 	h := trill.Header{HopCount: route.HopCount, Egress: egress, Ingress: table.Self}
 	if f.control {
@@ -42,10 +42,15 @@ func choose[T any](b *batch, f *frame, choices []T) T {
 func (b *batch) encapsulateMulti(f *frame) {
 	table := b.view.table
 	if len(table.IngressTrees) == 0 || table.Self == 0 {
+		b.ascend(f, 0)
 		return
 	}
 	tree := choose(b, f, table.IngressTrees)
 	h := trill.Header{Multi: true, HopCount: tree.HopCount, Egress: tree.Root, Ingress: table.Self}
+	if f.via.Multi && table.Tree(f.via.Egress) != nil { // A Smart Endnode has chosen (RFC 8384 §5.2).
+		h, tree = f.via, table.Tree(f.via.Egress)
+		h.HopCount = min(h.HopCount-1, tree.HopCount)
+	}
 	b.distribute(f, &h, tree, 0)
 }
 

@@ -13,23 +13,23 @@ import (
 // macConfidence is that of an address learned from frames (RFC 6325 §4.8.1).
 const macConfidence = 0x20
 
-// arrivals are the stations that have come to a local port or left, since the
-// services loop last looked.
+// arrivals are the stations that have come to a local port or left, since a
+// loop last looked.
 type arrivals struct {
 	mu   sync.Mutex
-	here map[mactable.Key]bool
+	here map[mactable.Key]ether.PortID // Zero for one that has left.
 }
 
-func (a *arrivals) note(k mactable.Key, here bool) {
+func (a *arrivals) note(k mactable.Key, port ether.PortID) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.here == nil {
-		a.here = map[mactable.Key]bool{}
+		a.here = map[mactable.Key]ether.PortID{}
 	}
-	a.here[k] = here
+	a.here[k] = port
 }
 
-func (a *arrivals) take() map[mactable.Key]bool {
+func (a *arrivals) take() map[mactable.Key]ether.PortID {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	here := a.here
@@ -39,10 +39,13 @@ func (a *arrivals) take() map[mactable.Key]bool {
 
 // stationChanged runs under the learning table's lock.
 func (sv *services) stationChanged(k mactable.Key, at ether.Place) {
-	if !sv.sw.endnode {
-		sv.arrivals.note(k, at.IsLocal())
-		sv.bell.ring()
+	if sv.sw.endnode { // Its edges advertise for it.
+		sv.sw.routing.uplinks.arrivals.note(k, at.Port)
+		sv.sw.routing.bell.ring()
+		return
 	}
+	sv.arrivals.note(k, at.Port)
+	sv.bell.ring()
 }
 
 // advertise gives ESADI the news of local stations and bindings.
@@ -54,8 +57,8 @@ func (sv *services) advertise(now time.Time) {
 			sv.esadi.Withdraw(e, now)
 		}
 	}
-	for k, here := range sv.arrivals.take() {
-		set(esadi.Entry{Label: k.Label, MAC: k.MAC, Confidence: macConfidence}, here)
+	for k, port := range sv.arrivals.take() {
+		set(esadi.Entry{Label: k.Label, MAC: k.MAC, Confidence: macConfidence}, port != 0)
 	}
 	for _, c := range sv.sw.proxy.Changes(now) {
 		if !sv.sw.endnode {
@@ -94,10 +97,9 @@ func (sv *services) importBinding(c esadi.Change, now time.Time) {
 
 func (sv *services) importStation(b *batch, c esadi.Change) {
 	s, k := sv.sw, mactable.Key{Label: c.Label, MAC: c.MAC}
-	switch {
-	case c.Withdrawn:
+	if c.Withdrawn || !b.view.plainLabels.Contains(c.Label) { // Smart Endnodes keep tables of their own.
 		s.claimed(k, s.macs.Withdraw(k, c.Switch, b.stamp))
-	case b.view.labels.Contains(c.Label): // Smart Endnodes keep tables of their own.
+	} else {
 		s.claimed(k, s.macs.Advertise(k, c.Switch, b.stamp))
 	}
 }

@@ -3,17 +3,21 @@ package vswitch
 import (
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/endnode"
 )
 
 type messageKind uint8
 
 const (
-	messageISIS   messageKind = iota
-	messageBFD                // One-hop.
-	messageEgress             // For All-Egress-RBridges: ESADI or the RBridge Channel.
+	messageISIS       messageKind = iota
+	messageBFD                    // One-hop.
+	messageSmart                  // A Smart-Hello.
+	messageEgress                 // For All-Egress-RBridges: ESADI or the RBridge Channel.
+	messageNativePull             // Between an endnode and its edge.
 )
 
 // message is a control frame on its way from the data plane to a loop.
@@ -40,6 +44,7 @@ type inbox struct {
 const (
 	inboxLen      = 4096
 	trunkShare    = 2048
+	smartShare    = 4 * endnode.MaxEndnodes // All of a link's answer a hello at once.
 	accessShare   = 16
 	maxMessageLen = 9216 // A jumbo frame.
 )
@@ -49,8 +54,11 @@ func newInbox() inbox { return inbox{make(chan *message, inboxLen)} }
 // post queues m with a copy of data, or counts a drop.
 func (in inbox) post(m message, data []byte) {
 	share, room := int32(accessShare), inboxLen/2
-	if m.port.spec.TRILL {
+	switch {
+	case m.port.spec.TRILL, m.port.spec.Uplink:
 		share, room = trunkShare, inboxLen
+	case m.port.isSmart():
+		share = smartShare
 	}
 	load := m.load()
 	if load.Add(1) <= share && len(in.queue) < room && len(data) <= maxMessageLen {
@@ -82,7 +90,7 @@ func (in inbox) drain(first *message, handle func(*message)) {
 
 // load counts the messages of m's port in m's inbox.
 func (m *message) load() *atomic.Int32 {
-	if m.kind == messageEgress {
+	if m.kind == messageEgress || m.kind == messageNativePull {
 		return &m.port.servicesLoad
 	}
 	return &m.port.routingLoad
@@ -97,5 +105,22 @@ func (b bell) ring() {
 	select {
 	case b <- struct{}{}:
 	default:
+	}
+}
+
+// runLoop calls step for each message and ring, and at the time that it returns.
+func runLoop(done <-chan struct{}, in inbox, b bell, step func(first *message) time.Time) {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		var first *message
+		select {
+		case <-done:
+			return
+		case first = <-in.queue:
+		case <-b:
+		case <-timer.C:
+		}
+		timer.Reset(time.Until(step(first)))
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/counter"
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -33,7 +34,8 @@ type port struct {
 
 	routingLoad, servicesLoad atomic.Int32 // Its messages in each inbox.
 
-	static portStatics
+	static   portStatics
+	endnodes atomic.Pointer[endnode.Link] // Of a smart port.
 
 	rx, tx traffic
 	drops  *counter.Set[drop]
@@ -52,6 +54,14 @@ func (t *traffic) add(frames []ports.Frame) {
 
 // pointToPoint reports whether the port leads to one switch, and no end station.
 func (p *port) pointToPoint() bool { return p.spec.TRILL && p.tunnel }
+
+// isSmart reports whether the port may have Smart Endnodes.
+func (p *port) isSmart() bool { return p.spec.Smart != config.SmartOff }
+
+// isPlain reports whether the port may have end stations that send native frames.
+func (p *port) isPlain() bool {
+	return !p.pointToPoint() && !p.spec.Uplink && p.spec.Smart != config.SmartOnly
+}
 
 func (p *port) place() ether.Place { return ether.Place{Port: p.id} }
 

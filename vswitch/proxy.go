@@ -16,16 +16,14 @@ func (b *batch) intercept(f *frame, from ether.Place) bool {
 	if !proxy.Concerns(&f.Packet) {
 		return false
 	}
-	v := b.sw.proxy.Inspect(&f.Packet, proxy.Ingress{Place: from, PartialChecksum: f.offload.Partial}, b.now, b.scratch())
+	in := proxy.Ingress{Place: from, PartialChecksum: f.offload.Partial, TrustDHCP: f.trustDHCP, Passing: f.passing}
+	v := b.sw.proxy.Inspect(&f.Packet, in, b.now, b.scratch())
 	switch v.Action {
 	case proxy.Forward:
 		return false
 	case proxy.Drop:
 	case proxy.Reply:
-		b.keepScratch()
-		b.reply = frame{Packet: v.Reply}
-		b.toward(&b.reply, ether.Place{}, from)
-		b.locate(f.Label, v.Owner)
+		b.answer(&v, from)
 	case proxy.ToOwner:
 		f.Dst = v.Owner.MAC
 		if !b.toward(f, from, v.Owner.Place) {
@@ -37,13 +35,25 @@ func (b *batch) intercept(f *frame, from ether.Place) bool {
 	return true
 }
 
-// locate puts the owner of an address in the learning table, if it is missing
-// there. The answer stood in for a reply that would have taught the table.
-func (b *batch) locate(label ether.Label, owner proxy.Station) {
-	k := mactable.Key{Label: label, MAC: owner.MAC}
-	if b.view.table.Routes[owner.Place.Switch] != nil && b.sw.macs.Lookup(k) == (ether.Place{}) {
-		b.sw.macs.Learn(k, owner.Place, b.stamp)
+// answer sends the proxy's reply to where the query came from.
+func (b *batch) answer(v *proxy.Verdict, to ether.Place) {
+	k := mactable.Key{Label: v.Reply.Label, MAC: v.Owner.MAC}
+	known := b.sw.macs.Lookup(k)
+	if known == to && to.IsLocal() {
+		// The owner has heard the query, and a bridge on its link would be misled.
+		b.drop(to, dropSamePort)
+		return
 	}
+	b.keepScratch()
+	b.reply = frame{Packet: v.Reply}
+	// The answer stands in for a reply that would have taught a table: that of
+	// the querier's Smart Endnode, or else this one.
+	if out := b.view.link(to.Port); out != nil && out.hasEndnodeWith(k.Label, v.Reply.Dst) {
+		b.reply.via.Ingress = v.Owner.Place.Switch
+	} else if known == (ether.Place{}) && b.view.reaches(v.Owner.Place.Switch) {
+		b.sw.macs.Learn(k, v.Owner.Place, b.stamp)
+	}
+	b.toward(&b.reply, ether.Place{}, to)
 }
 
 // placed counts a change in the learning table, and tells the proxy.

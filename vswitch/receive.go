@@ -6,6 +6,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/endnode"
 )
 
 // receive sorts a frame into the categories of RFC 6325 §1.4.
@@ -29,6 +30,8 @@ func (b *batch) receive(in *link, raw *ports.Frame) {
 		b.receiveTRILL(in, &outer, f)
 	case outer.Type == ether.TypeISIS:
 		b.receiveISIS(in, &outer, f.Payload)
+	case outer.Type == ether.TypeChannel && (in.isSmart() || in.spec.Uplink):
+		b.receiveNativeChannel(in, &outer, f.Payload)
 	case isReserved(outer.Dst):
 		in.drop(dropReserved)
 	default:
@@ -57,19 +60,30 @@ func isReserved(dst ether.MAC) bool {
 }
 
 func (b *batch) receiveISIS(in *link, outer *ether.Header, pdu []byte) {
-	if outer.Dst != trill.AllISISRBridges && outer.Dst != in.mac {
+	m := message{kind: messageISIS, port: in.port, sender: outer.Src, vlan: outer.VLAN}
+	switch smart := outer.Dst == endnode.Group; {
+	case smart && !in.isSmart() && !in.spec.Uplink:
+		in.drop(dropSmartOff)
+	case smart && outer.VLAN != in.spec.VLAN:
+		in.drop(dropVLAN)
+	case smart:
+		m.kind = messageSmart
+		b.sw.routing.inbox.post(m, pdu)
+	case outer.Dst != trill.AllISISRBridges && outer.Dst != in.mac:
 		in.drop(dropTRILLDestination)
-		return
+	case b.sw.endnode:
+		b.sw.tallies.Inc(tallyISISIgnored) // Every port of a switch sends hellos.
+	default:
+		b.sw.routing.inbox.post(m, pdu)
 	}
-	b.sw.routing.inbox.post(message{kind: messageISIS, port: in.port, sender: outer.Src, vlan: outer.VLAN}, pdu)
 }
 
 // receiveNative follows RFC 6325 §4.6.1.
 func (b *batch) receiveNative(in *link, h *ether.Header, f *frame) {
 	label, enabled := in.labelOf(h.VLAN)
 	switch {
-	case in.pointToPoint():
-		in.drop(dropNativeOnTrunk)
+	case !in.plain:
+		b.refuseNative(in)
 	case !enabled:
 		in.drop(dropVLAN)
 	case !in.forwards(h.VLAN):
@@ -82,6 +96,20 @@ func (b *batch) receiveNative(in *link, h *ether.Header, f *frame) {
 			return
 		}
 		b.learn(f, in.place())
+		if in.isSmart() && f.Dst.IsGroup() {
+			b.reflect(f, in, false)
+		}
 		b.bridge(f, in.place())
+	}
+}
+
+func (b *batch) refuseNative(in *link) {
+	switch {
+	case in.spec.Uplink: // A mixed link has them, for its plain stations (RFC 8384 §5.2).
+		b.sw.tallies.Inc(tallyNativeIgnored)
+	case in.isSmart():
+		in.drop(dropNativeOnSmart)
+	default:
+		in.drop(dropNativeOnTrunk)
 	}
 }

@@ -68,9 +68,12 @@ func (sv *services) step(first *message) time.Time {
 }
 
 func (sv *services) receive(m *message, now time.Time) {
-	if m.etherType == ether.TypeISIS {
+	switch {
+	case m.kind == messageNativePull:
+		sv.receiveNativePull(m, now)
+	case m.etherType == ether.TypeISIS:
 		sv.esadi.Receive(m.label, m.data, now)
-	} else {
+	default:
 		sv.receiveChannel(m, now)
 	}
 }
@@ -94,11 +97,17 @@ func earliest(times ...time.Time) (first time.Time) {
 // follow acts on a new view.
 func (sv *services) follow(v *view, now time.Time) {
 	before := sv.view
-	if sv.view = v; v == before || sv.sw.endnode {
+	if sv.view = v; v == before {
+		return
+	}
+	sv.directory.SetLabels(v.labels, now)
+	if sv.sw.endnode {
+		sv.followEdges(before, v, now)
 		return
 	}
 	sv.esadi.SetLabels(sv.sw.interest(v).ESADI, now)
-	sv.directory.SetLabels(v.labels, now)
+	// An edge keeps remote stations only in the labels that have plain ones.
+	sv.esadi.Replay(v.plainLabels.Without(before.plainLabels).Union(before.plainLabels.Without(v.plainLabels)))
 	if v.table != before.table {
 		sv.directory.SetTable(v.table, now)
 		sv.esadi.SetTable(v.table, now)

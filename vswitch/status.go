@@ -12,6 +12,8 @@ type Status struct {
 	Name     string         `json:"name"`
 	System   trill.SystemID `json:"system"`
 	Nickname ether.Nickname `json:"nickname"`
+	// Endnode is true for a Smart Endnode, which has no nickname. Switches counts its edges.
+	Endnode bool `json:"endnode,omitempty"`
 	// MAC is the source of the switch's probes.
 	MAC     ether.MAC `json:"mac"`
 	Started time.Time `json:"started"`
@@ -25,7 +27,7 @@ type Status struct {
 func (s *Switch) Status() Status {
 	v := s.view.Load()
 	status := Status{
-		Name: s.name, System: s.system, Nickname: v.table.Self, MAC: s.mac, Started: s.started,
+		Name: s.name, System: s.system, Nickname: v.table.Self, Endnode: s.endnode, MAC: s.mac, Started: s.started,
 		Switches: len(v.table.Routes), MACs: s.macs.Len(),
 	}
 	for _, l := range v.links {

@@ -44,14 +44,18 @@ type NextHop struct {
 	Nickname ether.Nickname `json:"nickname"`
 }
 
-// Routes lists the way to each reachable switch, by name.
+// Routes lists the way to each reachable switch, by name. An endnode knows only
+// its edges.
 func (s *Switch) Routes() []Route {
 	hops := map[trill.Neighbor]NextHop{}
 	for _, n := range s.Neighbors() {
 		hops[trill.Neighbor{Port: n.Port, MAC: n.MAC}] = NextHop{n.PortName, n.MAC, n.Name, n.Nickname}
 	}
-	all := []Route{}
-	for nickname, r := range s.view.Load().table.Routes {
+	v, all := s.view.Load(), []Route{}
+	for _, a := range v.attachments() {
+		hops[trill.Neighbor{Port: a.Port, MAC: a.MAC}] = NextHop{Port: v.link(a.Port).spec.Name, MAC: a.MAC, Name: "edge", Nickname: a.Nickname}
+	}
+	for nickname, r := range v.table.Routes {
 		route := Route{Name: r.Name, Nickname: nickname, System: r.System, Cost: r.Cost, Labels: r.Labels.String()}
 		for _, hop := range r.NextHops {
 			route.NextHops = append(route.NextHops, hops[hop])
@@ -81,9 +85,16 @@ type Branch struct {
 	Labels string `json:"labels"`
 }
 
-// Trees lists the distribution trees.
+// Trees lists the distribution trees. An endnode knows only those that its primary
+// edge lets it use.
 func (s *Switch) Trees() []Tree {
 	v, all := s.view.Load(), []Tree{}
+	if edges := v.attachments(); len(edges) > 0 {
+		up := []Branch{{v.link(edges[0].Port).spec.Name, v.labels.String()}}
+		for i, root := range edges[0].Trees {
+			all = append(all, Tree{Number: i + 1, Root: root, Ingress: true, Branches: up})
+		}
+	}
 	for i, t := range v.table.Trees {
 		tree := Tree{
 			Number: i + 1, Root: t.Root, RootName: v.where(ether.Place{Switch: t.Root}).Switch,

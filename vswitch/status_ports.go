@@ -16,7 +16,8 @@ type PortState string
 const (
 	PortDown PortState = "down"
 	PortUp   PortState = "up"
-	// PortStandby is up, but leaves all native frames to another port on its link.
+	// PortStandby is up, but leaves all native frames to another port on its link,
+	// or is an uplink without an edge.
 	PortStandby PortState = "standby"
 	// PortListening accepts peers, each as a port of its own.
 	PortListening PortState = "listening"
@@ -88,13 +89,13 @@ func (l *link) describe() PortStatus {
 	status.MAC, status.MTU, status.Offload, status.Detail = l.mac, info.MTU, info.Offload, info.Detail
 	status.RxFrames, status.RxBytes = l.rx.frames.Load(), l.rx.bytes.Load()
 	status.TxFrames, status.TxBytes = l.tx.frames.Load(), l.tx.bytes.Load()
-	if !l.pointToPoint() {
+	if !l.pointToPoint() && !l.spec.Uplink {
 		status.Labels = l.spec.Labels().String()
 	}
 	switch {
 	case !l.up.Load():
 		status.State = PortDown
-	case !l.spec.TRILL && l.Forwards.IsEmpty():
+	case !l.spec.TRILL && l.Forwards.IsEmpty() && l.spec.Smart != config.SmartOnly:
 		status.State = PortStandby
 	default:
 		status.State = PortUp

@@ -8,13 +8,15 @@ import (
 
 // receiveTRILL makes the tests of RFC 6325 §4.6.2 on a TRILL data frame.
 func (b *batch) receiveTRILL(in *link, outer *ether.Header, f *frame) {
-	if !in.spec.TRILL {
-		in.drop(dropTRILLOff)
-		return
-	}
 	var h trill.Header
-	switch ok := b.decodeTRILL(in, outer, &h, f); {
-	case !ok:
+	switch {
+	case !in.spec.TRILL && !in.isSmart() && !in.spec.Uplink:
+		in.drop(dropTRILLOff)
+	case !b.decodeTRILL(in, outer, &h, f):
+	case in.isSmart():
+		b.receiveFromEndnode(in, outer.Src, &h, f)
+	case in.spec.Uplink:
+		b.receiveFromEdge(in, outer.Src, &h, f)
 	case isOneHopBFD(&h, f):
 		// BFD starts before the adjacency is up, so it can't wait for the next test.
 		b.sw.routing.inbox.post(message{kind: messageBFD, port: in.port, sender: outer.Src},
@@ -54,6 +56,7 @@ func (b *batch) decodeTRILL(in *link, outer *ether.Header, h *trill.Header, f *f
 	case !f.advance(n):
 		in.Dropped(ports.DropBadOffload, 1)
 	default:
+		f.trustDHCP = in.spec.TrustDHCP
 		return true
 	}
 	return false
@@ -90,12 +93,27 @@ func (b *batch) receiveMulti(in *link, sender ether.MAC, h *trill.Header, f *fra
 func (b *batch) decapsulate(in *link, h *trill.Header, f *frame) {
 	from := ether.Place{Switch: h.Ingress}
 	switch {
-	case !h.MayEgress():
-		in.drop(dropTRILLExtension)
-	case f.Dst == trill.AllEgressRBridges:
+	case f.Dst == trill.AllEgressRBridges && h.MayEgress():
 		b.sw.services.inbox.post(message{
 			kind: messageEgress, port: in.port, sender: f.Src, header: *h, label: f.Label, etherType: f.Type,
 		}, f.Payload)
+	case !b.isForStations(in, h, f):
+	case len(b.view.smart) > 0:
+		b.decapsulateAtEdge(h, f)
+	default:
+		if b.view.reaches(h.Ingress) {
+			b.learn(f, from)
+		}
+		b.bridge(f, from)
+	}
+}
+
+// isForStations reports whether an encapsulated frame is fit for the end stations
+// here. If not, it counts the drop.
+func (b *batch) isForStations(in *link, h *trill.Header, f *frame) bool {
+	switch {
+	case !h.MayEgress():
+		in.drop(dropTRILLExtension)
 	case !b.view.labels.Contains(f.Label):
 		if !h.Multi { // A tree may pass through on its way to others.
 			in.drop(dropNoStations)
@@ -105,9 +123,7 @@ func (b *batch) decapsulate(in *link, h *trill.Header, f *frame) {
 	case isReserved(f.Dst), f.Type == ether.TypeTRILL, f.Type == ether.TypeISIS:
 		in.drop(dropReserved)
 	default:
-		if b.view.table.Routes[h.Ingress] != nil {
-			b.learn(f, from)
-		}
-		b.bridge(f, from)
+		return true
 	}
+	return false
 }

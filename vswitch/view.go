@@ -6,6 +6,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/endnode"
 )
 
 // view is the ports and the campus as the data plane sees them. It is
@@ -13,15 +14,23 @@ import (
 type view struct {
 	table    *trill.Table
 	links    []*link        // By port ID, with gaps.
-	stations []*link        // Those that serve end stations.
+	stations []*link        // Those that serve plain end stations.
+	smart    []*link        // Those that serve Smart Endnodes.
 	trunks   []*link        // Those with a TRILL neighbor.
 	labels   ether.LabelSet // Of all end stations.
+	// plainLabels are those of stations. In the others the switch needs no table
+	// of remote stations.
+	plainLabels ether.LabelSet
+	// edges is nil unless this is a Smart Endnode. Its table then has no nickname
+	// and no trees, and routes to its edges alone.
+	edges *endnode.View
 }
 
 // link is a port with the state of its link.
 type link struct {
 	*port
 	trill.Link
+	plain            bool           // See port.isPlain.
 	forwardsUntagged bool           // Saves most frames a search of Forwards.
 	heard            []atomic.Int64 // For each of Neighbors, when its data last came; see Switch.sinceStart.
 }
@@ -38,19 +47,28 @@ func newView(table *trill.Table, all []*port) *view {
 		if len(l.Neighbors) > 0 {
 			v.trunks = append(v.trunks, l)
 		}
-		if !p.pointToPoint() {
+		if l.plain {
 			v.stations = append(v.stations, l)
+			v.plainLabels = v.plainLabels.Union(p.spec.Labels())
+		}
+		if p.isSmart() {
+			v.smart = append(v.smart, l)
 			v.labels = v.labels.Union(p.spec.Labels())
 		}
 	}
+	v.labels = v.labels.Union(v.plainLabels)
 	return v
 }
 
 func newLink(p *port, state *trill.Link) *link {
-	l := &link{port: p}
+	l := &link{port: p, plain: p.isPlain()}
 	switch {
 	case state != nil:
 		l.Link = *state
+	case p.sw.endnode:
+		if l.plain {
+			l.Forwards = p.vlans()
+		}
 	case !p.shared && !p.spec.TRILL:
 		// A guest's first frames come before the routing loop has heard that
 		// its link is up. They must not be lost.
@@ -67,6 +85,12 @@ func (v *view) link(id ether.PortID) *link {
 		return nil
 	}
 	return v.links[id]
+}
+
+// reaches reports whether frames can be sent to another switch. An endnode has
+// to leave that to its edge.
+func (v *view) reaches(nickname ether.Nickname) bool {
+	return v.table.Routes[nickname] != nil || v.edges != nil && nickname.Valid()
 }
 
 // forwards reports whether the port is an uninhibited Appointed Forwarder.

@@ -25,6 +25,7 @@ func showCommand() *cli.Command {
 			subject("duplicates", "IP addresses that two stations claim", (*control.Client).Duplicates, fixed(render.Duplicates)),
 			subject("directories", "the labels that a directory serves", (*control.Client).Directories, fixed(render.Directories)),
 			subject("neighbors", "adjacent switches, and why one is not up", (*control.Client).Neighbors, fixed(render.Neighbors)),
+			subject("endnodes", "a switch's Smart Endnodes, or an endnode's edges", (*control.Client).Endnodes, fixed(render.Endnodes)),
 			subject("routes", "the way to each other switch", (*control.Client).Routes, fixed(render.Routes)),
 			subject("trees", "the distribution trees", (*control.Client).Trees, fixed(render.Trees)),
 			subject("lsdb", "the link-state database", (*control.Client).LSDB, fixed(render.LSDB)),

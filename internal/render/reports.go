@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch"
 )
@@ -15,7 +16,7 @@ import (
 func Status(w io.Writer, status vswitch.Status) error {
 	return Table(w, "NAME NICKNAME SYSTEM UP PORTS SWITCHES MACS", []vswitch.Status{status}, func(s vswitch.Status) []string {
 		return []string{
-			s.Name, unlessZero(s.Nickname), s.System.String(), since(s.Started),
+			s.Name, unlessZero(s.Nickname) + when(s.Endnode, "endnode"), s.System.String(), since(s.Started),
 			number(s.Ports), number(s.Switches), number(s.MACs),
 		}
 	})
@@ -69,6 +70,16 @@ func Neighbors(w io.Writer, neighbors []isis.Neighbor) error {
 		return []string{
 			n.PortName, n.Name, unlessZero(n.Nickname), unlessZero(n.System),
 			string(n.State), n.BFD, since(n.Since), string(n.Cause),
+		}
+	})
+}
+
+// Endnodes prints the other side of each smart link.
+func Endnodes(w io.Writer, neighbors []endnode.Neighbor) error {
+	return Table(w, "PORT MAC STATE NICKNAME STATIONS REFUSED LABELS FOR FLAGS", neighbors, func(n endnode.Neighbor) []string {
+		return []string{
+			n.Port, n.MAC.String(), string(n.State), n.Nickname.String(), number(n.Stations), number(n.Refused),
+			n.Labels, since(n.Since), when(n.Multihomed, "multihomed"),
 		}
 	})
 }

@@ -22,8 +22,8 @@ type Node struct {
 	confirmed map[Station]time.Time
 	patience  *timer.Timer
 
-	primary *edge // As of the last View.
-	stale   bool  // That View is out of date.
+	view  *View // The last.
+	stale bool  // It is out of date.
 }
 
 type uplink struct {
@@ -34,8 +34,9 @@ type uplink struct {
 // edge is a switch as an endnode knows it.
 type edge struct {
 	lease
-	uplink *uplink
-	campus Campus
+	uplink  *uplink
+	campus  Campus
+	crowded bool // It has other endnodes on the link.
 	// settled is when the campus will know of the stations behind it.
 	settled time.Time
 }
@@ -52,7 +53,7 @@ type NodeOutput struct {
 // NewNode returns an endnode without uplinks or stations. own is the source of
 // the frames that it makes itself. It is announced in each label that has a station.
 func NewNode(cfg Config, own ether.MAC) *Node {
-	n := &Node{speaker: newSpeaker(cfg), uplinks: map[ether.PortID]*uplink{}, roster: newRoster(own), stale: true}
+	n := &Node{speaker: newSpeaker(cfg), uplinks: map[ether.PortID]*uplink{}, roster: newRoster(own), view: new(View), stale: true}
 	n.patience = n.timers.New(func(now time.Time) {
 		n.confirm()
 		n.greetAll(now) // The first may have been lost.
@@ -130,8 +131,9 @@ func (n *Node) hear(u *uplink, h *pdu.SmartHello, now time.Time) count {
 		e.settled = now.Add(settleTime)
 		u.greetSoon(now)
 	}
-	if !campus.equal(&e.campus) {
-		e.campus, n.stale = campus, true
+	crowded := slices.ContainsFunc(h.Neighbors, func(l pdu.NeighborList) bool { return len(l.Records) > 1 })
+	if !campus.equal(&e.campus) || crowded != e.crowded {
+		e.campus, e.crowded, n.stale = campus, crowded, true
 	}
 	switch listed, covered := h.Lists(u.MAC); {
 	case listed:
@@ -194,7 +196,8 @@ func (n *Node) Advance(now time.Time) NodeOutput {
 	var out NodeOutput
 	out.Frames, out.Next = n.flush(now)
 	if n.stale {
-		out.View, n.stale = n.snapshot(), false
+		n.view, n.stale = n.snapshot(now), false
+		out.View = n.view
 	}
 	return out
 }

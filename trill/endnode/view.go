@@ -19,10 +19,17 @@ type View struct {
 	// multi-destination frames go and come by it alone, so that none arrives
 	// twice (RFC 7782 §5.3). It stays the first for as long as it serves.
 	Attachments []Attachment
+	// Rehomed says that remote tables may have the stations behind a nickname that,
+	// since the last View, no longer leads to them.
+	Rehomed bool
 
 	stations    map[Station]time.Time
 	multiattach ether.LabelSet // Of all attachments.
 	settled     time.Time      // Of the latest of them.
+	echoes      bool           // The attachments may bring back what the endnode sends.
+	// former are the nicknames of lost attachments, and when the last frame that
+	// was sent with each will have ended its way.
+	former map[ether.Nickname]time.Time
 }
 
 // Attachment is one edge on one uplink.
@@ -33,22 +40,37 @@ type Attachment struct {
 	Campus
 }
 
-func (n *Node) snapshot() *View {
+func (n *Node) snapshot(now time.Time) *View {
 	v := &View{stations: n.confirmed, multiattach: n.multiattach()}
 	for _, e := range n.attached {
 		v.Attachments = append(v.Attachments, Attachment{e.uplink.ID, e.mac, e.campus})
 		if e.settled.After(v.settled) {
 			v.settled = e.settled
 		}
+		v.echoes = v.echoes || e.crowded || len(n.attached) > 1
 	}
-	was := n.primary
-	if n.primary = nil; len(n.attached) > 0 {
-		n.primary = n.attached[0]
-	}
-	if was != nil && n.primary != nil && n.primary != was {
-		n.counters.Inc(failovers)
-	}
+	n.follow(n.view, v, now)
 	return v
+}
+
+// follow notes in a view what has changed since the last.
+func (n *Node) follow(before, after *View, now time.Time) {
+	after.former = map[ether.Nickname]time.Time{}
+	for nickname, until := range before.former {
+		if now.Before(until) {
+			after.former[nickname] = until
+		}
+	}
+	for i, a := range before.Attachments {
+		at := after.From(a.Port, a.MAC)
+		if at < 0 || after.Attachments[at].Nickname != a.Nickname {
+			after.former[a.Nickname], after.Rehomed = now.Add(settleTime), true
+		}
+		if i == 0 && at < 0 && len(after.Attachments) > 0 {
+			n.counters.Inc(failovers)
+		}
+	}
+	after.Rehomed = len(after.Attachments) > 0 && (after.Rehomed || len(before.Attachments) == 0)
 }
 
 // multiattach returns the labels in which every attachment allows another.
@@ -87,12 +109,13 @@ func (v *View) From(port ether.PortID, sender ether.MAC) int {
 	return -1
 }
 
-// Uses reports whether a nickname is that of one of the attachments.
-func (v *View) Uses(nickname ether.Nickname) bool {
+// MayEcho reports whether a frame with an ingress nickname can be the endnode's
+// own, come back over a second attachment or a link that it shares (RFC 7782 §5.3.2).
+func (v *View) MayEcho(ingress ether.Nickname, now time.Time) bool {
 	for i := range v.Attachments {
-		if v.Attachments[i].Nickname == nickname {
+		if v.echoes && v.Attachments[i].Nickname == ingress {
 			return true
 		}
 	}
-	return false
+	return len(v.former) > 0 && now.Before(v.former[ingress])
 }

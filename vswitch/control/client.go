@@ -16,6 +16,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill/directory"
+	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -72,6 +73,11 @@ func (c *Client) Duplicates(ctx context.Context) ([]vswitch.Duplicate, error) {
 // Neighbors is [vswitch.Switch.Neighbors].
 func (c *Client) Neighbors(ctx context.Context) ([]isis.Neighbor, error) {
 	return get[[]isis.Neighbor](ctx, c, "neighbors")
+}
+
+// Endnodes is [vswitch.Switch.Endnodes].
+func (c *Client) Endnodes(ctx context.Context) ([]endnode.Neighbor, error) {
+	return get[[]endnode.Neighbor](ctx, c, "endnodes")
 }
 
 // Routes is [vswitch.Switch.Routes].

@@ -79,6 +79,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/bindings", report(s.sw.Bindings))
 	mux.Handle("GET /v1/duplicates", report(s.sw.Duplicates))
 	mux.Handle("GET /v1/neighbors", report(s.sw.Neighbors))
+	mux.Handle("GET /v1/endnodes", report(s.sw.Endnodes))
 	mux.Handle("GET /v1/routes", report(s.sw.Routes))
 	mux.Handle("GET /v1/trees", report(s.sw.Trees))
 	mux.Handle("GET /v1/lsdb", report(s.sw.LSDB))
