@@ -1,0 +1,2 @@
+// Package containers holds the files of docs/containers.md. Its tests run them.
+package containers
