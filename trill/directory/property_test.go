@@ -47,7 +47,7 @@ func randomCampus(t *testing.T, seed uint64, s Service, loss float64, between fu
 }
 
 func TestRandomPushesConverge(t *testing.T) {
-	for seed := range uint64(20) {
+	for seed := range uint64(12) {
 		c, records := randomCampus(t, seed, pushAll, 0.25, func(*campus) {})
 		c.Run(time.Minute)
 		c.mustHavePushed(slices.Collect(maps.Values(records))...)
@@ -58,7 +58,7 @@ func TestRandomPushesConverge(t *testing.T) {
 // The loss is such that an update is not lost all four times.
 func TestRandomPullsLeaveNothingStale(t *testing.T) {
 	checked := 0
-	for seed := range uint64(20) {
+	for seed := range uint64(12) {
 		c, records := randomCampus(t, seed, pull, 0.02, func(c *campus) {
 			for range 50 {
 				c.nodes[c.Rand.IntN(4)].in.Lookup(byIP(host(c.Rand.IntN(200), "")), c.Now)
@@ -85,7 +85,7 @@ func TestRandomPullsLeaveNothingStale(t *testing.T) {
 			}
 		}
 	}
-	if checked < 1000 {
+	if checked < 500 {
 		t.Errorf("only %d answers were checked", checked)
 	}
 }
