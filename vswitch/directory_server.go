@@ -34,12 +34,12 @@ type listing struct {
 // pollInterval is how often the file is looked at.
 const pollInterval = 500 * time.Millisecond
 
-func (l *listing) file() directory.File { return directory.File(l.File) }
+func (l *listing) file() directory.CSV { return directory.CSV{Path: l.File, MaxSize: l.limit} }
 
 // read leaves the records as they were if the file is bad.
-func (l *listing) read() error { return l.update(directory.File.Load) }
+func (l *listing) read() error { return l.update(directory.CSV.Load) }
 
-func (l *listing) update(by func(directory.File) ([]directory.Record, error)) error {
+func (l *listing) update(by func(directory.CSV) ([]directory.Record, error)) error {
 	l.version = stat(l.File)
 	records, err := by(l.file())
 	if err == nil {
@@ -123,15 +123,15 @@ func (s *Switch) pollDirectory(last os.FileInfo) (now os.FileInfo) {
 // AddRecord puts a record in the directory that the switch serves, and in its
 // file, in place of any other for the same label and IP address.
 func (s *Switch) AddRecord(r directory.Record) error {
-	return s.editDirectory(func(f directory.File) ([]directory.Record, error) { return f.Add(r) })
+	return s.editDirectory(func(f directory.CSV) ([]directory.Record, error) { return f.Add(r) })
 }
 
 // DeleteRecord undoes [Switch.AddRecord]. Its error may be [directory.ErrNoRecord].
 func (s *Switch) DeleteRecord(label ether.Label, ip netip.Addr) error {
-	return s.editDirectory(func(f directory.File) ([]directory.Record, error) { return f.Delete(label, ip) })
+	return s.editDirectory(func(f directory.CSV) ([]directory.Record, error) { return f.Delete(label, ip) })
 }
 
-func (s *Switch) editDirectory(edit func(directory.File) ([]directory.Record, error)) error {
+func (s *Switch) editDirectory(edit func(directory.CSV) ([]directory.Record, error)) error {
 	s.server.mu.Lock()
 	defer s.server.mu.Unlock()
 	l := s.server.listing

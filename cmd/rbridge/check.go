@@ -43,7 +43,7 @@ var labKey = regexp.MustCompile(`(?im)^[\s\[]*"?(switches|links|hosts)"?\s*[=\]]
 // check tells the kinds of file apart by their names and their keys.
 func check(path string) (summary string, err error) {
 	if slices.Contains([]string{".csv", ".tsv"}, strings.ToLower(filepath.Ext(path))) {
-		records, err := directory.File(path).Load()
+		records, err := directory.CSV{Path: path}.Load()
 		return fmt.Sprintf("a directory of %d records", len(records)), err
 	}
 	if source, err := plan.Read(path); err == nil && labKey.MatchString(source.Text) {
