@@ -11,35 +11,40 @@ import (
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 )
 
-// FuzzStream checks that however a stream is split into reads, the frames are
-// those that a plain reading of it gives.
+var shortest = append([]byte{0, 0, 0, 14}, "fourteen bytes"...)
+
 func FuzzStream(f *testing.F) {
-	frame := append([]byte{0, 0, 0, 14}, "fourteen bytes"...)
-	f.Add(bytes.Repeat(frame, 600), uint16(0xffff))
-	f.Add(slices.Concat(frame, []byte{0, 0, 0, 1, 7}, frame, frame[:9]), uint16(2))
-	f.Add(slices.Concat(frame, []byte{0, 1, 0x10, 1}, frame), uint16(0))
-	f.Add(slices.Concat([]byte{0, 1, 0x10, 0}, make([]byte, maxFrame+4)), uint16(999))
-	in := new(intake)
-	f.Fuzz(func(t *testing.T, stream []byte, step uint16) {
-		var got [][]byte
-		r := &porttest.Recorder{Forward: func(frames []ports.Frame) {
-			if len(frames) > ports.MaxBatch {
-				t.Fatalf("a batch of %d", len(frames))
-			}
-			for _, f := range frames {
-				got = append(got, slices.Clone(f.Body))
-			}
-		}}
-		in.held = 0
-		open := true
-		for piece := range slices.Chunk(stream, int(step)+1) {
-			open = open && in.deliver(copy(in.room(), piece), r)
+	f.Add(slices.Concat(shortest, []byte{0, 0, 0, 1, 7}, shortest, shortest[:9]), uint16(2))
+	f.Add(slices.Concat(shortest, []byte{0, 1, 0x10, 1}, shortest), uint16(0))
+	f.Fuzz(checkStream)
+}
+
+// These are too long for seeds: the fuzzer would spend its time shrinking them.
+func TestLongStreams(t *testing.T) {
+	checkStream(t, bytes.Repeat(shortest, 600), 0xffff)
+	checkStream(t, bytes.Repeat(append([]byte{0, 1, 0x10, 0}, porttest.Pattern(maxFrame)...), 6), 999)
+}
+
+// checkStream checks that however a stream is split into reads, the frames are
+// those that a plain reading of it gives.
+func checkStream(t *testing.T, stream []byte, step uint16) {
+	var got [][]byte
+	r := &porttest.Recorder{Forward: func(frames []ports.Frame) {
+		if len(frames) > ports.MaxBatch {
+			t.Fatalf("a batch of %d", len(frames))
 		}
-		want, drops, wantOpen := readPlainly(stream)
-		if !slices.EqualFunc(got, want, bytes.Equal) || r.Drops(ports.DropBadFraming) != drops || open != wantOpen {
-			t.Errorf("got %d frames, %d drops, open %v; want %d, %d, %v", len(got), r.Drops(ports.DropBadFraming), open, len(want), drops, wantOpen)
+		for _, f := range frames {
+			got = append(got, slices.Clone(f.Body))
 		}
-	})
+	}}
+	in, open := new(intake), true
+	for piece := range slices.Chunk(stream, int(step)+1) {
+		open = open && in.deliver(copy(in.room(), piece), r)
+	}
+	want, drops, wantOpen := readPlainly(stream)
+	if !slices.EqualFunc(got, want, bytes.Equal) || r.Drops(ports.DropBadFraming) != drops || open != wantOpen {
+		t.Errorf("got %d frames, %d drops, open %v; want %d, %d, %v", len(got), r.Drops(ports.DropBadFraming), open, len(want), drops, wantOpen)
+	}
 }
 
 func readPlainly(stream []byte) (frames [][]byte, drops int, open bool) {
