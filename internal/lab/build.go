@@ -8,10 +8,8 @@ import (
 	"io"
 	"net/netip"
 	"path/filepath"
-	"strings"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/lab/guest"
 	"github.com/rbridge/rbridge/internal/lab/plan"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/pipe"
@@ -32,16 +30,21 @@ func Socket(dir string, name plan.Name) string { return filepath.Join(dir, strin
 func (l *Lab) build(ctx context.Context, w io.Writer) error {
 	began, p := time.Now(), l.plan
 	fmt.Fprintln(w, l.mode())
-	// Hosts come before links, so that each switch's first LSP has its labels.
-	for _, step := range []struct {
+	type step struct {
 		done string
 		do   func(context.Context) error
-	}{
+	}
+	// Hosts come before links, so that each switch's first LSP has its labels.
+	steps := []step{
 		{count(len(p.Switches), "switch", "switches") + " started", l.startSwitches},
 		{count(len(p.Hosts), "host", "hosts") + " attached", l.startHosts},
 		{count(len(p.Links), "link", "links") + " laid", l.layLinks},
 		{"campus converged", l.settle},
-	} {
+	}
+	if n := len(p.Directories); n > 0 {
+		steps = append(steps, step{count(n, "directory", "directories") + " in use", l.awaitDirectories})
+	}
+	for _, step := range steps {
 		if err := cmp.Or(step.do(ctx), ctx.Err()); err != nil {
 			return err
 		}
@@ -95,74 +98,23 @@ func (l *Lab) startNode(name plan.Name, cfg config.Config) (*node, error) {
 // plugIn attaches a cable as the port of a name, with the keys of a port spec.
 func (n *node) plugIn(c *cable, name, keys string) error {
 	spec, err := config.ParseEmbedded(name, keys)
+	if c.spec != "" {
+		spec, err = config.ParsePort(c.spec + ",name=" + name + "," + keys)
+	}
 	if err != nil {
 		return err
 	}
 	return n.Attach(spec, &plug{cable: c})
 }
 
-func (l *Lab) startHosts(ctx context.Context) error {
-	newGuest := guest.InNamespace
-	if l.options.InProcess != "" {
-		newGuest = guest.InProcess
-	}
-	for _, planned := range l.plan.Hosts {
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		g, err := newGuest(planned)
-		if err != nil {
-			return fmt.Errorf("host %s: %w", planned.Name, err)
-		}
-		h := &host{Host: planned, guest: g, cable: &cable{dev: g}, at: planned.Switch}
-		l.hosts, h.edge = append(l.hosts, h), h.cable
-		if h.Endnode {
-			if err := l.startEndnode(h); err != nil {
-				return err
-			}
-		}
-		if err := h.join(l.nodes[h.at]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (l *Lab) startEndnode(h *host) (err error) {
-	if h.endnode, err = l.startNode(h.Name, config.Config{Endnode: true, KeyFile: l.plan.Settings.KeyFile}); err != nil {
-		return err
-	}
-	if err := h.endnode.plugIn(h.cable, "eth0", h.labelKey()); err != nil {
-		return err
-	}
-	near, far := pipe.New(ports.Info{Detail: "in-process link"})
-	h.edge = &cable{dev: far}
-	spec, err := config.ParseEmbedded("uplink", "uplink=on,"+h.labelKey())
-	if err != nil {
-		return err
-	}
-	return h.endnode.Attach(spec, near)
-}
-
-// labelKey returns the host's label as a port spec has it.
-func (h *host) labelKey() string { return strings.Replace(h.Label.String(), ":", "=", 1) }
-
-func (h *host) join(n *node) error {
-	keys := h.labelKey()
-	if h.Endnode {
-		keys += ",smart=only"
-	}
-	return n.plugIn(h.edge, string(h.Name), keys)
-}
-
 func (l *Lab) layLinks(context.Context) error {
 	for i, planned := range l.plan.Links {
 		ends := planned.Ends()
-		devs, err := l.openLink(ends, uint32(i+1))
+		cables, err := l.openLink(ends, uint32(i+1))
 		if err != nil {
 			return fmt.Errorf("link %s %s: %w", ends[0], ends[1], err)
 		}
-		k := &link{planned, [2]*cable{{dev: devs[0]}, {dev: devs[1]}}}
+		k := &link{planned, cables}
 		l.links = append(l.links, k)
 		keys, suffix := "trill=on", ""
 		if k.Cost() != 0 {
@@ -180,25 +132,27 @@ func (l *Lab) layLinks(context.Context) error {
 	return nil
 }
 
-func (l *Lab) openLink(ends [2]plan.Name, vni uint32) (devs [2]ports.Port, err error) {
+func (l *Lab) openLink(ends [2]plan.Name, vni uint32) ([2]*cable, error) {
 	if l.options.InProcess != "" {
 		a, b := pipe.New(ports.Info{Tunnel: true, Detail: "in-process link"})
-		return [2]ports.Port{a, b}, nil
+		return [2]*cable{{dev: a}, {dev: b}}, nil
 	}
+	a, err := l.nodes[ends[0]].tunnelTo(l.nodes[ends[1]], vni)
+	if err != nil {
+		return [2]*cable{}, err
+	}
+	b, err := l.nodes[ends[1]].tunnelTo(l.nodes[ends[0]], vni)
+	if err != nil {
+		return [2]*cable{}, errors.Join(err, a.dev.Close())
+	}
+	return [2]*cable{a, b}, nil
+}
+
+func (n *node) tunnelTo(peer *node, vni uint32) (*cable, error) {
 	const vxlanPort = 4789
-	for side, name := range ends {
-		n, peer := l.nodes[name], l.nodes[ends[1-side]]
-		devs[side], err = n.sockets.Open(vxlan.Config{
-			Host: peer.underlay().String(), VNI: vni, Local: netip.AddrPortFrom(n.underlay(), vxlanPort),
-		})
-		if err != nil && side == 1 {
-			err = errors.Join(err, devs[0].Close())
-		}
-		if err != nil {
-			break
-		}
-	}
-	return devs, err
+	c := vxlan.Config{Host: peer.underlay().String(), VNI: vni, Local: netip.AddrPortFrom(n.underlay(), vxlanPort)}
+	dev, err := n.sockets.Open(c)
+	return &cable{dev: dev, spec: fmt.Sprintf("vxlan:%s,vni=%d,local=%v", c.Host, c.VNI, c.Local)}, err
 }
 
 // underlay returns the switch's address on the loopback of the lab's namespace.

@@ -11,6 +11,7 @@ import (
 // can move it to another switch while the device lives on.
 type cable struct {
 	dev   ports.Port
+	spec  string // What the device is, like "tap:eth0", or empty if it is in-process.
 	start sync.Once
 	fault atomic.Int32
 	plug  atomic.Pointer[plug] // Nil while no switch has it.

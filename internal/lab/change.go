@@ -69,19 +69,50 @@ func (l *Lab) Move(ctx context.Context, w io.Writer, name, to plan.Name) error {
 		fmt.Fprintf(w, "%s is on %s already\n", name, to)
 		return nil
 	}
-	// Someone may have deleted the port through the switch's control socket.
-	if err := l.nodes[from].RemovePort(string(name)); err != nil && !errors.Is(err, vswitch.ErrNoPort) {
+	if err := l.replug(h, to); err != nil {
 		return err
 	}
-	if err := h.join(l.nodes[to]); err != nil {
-		return errors.Join(fmt.Errorf("%s: %w", to, err), h.join(l.nodes[from]))
-	}
-	h.at = to
-	if err := l.settle(ctx); err != nil {
+	if err := cmp.Or(l.relist(h), l.settle(ctx)); err != nil {
 		return err
 	}
 	h.announce()
 	fmt.Fprintf(w, "%s moved from %s to %s\n", name, from, to)
+	const spreading = 5 * time.Second
+	if err := await(ctx, spreading, func() error { return l.misplaced(h) }); err != nil {
+		fmt.Fprintln(w, err) // A directory's own file, or a setting, may say so.
+	}
+	return nil
+}
+
+func (l *Lab) replug(h *host, to plan.Name) error {
+	if h.uplink != nil {
+		h.uplink.SetPlugged(false)
+		defer h.uplink.SetPlugged(true)
+	}
+	// Someone may have deleted the port through the switch's control socket.
+	if err := l.nodes[h.at].RemovePort(string(h.Name)); err != nil && !errors.Is(err, vswitch.ErrNoPort) {
+		return err
+	}
+	if err := h.join(l.nodes[to]); err != nil {
+		return errors.Join(fmt.Errorf("%s: %w", to, err), h.join(l.nodes[h.at]))
+	}
+	h.at = to
+	return nil
+}
+
+// misplaced names a switch that would send its hosts' frames for h elsewhere.
+func (l *Lab) misplaced(h *host) error {
+	islands := l.islands()
+	for _, other := range l.hosts {
+		if other.Label != h.Label || islands[other.at] != islands[h.at] {
+			continue
+		}
+		for _, s := range l.nodes[other.at].MACs() {
+			if s.Label == h.Label && s.MAC == h.MAC && s.Switch != "" && s.Switch != string(h.at) {
+				return fmt.Errorf("%s still takes it to be on %s (source: %s)", other.at, s.Switch, s.Source)
+			}
+		}
+	}
 	return nil
 }
 

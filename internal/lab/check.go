@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -83,80 +81,6 @@ func (c *checker) adjacencies(context.Context) error {
 	})
 	c.verdict(up == want, "%d of %d adjacencies are up", up, want)
 	return err
-}
-
-// round is the ARP and ND queries that a round of pings caused.
-type round struct {
-	name                       string
-	answered, unicast, flooded uint64
-}
-
-func (l *Lab) queries() (r round) {
-	for _, n := range l.allNodes() {
-		counters := n.Counters()
-		r.answered += counters["proxy_queries_answered"]
-		r.unicast += counters["proxy_queries_unicast"]
-		r.flooded += counters["proxy_queries_flooded"]
-	}
-	return r
-}
-
-// round pings from empty neighbor caches, and returns the failures.
-func (c *checker) round(ctx context.Context, name string, probes []*probe) (round, []*probe, error) {
-	if err := each(c.hosts, func(h *host) error { return h.guest.FlushNeighbors() }); err != nil {
-		return round{}, nil, err
-	}
-	before := c.queries()
-	ping(ctx, probes, answerLimit)
-	after := c.queries()
-	failed := slices.DeleteFunc(slices.Clone(probes), func(p *probe) bool { return p.err == nil })
-	return round{name, after.answered - before.answered, after.unicast - before.unicast, after.flooded - before.flooded}, failed, ctx.Err()
-}
-
-// reach pings twice: the first round teaches the switches what they don't yet
-// know, so in the second no query should flood.
-func (c *checker) reach(ctx context.Context) error {
-	probes := c.neighborly()
-	if len(probes) == 0 {
-		return nil
-	}
-	var rounds []round
-	var failed []*probe
-	for _, name := range []string{"first", "second"} {
-		r, lost, err := c.round(ctx, name, probes)
-		if err != nil {
-			return err
-		}
-		if rounds, failed = append(rounds, r), lost; len(failed) > 0 {
-			break
-		}
-	}
-	passed := slices.DeleteFunc(slices.Clone(probes), func(p *probe) bool { return p.err != nil })
-	if err := table(c.w, "FROM TO ADDRESS PATH RESULT", slices.Concat(failed, passed), c.probeRow); err != nil {
-		return err
-	}
-	c.verdict(len(failed) == 0, "%d of %d pings were answered", len(passed), len(probes))
-
-	number := func(n uint64) string { return strconv.FormatUint(n, 10) }
-	err := table(c.w, "ARP/ND-QUERIES ANSWERED-LOCALLY SENT-TO-OWNER FLOODED", rounds, func(r round) []string {
-		return []string{r.name + " round", number(r.answered), number(r.unicast), number(r.flooded)}
-	})
-	// A lab that sets the proxy's policy may well mean it to flood.
-	if s := c.plan.Settings; len(failed) == 0 && reflect.ValueOf(s.Proxy).IsZero() && len(s.Labels) == 0 {
-		c.verdict(rounds[1].flooded == 0, "%d queries flooded in the second round, after the hosts forgot their neighbors", rounds[1].flooded)
-	}
-	return err
-}
-
-func (c *checker) probeRow(p *probe) []string {
-	return []string{string(p.from.Name), string(p.to.Name), p.addr.String(), c.path(p.from.at, p.to.at), p.result()}
-}
-
-func (p *probe) result() string {
-	if p.err != nil {
-		return p.err.Error()
-	}
-	return fmt.Sprintf("%.2f ms", p.roundTrip.Seconds()*1000)
 }
 
 func (c *checker) isolation(ctx context.Context) error {

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/rbridge/rbridge/internal/lab/guest"
 	"github.com/rbridge/rbridge/internal/lab/plan"
 	"github.com/rbridge/rbridge/ports/vxlan"
 	"github.com/rbridge/rbridge/vswitch"
@@ -21,7 +20,7 @@ import (
 type Options struct {
 	// InProcess is the reason to use in-process hosts and links. If it is empty,
 	// hosts have TAPs and links are VXLAN tunnels on loopback, which needs a
-	// process on which [guest.Prepare] has succeeded.
+	// process on which guest.Prepare has succeeded.
 	InProcess string
 	// Dir is a private directory for the lab's files. A lab needs one only to
 	// Serve, to run commands, or for a directory of its own hosts.
@@ -58,15 +57,6 @@ type link struct {
 }
 
 func (k *link) state() fault { return k.ends[0].state() }
-
-type host struct {
-	plan.Host // Its Switch is where it began.
-	guest     guest.Guest
-	cable     *cable // From the guest.
-	endnode   *node
-	edge      *cable    // Into the switch: cable, or the endnode's uplink.
-	at        plan.Name // Guarded by Lab.mu.
-}
 
 // Start brings a lab up, tells its progress to w, and returns when every switch
 // knows the whole campus.

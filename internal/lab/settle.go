@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
 )
 
@@ -39,6 +40,11 @@ func (l *Lab) settle(ctx context.Context) error {
 		for _, name := range l.plan.Switches {
 			if err := l.sees(l.nodes[name], islands); err != nil {
 				return err
+			}
+		}
+		for _, h := range l.hosts {
+			if h.endnode != nil && !h.endnode.hasEdge(l.nodes[h.at]) {
+				return fmt.Errorf("the endnode %s has not found its edge, %s", h.Name, h.at)
 			}
 		}
 		return nil
@@ -101,6 +107,13 @@ func (l *Lab) sees(n *node, islands map[plan.Name]*island) error {
 		return fmt.Errorf("%s knows %d pairs of neighbors, not %d", n.name, known, want)
 	}
 	return nil
+}
+
+func (n *node) hasEdge(edge *node) bool {
+	nickname := edge.Status().Nickname
+	return slices.ContainsFunc(n.Endnodes(), func(e endnode.Neighbor) bool {
+		return e.State == endnode.StatePrimary && e.Nickname == nickname
+	})
 }
 
 // adjacent returns the neighbors that are up.

@@ -58,11 +58,12 @@ func (l *Lab) probesFor(from *host, target string) (probes []*probe, err error) 
 }
 
 // Run starts a command in a host, where the hosts of its label go by their names.
-func (l *Lab) Run(name plan.Name, c guest.Command) (*guest.Process, error) {
+func (l *Lab) Run(name plan.Name, p guest.Program, files []*os.File) (*guest.Process, error) {
 	h, err := l.host(name)
 	if err != nil {
 		return nil, err
 	}
+	c := guest.Command{Program: p, Files: files}
 	if c.HostsFile, err = l.hostsFile(h); err != nil {
 		return nil, err
 	}

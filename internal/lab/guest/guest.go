@@ -14,6 +14,9 @@ import (
 	"github.com/rbridge/rbridge/ports/netstack"
 )
 
+// Device is what each guest calls its interface.
+const Device = "eth0"
+
 // Guest is a host, and the port that leads to it. Closing the port ends it.
 type Guest interface {
 	ports.Port
@@ -26,17 +29,21 @@ type Guest interface {
 	dialICMP(ctx context.Context, to netip.Addr) (net.Conn, error)
 }
 
-// Command is a program to run in a guest.
-type Command struct {
+// Program says what to run.
+type Program struct {
 	Path, Dir string
 	Args, Env []string
-	// Terminal makes the first of Files the controlling terminal.
+	// Terminal makes standard input the controlling terminal.
 	Terminal bool
+}
 
+// Command is a program to run in a guest, and what it starts with.
+type Command struct {
+	Program
 	// Files are its standard input, output and error.
-	Files []*os.File `json:"-"`
+	Files []*os.File
 	// HostsFile is what it sees as /etc/hosts.
-	HostsFile string `json:"-"`
+	HostsFile string
 }
 
 // inProcess is a guest that needs nothing of the system.

@@ -51,7 +51,7 @@ func Prepare() error {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return fmt.Errorf("this system allows no more network namespaces (%w)", err)
 		}
-		probe, err := tap.Open(tap.Config{Name: device})
+		probe, err := tap.Open(tap.Config{Name: Device})
 		if err != nil {
 			return fmt.Errorf("no TAP can be made here (%w)", err)
 		}

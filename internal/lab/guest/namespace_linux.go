@@ -17,9 +17,6 @@ import (
 	"github.com/rbridge/rbridge/ports/tap"
 )
 
-// device is what each guest calls its TAP.
-const device = "eth0"
-
 // namespace is a guest with the kernel's TCP/IP stack.
 type namespace struct {
 	ports.Port
@@ -37,13 +34,11 @@ func InNamespace(h plan.Host) (Guest, error) {
 		if g.file, err = os.Open("/proc/thread-self/ns/net"); err != nil {
 			return err
 		}
-		// Addresses work at once, and a large lab isn't flooded with calls for a
-		// router. Where /proc/sys is read-only, the lab only starts less quietly.
-		for _, name := range []string{"accept_dad", "router_solicitations"} {
-			_ = os.WriteFile("/proc/sys/net/ipv6/conf/default/"+name, []byte("0"), 0)
-		}
-		_ = os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("0"), 0)
-		if g.Port, err = tap.Open(tap.Config{Name: device}); err != nil {
+		// Addresses work at once, and a large lab isn't flooded with calls for a router.
+		tuneIPv6("default/accept_dad", "0")
+		tuneIPv6("default/router_solicitations", "0")
+		tuneIPv6("default/disable_ipv6", "1") // Until the MAC is set, from which the link-local address comes.
+		if g.Port, err = tap.Open(tap.Config{Name: Device}); err != nil {
 			return err
 		}
 		return configure(h)
@@ -55,20 +50,28 @@ func InNamespace(h plan.Host) (Guest, error) {
 	return g, nil
 }
 
+// tuneIPv6 may fail: where /proc/sys is read-only, a lab only starts less quietly.
+func tuneIPv6(name, value string) {
+	_ = os.WriteFile("/proc/sys/net/ipv6/conf/"+name, []byte(value), 0)
+}
+
 func configure(h plan.Host) error {
-	link, err := netlink.LinkByName(device)
+	link, err := netlink.LinkByName(Device)
 	if err != nil {
 		return err
 	}
 	if err := netlink.LinkSetHardwareAddr(link, h.MAC[:]); err != nil {
 		return fmt.Errorf("set address %v: %w", h.MAC, err)
 	}
+	tuneIPv6(Device+"/disable_ipv6", "0")
 	for _, p := range h.IP.List() {
 		subnet := &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
 		if err := netlink.AddrAdd(link, &netlink.Addr{IPNet: subnet, Flags: unix.IFA_F_NODAD}); err != nil {
 			return fmt.Errorf("add address %v: %w; if this kernel lacks IPv6, add --netstack", p, err)
 		}
 	}
+	tuneIPv6("default/disable_ipv6", "0")
+	tuneIPv6("lo/disable_ipv6", "0")
 	return raise("lo")
 }
 

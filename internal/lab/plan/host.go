@@ -87,7 +87,8 @@ func defaultAddrs(n int) Addrs {
 
 func (p *Plan) completeHosts() error {
 	for i := range p.Hosts {
-		p.Hosts[i].Label = cmp.Or(p.Hosts[i].Label, 1)
+		h := &p.Hosts[i]
+		h.Name, h.Switch, h.Label = h.Name.clean(), h.Switch.clean(), cmp.Or(h.Label, 1)
 	}
 	for i := range p.Hosts {
 		h, key := &p.Hosts[i], tomlfile.Element("hosts", i)
@@ -113,7 +114,7 @@ func (p *Plan) checkHost(key string, h *Host, earlier []Host) error {
 	if h.Name == "" || h.Switch == "" {
 		return tomlfile.Errorf(key, `a host needs both name and switch, like { name = "h1", switch = "%s" }`, p.Switches[0])
 	}
-	if err := h.Name.check(); err != nil {
+	if _, err := ParseName(string(h.Name)); err != nil {
 		return &tomlfile.KeyError{Key: key + ".name", Err: err}
 	}
 	if err := p.CheckSwitch(h.Switch); err != nil {

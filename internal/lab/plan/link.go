@@ -28,7 +28,7 @@ func (l Link) Joins(a, b Name) bool { return l.a == a && l.b == b || l.a == b &&
 var linkText = regexp.MustCompile(`^(?i)\s*([^\s,=]+)[\s,]+(?:-+\s+)?([^\s,=]+)(?:[\s,]+cost\s*=\s*(\S+))?\s*$`)
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
-func (l *Link) UnmarshalText(text []byte) (err error) {
+func (l *Link) UnmarshalText(text []byte) error {
 	m := linkText.FindStringSubmatch(string(text))
 	if m == nil {
 		return fmt.Errorf(`%.60q is not a link; write two switches, like "rb1 rb2" or "rb1 rb2 cost=5"`, text)
@@ -40,7 +40,8 @@ func (l *Link) UnmarshalText(text []byte) (err error) {
 		}
 		l.cost = uint32(cost)
 	}
-	return cmp.Or(l.a.UnmarshalText([]byte(m[1])), l.b.UnmarshalText([]byte(m[2])))
+	l.a, l.b = Name(m[1]).clean(), Name(m[2]).clean()
+	return nil
 }
 
 func (p *Plan) checkLinks() error {

@@ -21,22 +21,14 @@ var (
 
 // ParseName reads a name in any letter case.
 func ParseName(text string) (Name, error) {
-	name := Name(strings.ToLower(strings.TrimSpace(text)))
-	return name, name.check()
-}
-
-func (n Name) check() error {
-	if len(n) > maxNameLen || !validName.MatchString(string(n)) {
-		return fmt.Errorf("%.40q can't be a name; use 1 to %d letters, digits, '-' and '_'", string(n), maxNameLen)
+	name := Name(text).clean()
+	if len(name) > maxNameLen || !validName.MatchString(string(name)) {
+		return "", fmt.Errorf("%.40q can't be a name; use 1 to %d letters, digits, '-' and '_'", text, maxNameLen)
 	}
-	return nil
+	return name, nil
 }
 
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (n *Name) UnmarshalText(text []byte) (err error) {
-	*n, err = ParseName(string(text))
-	return err
-}
+func (n Name) clean() Name { return Name(strings.ToLower(strings.TrimSpace(string(n)))) }
 
 // Name returns a name for the lab, made from that of its file.
 func (s Source) Name() Name {

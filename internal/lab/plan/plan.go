@@ -93,11 +93,13 @@ func (p *Plan) checkSwitches() error {
 	if len(p.Switches) == 0 {
 		return tomlfile.Errorf("switches", `there are none; begin the file with a line like switches = ["rb1", "rb2"]`)
 	}
-	for i, name := range p.Switches {
+	for i, typed := range p.Switches {
 		key := tomlfile.Element("switches", i)
-		if err := name.check(); err != nil {
+		name, err := ParseName(string(typed))
+		if err != nil {
 			return &tomlfile.KeyError{Key: key, Err: err}
 		}
+		p.Switches[i] = name
 		if slices.Contains(p.Switches[:i], name) {
 			return tomlfile.Errorf(key, "%s is given twice; keep one", name)
 		}
@@ -125,5 +127,5 @@ func Among(kind string, name Name, known []Name) error {
 	if len(known) > listed && !strings.HasSuffix(hint, "?") {
 		hint = "use one of " + strings.Join(words[:listed], ", ") + ", ..."
 	}
-	return fmt.Errorf("no %s is named %q; %s", kind, name, hint)
+	return fmt.Errorf("no %s is named %.40q; %s", kind, name, hint)
 }

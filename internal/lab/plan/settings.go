@@ -18,8 +18,9 @@ type Directory struct {
 }
 
 func (p *Plan) checkDirectories() error {
-	for i, d := range p.Directories {
-		key := tomlfile.Element("directories", i)
+	for i := range p.Directories {
+		d, key := &p.Directories[i], tomlfile.Element("directories", i)
+		d.Switch = d.Switch.clean()
 		if d.Switch == "" {
 			return tomlfile.Errorf(key, `a directory needs a switch, like { switch = "%s" }`, p.Switches[0])
 		}

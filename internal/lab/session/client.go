@@ -1,7 +1,7 @@
 package session
 
 import (
-	"encoding/json"
+	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
@@ -66,7 +66,7 @@ func (c *Client) send(r Request, files ...*os.File) (*net.UnixConn, error) {
 	}
 	// If the lab refuses a request unread, its reply says why.
 	if _, _, err := conn.WriteMsgUnix([]byte{'\n'}, rights, nil); err == nil {
-		_ = json.NewEncoder(conn).Encode(r)
+		_ = gob.NewEncoder(conn).Encode(r)
 	}
 	return conn, nil
 }
@@ -78,7 +78,7 @@ func (c *Client) Ask(w io.Writer, r Request) error {
 		return err
 	}
 	defer func() { _ = conn.Close() }()
-	if _, err := relay(w, json.NewDecoder(conn)); err != nil {
+	if _, err := relay(w, gob.NewDecoder(conn)); err != nil {
 		return err
 	}
 	_, _ = io.Copy(io.Discard, conn) // After [Down], this lasts until the lab is gone.
@@ -101,7 +101,7 @@ func (c *Client) Run(host plan.Name, args []string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	command := guest.Command{Path: path, Args: args, Dir: dir, Env: os.Environ()}
+	command := guest.Program{Path: path, Args: args, Dir: dir, Env: os.Environ()}
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT, syscall.SIGHUP)
 	defer signal.Stop(signals)
@@ -114,7 +114,7 @@ func (c *Client) Run(host plan.Name, args []string) (int, error) {
 		}
 		defer restore()
 	}
-	conn, err := c.send(Request{Op: run, First: host, Command: command}, files...)
+	conn, err := c.send(Request{Op: run, First: host, Program: command}, files...)
 	if err != nil {
 		return 0, err
 	}
@@ -127,11 +127,11 @@ func (c *Client) Run(host plan.Name, args []string) (int, error) {
 		for {
 			select {
 			case s := <-signals:
-				_ = json.NewEncoder(conn).Encode(signalRequest{s.(syscall.Signal)}) // It may have ended.
+				_ = gob.NewEncoder(conn).Encode(signalRequest{s.(syscall.Signal)}) // It may have ended.
 			case <-done:
 				return
 			}
 		}
 	}()
-	return relay(io.Discard, json.NewDecoder(conn))
+	return relay(io.Discard, gob.NewDecoder(conn))
 }

@@ -19,12 +19,13 @@ import (
 // holds a switch's default control socket.
 const HomeVariable = "RBRIDGE_LAB_DIR"
 
-// home has a directory for each lab, which the lab's worker keeps locked. One
-// that isn't locked is left from a worker that was killed.
+// home has a directory for each lab, in which the lab's worker keeps a file
+// locked. Any other is left from a worker that was killed.
 type home string
 
 const (
 	dirSuffix  = ".rblab"
+	lockName   = "lock"
 	socketName = ".sock" // No switch has an empty name.
 )
 
@@ -41,21 +42,21 @@ func (h home) lock() (*os.File, error) {
 	if unix.Lstat(string(h), &stat) == nil && int(stat.Uid) != os.Geteuid() {
 		return nil, fmt.Errorf("%s is another user's; set %s to a directory of your own", h, HomeVariable)
 	}
-	return lockDir(string(h), unix.LOCK_EX)
+	return lockFile(string(h), os.O_RDONLY, unix.LOCK_EX)
 }
 
-func lockDir(path string, how int) (*os.File, error) {
-	dir, err := os.Open(path)
+func lockFile(path string, flags, how int) (*os.File, error) {
+	file, err := os.OpenFile(path, flags, 0o600)
 	if err != nil {
 		return nil, err
 	}
 	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-		err = unix.Flock(int(dir.Fd()), how)
+		err = unix.Flock(int(file.Fd()), how)
 	}
 	if err != nil {
-		return nil, errors.Join(err, dir.Close())
+		return nil, errors.Join(err, file.Close())
 	}
-	return dir, nil
+	return file, nil
 }
 
 // labs returns the labs that are up, and removes what killed ones have left.
@@ -84,11 +85,11 @@ func (h home) labs() ([]plan.Name, error) {
 
 // removeUnlessLocked reports whether no worker has the directory.
 func removeUnlessLocked(path string) bool {
-	dir, err := lockDir(path, unix.LOCK_EX|unix.LOCK_NB)
-	if err != nil {
-		return errors.Is(err, fs.ErrNotExist)
+	lock, err := lockFile(filepath.Join(path, lockName), os.O_RDWR, unix.LOCK_EX|unix.LOCK_NB)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return false
 	}
-	_ = errors.Join(os.RemoveAll(path), dir.Close()) // The next command tries again.
+	_ = errors.Join(os.RemoveAll(path), lock.Close()) // The next command tries again.
 	return true
 }
 
@@ -109,9 +110,14 @@ func (h home) claim(name plan.Name) (release func() error, err error) {
 	if err := os.Mkdir(path, 0o700); err != nil {
 		return nil, fmt.Errorf("%w; set %s to a directory that you can write", err, HomeVariable)
 	}
-	dir, err := lockDir(path, unix.LOCK_EX)
+	own, err := lockFile(filepath.Join(path, lockName), os.O_RDWR|os.O_CREATE, unix.LOCK_EX)
 	if err != nil {
 		return nil, err
 	}
-	return func() error { return errors.Join(os.RemoveAll(path), dir.Close()) }, nil
+	return func() error {
+		if locked, err := h.lock(); err == nil {
+			defer func() { _ = locked.Close() }()
+		}
+		return errors.Join(os.RemoveAll(path), own.Close())
+	}, nil
 }

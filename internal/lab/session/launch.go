@@ -2,7 +2,7 @@ package session
 
 import (
 	"context"
-	"encoding/json"
+	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
@@ -60,10 +60,10 @@ func Launch(ctx context.Context, w io.Writer, o Order, workerArgs ...string) err
 	if err != nil {
 		return fmt.Errorf("start the lab's process: %w", err)
 	}
-	_ = json.NewEncoder(child.orders).Encode(job) // If the worker has died, its replies end too.
+	_ = gob.NewEncoder(child.orders).Encode(job) // If the worker has died, its replies end too.
 	defer context.AfterFunc(ctx, func() { _ = child.orders.Close() })()
 
-	_, err = relay(w, json.NewDecoder(child.replies))
+	_, err = relay(w, gob.NewDecoder(child.replies))
 	if err == nil && o.Life == UntilDown {
 		return child.Process.Release()
 	}

@@ -3,11 +3,12 @@
 //
 // The worker reads its order from a pipe, and takes the lab down when that pipe
 // closes: so the lab ends with the command that started it, however that ends.
-// A lab that stays up also answers requests on a Unix socket.
+// A lab that stays up also answers requests on a Unix socket. Messages are in
+// gob, which unlike JSON leaves the bytes of arguments and paths as they are.
 package session
 
 import (
-	"encoding/json"
+	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
@@ -38,11 +39,11 @@ const (
 // Request asks something of a lab that is up.
 type Request struct {
 	Op            Op
-	First, Second plan.Name `json:",omitempty"`
+	First, Second plan.Name
 	Text          string
 	Silent        bool
-	// Command is set by [Client.Run].
-	Command guest.Command `json:",omitzero"`
+	// Program is set by [Client.Run].
+	Program guest.Program
 }
 
 // maxRequestSize leaves room for a command's arguments and environment.
@@ -53,14 +54,14 @@ type signalRequest struct{ Signal syscall.Signal }
 
 // reply is a piece of output, or the last word on a request or an order.
 type reply struct {
-	Output string `json:",omitempty"`
-	Done   bool   `json:",omitempty"`
-	Error  string `json:",omitempty"`
-	Status int    `json:",omitempty"` // Of a command.
+	Output string
+	Done   bool
+	Error  string
+	Status int // Of a command.
 }
 
 // replier sends what is written to it as replies.
-type replier struct{ *json.Encoder }
+type replier struct{ *gob.Encoder }
 
 func (r replier) Write(text []byte) (int, error) {
 	return len(text), r.Encode(reply{Output: string(text)})
@@ -77,7 +78,7 @@ func (r replier) finish(status int, err error) {
 var errEnded = errors.New("the lab has ended")
 
 // relay copies the output in replies to w, up to the last word.
-func relay(w io.Writer, replies *json.Decoder) (status int, err error) {
+func relay(w io.Writer, replies *gob.Decoder) (status int, err error) {
 	for {
 		var r reply
 		if err := replies.Decode(&r); err != nil {

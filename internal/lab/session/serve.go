@@ -2,7 +2,7 @@ package session
 
 import (
 	"context"
-	"encoding/json"
+	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
@@ -44,14 +44,14 @@ func (s *server) serve(ctx context.Context, listener net.Listener) {
 				<-turns
 			})
 		default:
-			replier{json.NewEncoder(conn)}.finish(0, fmt.Errorf("the lab is busy with its limit of %d commands; end some", maxRequests))
+			replier{gob.NewEncoder(conn)}.finish(0, fmt.Errorf("the lab is busy with its limit of %d commands; end some", maxRequests))
 			_ = conn.Close()
 		}
 	}
 }
 
 func (s *server) answer(ctx context.Context, conn *net.UnixConn) {
-	out, in := replier{json.NewEncoder(conn)}, json.NewDecoder(io.LimitReader(conn, maxRequestSize))
+	out, in := replier{gob.NewEncoder(conn)}, gob.NewDecoder(io.LimitReader(conn, maxRequestSize))
 	_ = conn.SetReadDeadline(time.Now().Add(requestTimeout))
 	var r Request
 	files, err := receiveFiles(conn)
@@ -71,10 +71,9 @@ func (s *server) answer(ctx context.Context, conn *net.UnixConn) {
 	switch {
 	case err != nil:
 		closeAll(files)
-		out.finish(0, fmt.Errorf("bad request: %w; a request may have %d bytes", err, maxRequestSize))
+		out.finish(0, fmt.Errorf("bad request: %w; it may have %d bytes, and must come from the rbridge that started the lab", err, maxRequestSize))
 	case r.Op == run:
-		r.Command.Files = files
-		out.finish(s.run(ctx, r, in))
+		out.finish(s.run(ctx, r, files, in))
 	default:
 		closeAll(files)
 		ctx, cancel := context.WithCancel(ctx)
@@ -109,9 +108,9 @@ func (s *server) do(ctx context.Context, w io.Writer, r Request) error {
 }
 
 // run runs a command, and passes it the client's signals.
-func (s *server) run(ctx context.Context, r Request, signals *json.Decoder) (int, error) {
-	process, err := s.lab.Run(r.First, r.Command)
-	closeAll(r.Command.Files)
+func (s *server) run(ctx context.Context, r Request, files []*os.File, signals *gob.Decoder) (int, error) {
+	process, err := s.lab.Run(r.First, r.Program, files)
+	closeAll(files)
 	if err != nil {
 		return 0, err
 	}

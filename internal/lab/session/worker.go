@@ -3,7 +3,7 @@ package session
 import (
 	"context"
 	"crypto/rand"
-	"encoding/json"
+	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
@@ -22,14 +22,14 @@ import (
 // Work is the main function of the process that [Launch] starts.
 func Work(ctx context.Context) error {
 	var job work
-	if err := json.NewDecoder(os.Stdin).Decode(&job); err != nil {
+	if err := gob.NewDecoder(os.Stdin).Decode(&job); err != nil {
 		return errors.New("this command is for rbridge's own use; run `rbridge lab`")
 	}
 	// The launcher may be gone. To ignore the signal would make guests' commands ignore it too.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
-	s := &server{job: job, launcher: replier{json.NewEncoder(os.Stdout)}}
+	s := &server{job: job, launcher: replier{gob.NewEncoder(os.Stdout)}}
 	ctx, s.stop = context.WithCancel(ctx)
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin)
