@@ -36,7 +36,7 @@ func parseTarget(network, address string, kinds []string) (target, error) {
 	if err != nil {
 		return target{}, err
 	}
-	t := target{addr: tcpip.FullAddress{NIC: nic, Port: port}}
+	t := target{addr: tcpip.FullAddress{Port: port}}
 	switch anyAddress := !ip.IsValid() || ip.IsUnspecified(); {
 	case anyAddress && version == "4":
 		ip = netip.IPv4Unspecified()
@@ -46,6 +46,9 @@ func parseTarget(network, address string, kinds []string) (target, error) {
 		return target{}, fmt.Errorf("not an IPv%s address; use the network %q", version, kind)
 	default:
 		t.addr.Addr = tcpip.AddrFromSlice(ip.AsSlice())
+	}
+	if ip.IsMulticast() || ip.Is6() && ip.IsLinkLocalUnicast() {
+		t.addr.NIC = nic // Only where needed: with a card named, the stack binds to any IPv4 address.
 	}
 	t.network = protocolOf(ip)
 	switch {
