@@ -50,8 +50,10 @@ func newApp() *cli.App {
 			completeWordsCommand(),
 			manCommand(),
 			versionCommand(),
+			helpCommand(),
 		},
 		DisableSliceFlagSeparator: true, // A port spec has commas.
+		HideHelpCommand:           true,
 		HideVersion:               true,
 		ExitErrHandler:            func(*cli.Context, error) {}, // main prints the one line.
 	}

@@ -76,18 +76,45 @@ func badFlag(c *cli.Context, err error, _ bool) error {
 }
 
 func needCommand(c *cli.Context) error {
-	var known []string
-	for _, command := range c.Command.VisibleCommands() {
-		known = append(known, command.Name)
-	}
 	switch {
 	case c.Args().Present():
-		word := c.Args().First()
-		return usageError("`%s` has no command %q; %s", c.Command.HelpName, word, suggest.Hint(word, known))
+		return noCommand(c.Command.HelpName, c.Args().First(), c.Command.VisibleCommands())
 	case c.Command.Name == c.App.Name:
 		return cli.ShowAppHelp(c)
 	}
-	return usageError("`%s` needs one of %s", c.Command.HelpName, strings.Join(known, ", "))
+	return usageError("`%s` needs one of %s", c.Command.HelpName, strings.Join(commandNames(c.Command.VisibleCommands()), ", "))
+}
+
+func noCommand(parent, word string, known []*cli.Command) error {
+	return usageError("`%s` has no command %q; %s", parent, word, suggest.Hint(word, commandNames(known)))
+}
+
+func commandNames(commands []*cli.Command) (names []string) {
+	for _, command := range commands {
+		names = append(names, command.Name)
+	}
+	return names
+}
+
+// helpCommand replaces the library's, which knows no subcommands.
+func helpCommand() *cli.Command {
+	return &cli.Command{
+		Name: "help", Usage: "describe a command", ArgsUsage: "[COMMAND]...",
+		Action: func(c *cli.Context) error {
+			line, command := []string{c.App.Name}, &cli.Command{Subcommands: c.App.Commands}
+			for _, word := range c.Args().Slice() {
+				known := command.VisibleCommands()
+				if command = command.Command(word); command == nil && len(known) > 0 {
+					return noCommand(strings.Join(line, " "), word, known)
+				}
+				if command == nil {
+					break
+				}
+				line = append(line, word)
+			}
+			return newApp().Run(append(line, "--help"))
+		},
+	}
 }
 
 // arguments returns exactly n arguments. It also takes flags that stand after
