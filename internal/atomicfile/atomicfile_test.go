@@ -1,0 +1,57 @@
+package atomicfile
+
+import (
+	"bytes"
+	"io/fs"
+	"os"
+	"testing"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func mustBe(t *testing.T, path, want string, mode fs.FileMode) {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	must(t, err)
+	if info, _ := os.Lstat(path); string(text) != want || info.Mode() != mode {
+		t.Errorf("%s has %q and mode %v; want %q and %v", path, text, info.Mode(), want, mode)
+	}
+}
+
+func TestPermissionsAndLinksStay(t *testing.T) {
+	t.Chdir(t.TempDir())
+	must(t, Write("file", []byte("first"), 0o640))
+	mustBe(t, "file", "first", 0o640)
+	must(t, os.Symlink("file", "link"))
+	must(t, Write("link", []byte("second"), 0o666))
+	mustBe(t, "file", "second", 0o640)
+
+	must(t, os.Mkdir("directory", 0o700))
+	for _, path := range []string{"directory", "absent/file"} {
+		if Write(path, nil, 0o600) == nil {
+			t.Errorf("%s is written", path)
+		}
+	}
+	if entries, _ := os.ReadDir("."); len(entries) != 3 {
+		t.Errorf("the directory has %v", entries)
+	}
+}
+
+func TestOpenReaderKeepsTheOldContents(t *testing.T) {
+	t.Chdir(t.TempDir())
+	must(t, Write("file", []byte("old"), 0o600))
+	reader, err := os.Open("file")
+	must(t, err)
+	defer func() { _ = reader.Close() }()
+	must(t, Write("file", []byte("new"), 0o600))
+	var text bytes.Buffer
+	if _, err := text.ReadFrom(reader); err != nil || text.String() != "old" {
+		t.Errorf("the reader gets %q (%v)", &text, err)
+	}
+	mustBe(t, "file", "new", 0o600)
+}

@@ -1,0 +1,94 @@
+package tomlfile
+
+import (
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// quoted is a number with a text form, which counts the characters.
+type quoted int
+
+func (q *quoted) UnmarshalText(text []byte) error {
+	*q = quoted(len(text))
+	return nil
+}
+
+type host struct {
+	Name string `toml:"name"`
+	Size quoted `toml:"size"`
+}
+
+type document struct {
+	Name   string   `toml:"name"`
+	On     bool     `toml:"on"`
+	Ports  []string `toml:"port"`
+	Limits struct {
+		MACs int `toml:"macs"`
+	} `toml:"limits"`
+	Hosts []host `toml:"host"`
+}
+
+// decode refuses the word "bad" as a port, and a host without a name.
+func decode(text string) (d document, err error) {
+	err = Decode("f", []byte(text), &d, func() error {
+		for i, port := range d.Ports {
+			if port == "bad" {
+				return Errorf(Element("port", i), "refused")
+			}
+		}
+		for i, h := range d.Hosts {
+			if h.Name == "" {
+				return Errorf(Element("host", i)+".name", "refused")
+			}
+		}
+		return nil
+	})
+	return d, err
+}
+
+func TestKeysInAnyCaseAndBareNumbersAsText(t *testing.T) {
+	got, err := decode("NAME = 'a'\n[Limits]\nMACs = 500\n[[HOST]]\nname = 'h'\nSize = 500")
+	want := document{Name: "a", Hosts: []host{{"h", 3}}}
+	want.Limits.MACs = 500
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v (%v)", got, err)
+	}
+}
+
+var mistakes = map[string]string{
+	"\nnmae = 'a'":                         `f:2: unknown key "nmae"; did you mean "name"?`,
+	"[limits]\n\nmac = 1":                  `f:3: unknown key "mac"; did you mean "macs"?`,
+	"[limit]\nmacs = 1":                    `f:1: unknown key "limit"; did you mean "limits"?`,
+	"[[host]]\nxyz = 1":                    `f:2: unknown key "xyz"; use one of name, size`,
+	"name = 'a'\nName = 'b'":               "f:2: name is given twice",
+	"name = 1":                             "f:1: wrong kind of value (integer); write text in quotes",
+	"on = 'yes'":                           "f:1: wrong kind of value (string); write true or false",
+	"port = 'a'":                           "f:1: wrong kind of value (string); write a list in [brackets]",
+	"limits.macs = 1.5":                    "f:1: wrong kind of value (float); write a whole number",
+	"on = true\nname = 'a":                 "f:2: ",
+	"port = [\n'a',\n# note\n'bad',\n]":    "f:4: port[2]: refused",
+	"[[host]]\nname = 'a'\n\n[[host]]":     "f:4: host[2].name: refused",
+	"host = [\n{name='a'},\n{name=''},\n]": "f:3: host[2].name: refused",
+}
+
+func TestErrorsGiveFileLineAndCause(t *testing.T) {
+	for text, want := range mistakes {
+		if _, err := decode(text); err == nil || !strings.HasPrefix(err.Error(), want) {
+			t.Errorf("%q gives %v, want %s", text, err, want)
+		}
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for text := range mistakes {
+		f.Add(text)
+	}
+	located := regexp.MustCompile(`^f:[1-9]\d*: `)
+	f.Fuzz(func(t *testing.T, text string) {
+		if _, err := decode(text); err != nil && !located.MatchString(err.Error()) {
+			t.Errorf("%q gives an error without a line: %v", text, err)
+		}
+	})
+}
