@@ -1,0 +1,2 @@
+// Package packagetest tests what scripts/release makes, for this machine.
+package packagetest

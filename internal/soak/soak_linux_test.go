@@ -1,0 +1,44 @@
+package soak
+
+import (
+	"flag"
+	"testing"
+	"time"
+)
+
+var duration = flag.Duration("duration", 0, "how long to soak; at least two rounds are made")
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestSoak(t *testing.T) {
+	r := newRing(t)
+	var history []sample
+	var moved int64
+	start, reported := time.Now(), time.Time{}
+	for round := 0; round < 2 || time.Since(start) < *duration; round++ {
+		transfers := []*transfer{startTransfer(t, r.a, r.b, "10.0.0.2"), startTransfer(t, r.b, r.a, "fd00::1")}
+		r.addAndDeletePorts(round)
+		r.cutAndHeal(round)
+		r.reload(round)
+		r.killAndRestart()
+		for _, each := range transfers {
+			moved += each.finish()
+		}
+		history = append(history, measure(t, r.survivors()))
+		if time.Since(reported) > *duration/20 {
+			reported = time.Now()
+			t.Logf("%6s  round %-4d %v", time.Since(start).Round(time.Second), round+1, history[round])
+		}
+	}
+
+	ceiling := highest(history[:len(history)/2])
+	last := mustComeDownTo(t, ceiling, r.survivors())
+	t.Logf("highest in the first half:  %v", ceiling)
+	t.Logf("at the end:                 %v", last)
+	t.Logf("flat over %d rounds; %d MB arrived intact", len(history), moved>>20)
+}
