@@ -15,7 +15,8 @@ import (
 // is called whenever no more are waiting.
 func relay[T any](ctx context.Context, w http.ResponseWriter, feed *vswitch.Feed[T], write func(T) error, flush func() error) {
 	response := http.NewResponseController(w)
-	_ = response.SetReadDeadline(time.Time{}) // Or it would end the request's context.
+	// A stream has no end, and the read deadline would end the request's context.
+	_, _ = response.SetReadDeadline(time.Time{}), response.SetWriteDeadline(time.Time{})
 	for {
 		if feed.Waiting() == 0 && (flush() != nil || response.Flush() != nil) {
 			return
