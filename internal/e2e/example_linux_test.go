@@ -15,21 +15,21 @@ import (
 // step matches a block of commands, and the name of the host before it.
 var step = regexp.MustCompile("(?s)[Oo]n `(\\w+)`:\n\n```sh\n(.*?)```")
 
-// The commands are those of the README, as they stand there.
-func TestTwoHostsExample(t *testing.T) {
-	t.Parallel()
+// runExample runs the commands of an example's README as they stand there, on
+// two hosts at 192.0.2.1 and 192.0.2.2, and returns the result of the last.
+func runExample(t *testing.T, example, first, second string) (last bintest.Result) {
+	t.Helper()
 	need.Tools(t, "ip", "ping")
-	dir := filepath.Join(bintest.Root(), "examples", "two-hosts")
+	dir := filepath.Join(bintest.Root(), "examples", example)
 	readme, err := os.ReadFile(filepath.Join(dir, "README.md"))
 	must(t, err)
-	hosts := map[string]*nstest.Namespace{"left": nstest.New(t), "right": nstest.New(t)}
-	hosts["left"].Veth("eth0", hosts["right"], "eth0", 1500)
-	hosts["left"].Up("eth0", "192.0.2.1/24")
-	hosts["right"].Up("eth0", "192.0.2.2/24")
+	hosts := map[string]*nstest.Namespace{first: nstest.New(t), second: nstest.New(t)}
+	hosts[first].Veth("eth0", hosts[second], "eth0", 1500)
+	hosts[first].Up("eth0", "192.0.2.1/24")
+	hosts[second].Up("eth0", "192.0.2.2/24")
 	scratch := bintest.ShortDir(t)
 	must(t, os.Symlink(bintest.Binary(t), filepath.Join(scratch, "rbridge")))
 
-	var last bintest.Result
 	for _, match := range step.FindAllStringSubmatch(string(readme), -1) {
 		name := match[1]
 		for line := range strings.Lines(match[2]) {
@@ -45,6 +45,12 @@ func TestTwoHostsExample(t *testing.T) {
 			}
 		}
 	}
+	return last
+}
+
+func TestTwoHostsExample(t *testing.T) {
+	t.Parallel()
+	last := runExample(t, "two-hosts", "left", "right")
 	if !regexp.MustCompile(`\bright\b.*\bup\b`).MatchString(last.Stdout) {
 		t.Errorf("the last command shows no adjacency with right: %v", last)
 	}

@@ -51,10 +51,10 @@ func looseHost(t *testing.T, dev string, n int) host {
 func (h host) addresses() []string { return []string{h.ip4, h.ip6} }
 
 // reach pings another host over both IP versions.
-func (h host) reach(other host, flags ...string) {
+func (h host) reach(other host) {
 	h.t.Helper()
 	for _, ip := range other.addresses() {
-		h.Reach(ip, flags...)
+		h.Reach(ip)
 	}
 }
 
