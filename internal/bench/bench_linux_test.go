@@ -59,7 +59,6 @@ func TestFailedTrialCleansUp(t *testing.T) {
 		t.Cleanup(func() { order = append(order, 2) })
 		t.Cleanup(func() { order = append(order, 1) })
 		t.Fatalf("a step failed")
-		order = append(order, 0)
 	})
 	if err == nil || !slices.Equal(order, []int{1, 2}) {
 		t.Errorf("got %v, after the steps %v", err, order)

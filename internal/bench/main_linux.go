@@ -145,9 +145,10 @@ func run(o options) error {
 func (r results) measure(o options, sc scenario, su subject, round int) (ok bool) {
 	var s sample
 	err := attempt(func(t testing.TB) { s = sc.run(t, su, o) })
-	c, outcome := cell{sc.name, su.name}, ""
+	c := cell{sc.name, su.name}
 	series := r[c]
 	_, skipped := errors.AsType[skip](err)
+	var outcome string
 	if err != nil {
 		outcome = err.Error()
 		series.failed = series.failed || !skipped
