@@ -96,6 +96,19 @@ func TestAStalledProcessBlamesNoNeighbor(t *testing.T) {
 	want(t, "stalls", net.counted(stalls), 3)
 }
 
+func TestAStrainedMachineIsPatientForAWhile(t *testing.T) {
+	net := newNetwork(t)
+	w := net.line(2, Config{})[0].plugs[0].wire
+	net.settle()
+	net.now = net.now.Add(time.Second)
+	w.cut()
+	net.always(time.Second, "the routes stay", net.connected)
+	w.heal()
+	net.always(10*time.Second, "the routes stay", net.connected)
+	w.cut()
+	net.within(400*time.Millisecond, "a cut is found as fast as before", func() bool { return !net.connected() })
+}
+
 func TestBFDRunsOnlyIfBothEndsWantIt(t *testing.T) {
 	net := newNetwork(t)
 	w := join(tunnelPort, net.add(Config{}), net.add(Config{DisableBFD: true}))

@@ -2,8 +2,16 @@ package isis
 
 import "time"
 
-// stallThreshold is how late a call must be to count as a stall.
-const stallThreshold = 20 * time.Millisecond
+const (
+	// stallThreshold is how late a call must be to count as a stall.
+	stallThreshold = 20 * time.Millisecond
+
+	// A stall of strainThreshold gives a grace of twice its length, up to maxGrace.
+	// That shrinks by a second in each graceDecay seconds.
+	strainThreshold = 100 * time.Millisecond
+	maxGrace        = 5 * time.Second
+	graceDecay      = 4
+)
 
 // uptime is how long the process has run, without its stalls. Silence is
 // measured in it, since a stalled process hears nothing.
@@ -15,6 +23,7 @@ type clock struct {
 	due     time.Time // When the next call was asked for.
 	last    time.Time // Of the latest event.
 	stalled time.Duration
+	calm    time.Time // When the grace will have shrunk to nothing.
 }
 
 // tick notes the time of an event.
@@ -26,15 +35,23 @@ func (in *Instance) tick(now time.Time) {
 		in.clock.stalled += late
 		in.clock.due = now
 		in.counters.Inc(stalls)
+		if grace := min(2*late, maxGrace); late >= strainThreshold && grace > in.clock.grace() {
+			in.clock.calm = now.Add(graceDecay * grace)
+		}
 	}
 }
 
+// grace is added to waits while the machine is short of processor time. Packets
+// are then late on their way to the instance too, and neighbors on the same
+// machine stall. Taking that for failures would make more work, without end.
+func (c *clock) grace() time.Duration { return max(c.calm.Sub(c.last), 0) / graceDecay }
+
 func (c *clock) uptime(t time.Time) uptime { return uptime(t.Sub(c.start) - c.stalled) }
 
-// deadline returns when a silence that began at since will have lasted d, if
-// the process stalls no more.
+// deadline returns when a silence that began at since will have lasted d and
+// the grace, if the process stalls no more.
 func (c *clock) deadline(since uptime, d time.Duration) time.Time {
-	return c.start.Add(time.Duration(since) + c.stalled + d)
+	return c.start.Add(time.Duration(since) + c.stalled + d + c.grace())
 }
 
 // jittered returns the time of the next periodic packet: an interval from now,

@@ -54,18 +54,23 @@ type Instance struct {
 type chore struct {
 	due, urgent bool
 	throttle    timer.Throttle
+	last        time.Time
 }
 
-// start reports whether to do the chore now. If it must wait, start sets wake.
-func (c *chore) start(wake *timer.Timer, now time.Time) bool {
+// start reports whether to do a chore now. If it must wait, start sets a timer.
+func (in *Instance) start(c *chore, now time.Time) bool {
 	if !c.due {
 		return false
 	}
-	if !c.throttle.Allow(now) && !c.urgent {
-		wake.SetBy(c.throttle.Next(now))
+	if rested := c.last.Add(in.clock.grace() / 2); rested.After(now) && !c.urgent {
+		in.wake.SetBy(rested)
 		return false
 	}
-	c.due, c.urgent = false, false
+	if !c.throttle.Allow(now) && !c.urgent {
+		in.wake.SetBy(c.throttle.Next(now))
+		return false
+	}
+	c.due, c.urgent, c.last = false, false, now
 	return true
 }
 
@@ -149,10 +154,10 @@ func (in *Instance) Advance(now time.Time) Output {
 
 // converge brings this switch's LSPs and routes up to date.
 func (in *Instance) converge(now time.Time) {
-	if in.origination.start(in.wake, now) {
+	if in.start(&in.origination, now) {
 		in.originate(now)
 	}
-	if !in.computation.start(in.wake, now) {
+	if !in.start(&in.computation, now) {
 		return
 	}
 	in.campus = newCampus(in.db.Entries(), in.cfg.System)

@@ -82,7 +82,7 @@ func (t *mtuTest) probe(now time.Time) {
 	}
 	t.tries++
 	t.adjacency.sendMTU(pdu.MTU{ID: t.id, Prober: p.in.cfg.System}, MinMTU)
-	t.timer.Set(now.Add(mtuPatience[t.result].gap))
+	t.timer.Set(now.Add(mtuPatience[t.result].gap + p.in.clock.grace()/2))
 }
 
 func (a *adjacency) sendMTU(m pdu.MTU, size int) {
