@@ -31,15 +31,21 @@ func TestMain(m *testing.M) {
 }
 
 func TestServesALinuxGuestOnAnotherSwitch(t *testing.T) {
+	t.Run("as a switch", func(t *testing.T) { serveGuest(t, "", "") })
+	t.Run("as an endnode", func(t *testing.T) { serveGuest(t, ",uplink=on", ",smart=on") })
+}
+
+// serveGuest takes more keys for each end of the tunnel.
+func serveGuest(t *testing.T, ours, theirs string) {
 	here, there := nstest.New(t), nstest.New(t)
 	underlay := bintest.Connect(t, here, there, 1500)
-	guest := bintest.Start(t, there, "rb1", underlay.A.Spec()).Guest("vm0", "10.0.0.1/24", "fd00::1/64")
+	guest := bintest.Start(t, there, "rb1", underlay.A.Spec()+theirs).Guest("vm0", "10.0.0.1/24", "fd00::1/64")
 
 	self, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
 	}
-	cmd := here.Command(self, "--port", underlay.B.Spec(), "--ip", "10.0.0.80/24", "--ip", "fd00::80/64")
+	cmd := here.Command(self, "--port", underlay.B.Spec()+ours, "--ip", "10.0.0.80/24", "--ip", "fd00::80/64")
 	cmd.Env = append(os.Environ(), asExample+"=1")
 	example := bintest.Background(t, "embed", cmd)
 	example.WaitLog("serving")

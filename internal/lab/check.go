@@ -88,7 +88,7 @@ func (c *checker) isolation(ctx context.Context) error {
 	if len(probes) == 0 {
 		return nil
 	}
-	ping(ctx, probes, silenceLimit)
+	ping(ctx, probes, within(silenceLimit))
 	silent := slices.DeleteFunc(slices.Clone(probes), func(p *probe) bool { return !errors.Is(p.err, guest.ErrNoAnswer) })
 	err := table(c.w, "FROM IN TO IN ADDRESS RESULT", probes, func(p *probe) []string {
 		return []string{string(p.from.Name), p.from.Label.String(), string(p.to.Name), p.to.Label.String(), p.addr.String(), p.result()}

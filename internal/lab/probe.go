@@ -18,9 +18,13 @@ type probe struct {
 	err       error
 }
 
-func ping(ctx context.Context, probes []*probe, limit time.Duration) {
+func within(limit time.Duration) func(*probe) time.Duration {
+	return func(*probe) time.Duration { return limit }
+}
+
+func ping(ctx context.Context, probes []*probe, limit func(*probe) time.Duration) {
 	_ = each(probes, func(p *probe) error {
-		ctx, cancel := context.WithTimeout(ctx, limit)
+		ctx, cancel := context.WithTimeout(ctx, limit(p))
 		defer cancel()
 		p.roundTrip, p.err = guest.Ping(ctx, p.from.guest, p.addr)
 		return nil
@@ -50,12 +54,12 @@ func (l *Lab) toward(from, to *host, owners int) (probes []*probe) {
 func (l *Lab) neighborly() (probes []*probe) {
 	// Linux has one neighbor table for all namespaces, of 1024 entries by default.
 	const smallLab = 16
-	each := 2
+	next := 2
 	if len(l.hosts) > smallLab {
-		each = 1
+		next = 1
 	}
 	for i, from := range l.hosts {
-		left := each
+		left := next
 		for _, to := range l.after(i) {
 			if left == 0 || to.Label != from.Label {
 				continue

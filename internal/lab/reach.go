@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 	"strconv"
+	"time"
 )
 
 // round is the ARP and ND queries that a round of pings caused.
@@ -19,7 +20,9 @@ func (l *Lab) queries() (r round) {
 		counters := n.Counters()
 		r.answered += counters["proxy_queries_answered"]
 		r.unicast += counters["proxy_queries_unicast"]
-		r.flooded += counters["proxy_queries_flooded"]
+		if l.nodes[n.name] != nil { // An endnode's flood goes to its edge, which may yet answer it.
+			r.flooded += counters["proxy_queries_flooded"]
+		}
 	}
 	return r
 }
@@ -30,7 +33,13 @@ func (c *checker) round(ctx context.Context, name string, probes []*probe) (roun
 		return round{}, nil, err
 	}
 	before := c.queries()
-	ping(ctx, probes, answerLimit)
+	islands := c.islands()
+	ping(ctx, probes, func(p *probe) time.Duration {
+		if islands[p.from.at] != islands[p.to.at] {
+			return silenceLimit // No wait would help.
+		}
+		return answerLimit
+	})
 	after := c.queries()
 	failed := slices.DeleteFunc(slices.Clone(probes), func(p *probe) bool { return p.err == nil })
 	return round{name, after.answered - before.answered, after.unicast - before.unicast, after.flooded - before.flooded}, failed, ctx.Err()

@@ -27,7 +27,7 @@ func (l *Lab) Ping(ctx context.Context, w io.Writer, name plan.Name, target stri
 	if err != nil {
 		return err
 	}
-	ping(ctx, probes, limit)
+	ping(ctx, probes, within(limit))
 	err = render.Table(w, "ADDRESS RESULT", probes, func(p *probe) []string { return []string{p.addr.String(), p.result()} })
 	if slices.ContainsFunc(probes, func(p *probe) bool { return p.err != nil }) {
 		return fmt.Errorf("%s can't reach %s", name, target)

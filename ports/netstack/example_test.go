@@ -60,7 +60,7 @@ func ExampleHost_ListenPacket() {
 	buf := make([]byte, 1500)
 	n, from, err := socket.ReadFrom(buf)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	fmt.Printf("%s from %v\n", buf[:n], netip.MustParseAddrPort(from.String()).Addr())
 	// Output: hello from fd00::2

@@ -101,6 +101,10 @@ func (c *Client) Run(host plan.Name, args []string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
+	// In the lab's user namespace, rbridge would look for labs in root's place.
+	if err := os.Setenv(HomeVariable, filepath.Dir(c.dir)); err != nil {
+		return 0, err
+	}
 	command := guest.Program{Path: path, Args: args, Dir: dir, Env: os.Environ()}
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT, syscall.SIGHUP)

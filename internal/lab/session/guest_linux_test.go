@@ -16,7 +16,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/internal/bintest"
-	"github.com/rbridge/rbridge/internal/lab/session"
 	"github.com/rbridge/rbridge/internal/need"
 )
 
@@ -76,7 +75,7 @@ func TestAShellHasJobControl(t *testing.T) {
 	u.stayUp()
 	cmd := u.command()
 	terminal := exec.Command("script", "-qec", `exec "$BINARY" lab shell h1`, os.DevNull)
-	terminal.Env = append(cmd.Env, "SHELL=/bin/bash", "HOME="+u.dir, "BINARY="+cmd.Path)
+	terminal.Env = slices.Concat(cmd.Env, []string{"SHELL=/bin/bash", "HOME=" + u.dir, "BINARY=" + cmd.Path})
 	keys, err := terminal.StdinPipe()
 	check(t, err)
 	shell := bintest.Background(t, "shell", terminal)
@@ -144,7 +143,7 @@ func asNobody(t *testing.T, tunMode uint32, script string) bintest.Result {
 	check(t, unix.Chmod("/dev/net/tun", tunMode))
 
 	cmd := exec.Command("sh", "-ec", script)
-	cmd.Dir, cmd.Env = dir, []string{"PATH=" + dir + ":/usr/bin:/bin", session.HomeVariable + "=" + dir}
+	cmd.Dir, cmd.Env = dir, []string{"PATH=" + dir + ":/usr/bin:/bin", "TMPDIR=" + dir}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	r := bintest.Finish(t, cmd)
 	if strings.Contains(r.Stdout, "this system") && !strings.Contains(script, "unshare") {
@@ -155,7 +154,7 @@ func asNobody(t *testing.T, tunMode uint32, script string) bintest.Result {
 
 func TestAnOrdinaryUserGetsTAPs(t *testing.T) {
 	r := asNobody(t, 0o666, `rbridge lab; rbridge lab up -d; trap 'rbridge lab down' EXIT
-		rbridge lab exec h2 sh -c 'echo $(uname -n) has $(cat /sys/class/net/eth0/address)'; rbridge lab show rb1 ports`)
+		rbridge lab exec h2 sh -c 'echo $(uname -n) has $(cat /sys/class/net/eth0/address); rbridge lab show rb1 ports'`)
 	mustHave(t, r, 0, "namespaces with TAPs", "3 checks passed", "h2 has 02:00:00:00:00:02", "vxlan")
 }
 

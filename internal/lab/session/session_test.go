@@ -88,7 +88,7 @@ func TestMistakesAreExplained(t *testing.T) {
 	u.expect("up two.toml -d --netstack", 0)
 	u.expect("list", 0, "triangle\ntwo\n")
 	u.expect("status", 1, "choose one with --lab")
-	u.expect("status --lab triangel", 1, `did you mean "triangle"`)
+	u.expect("status --lab triang", 1, `did you mean "triangle"`)
 	u.expect("--lab two cut a b", 1, "no link joins a and b")
 }
 
