@@ -90,7 +90,7 @@ func (w *world) checkRoutes(d distances, from int) {
 }
 
 // checkDatabase compares a switch's database with that of the first switch that
-// it reaches. Purges are left out, since a switch keeps none for an LSP that it lacks.
+// it reaches. Purges are left out, since none is flooded to a switch that lacks the LSP.
 func (w *world) checkDatabase(d distances, sw int) {
 	live := func(sw int) (versions []string) {
 		for _, lsp := range w.Switch(campus.Name(sw)).LSDB() {

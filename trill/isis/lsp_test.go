@@ -214,3 +214,17 @@ func TestASwitchThatKnowsOnlyVLANsIsFencedOffFromLabels(t *testing.T) {
 	net.settle()
 	want(t, "exits once it has gone", a.exitsTo(old), ids(1))
 }
+
+func TestAPurgeThatOvertakesItsLSPStillHolds(t *testing.T) {
+	net := newNetwork(t)
+	a := net.line(2, Config{})[0]
+	net.settle()
+	w, id := a.plugs[0].wire, pdu.Node(systemID(9), 1).LSP(0)
+	sent := a.counted(lspsSent)
+	a.plugs[0].inject(w.plugs[1], pdu.Purge(pdu.Level1, id, 1, id.System()).Encode())
+	want(t, "LSPs sent for a purge of nothing", a.counted(lspsSent), sent)
+	w.forge(id, 1, pdu.LinkState{})
+	want(t, "purged", a.version(id).IsPurge(), true)
+	net.run(62 * time.Second)
+	want(t, "LSPs left", len(a.LSDB(net.now)), 2)
+}

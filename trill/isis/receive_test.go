@@ -2,7 +2,10 @@ package isis
 
 import (
 	"encoding/json"
+	"flag"
+	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -120,6 +123,33 @@ func TestUnexpectedPDUsAreCountedAndChangeNothing(t *testing.T) {
 		want(t, name, b.feed(test.port, test.stranger, test.frame), countNames[test.want])
 	}
 }
+
+// TestACampusRecoversFromDamagedPackets reaches the states that take many packets.
+func TestACampusRecoversFromDamagedPackets(t *testing.T) {
+	for seed := range uint64(*seeds) {
+		b, random := newBench(t, Config{}), rand.New(rand.NewPCG(seed, 0))
+		for range 300 {
+			id := onTunnel + ether.PortID(random.IntN(3))
+			f := b.tape[id][random.IntN(len(b.tape[id]))]
+			f.Payload = slices.Clone(f.Payload)
+			for range random.IntN(3) {
+				f.Payload[random.IntN(min(len(f.Payload), 100))] ^= 1 << random.IntN(8)
+			}
+			b.feed(id, random.IntN(8) == 0, f)
+			b.net.run(time.Duration(random.IntN(5)) * time.Millisecond)
+		}
+		// A damaged holding time may be long, and only a new link ends that.
+		for _, p := range b.plugs {
+			p.setLink(false)
+			p.setLink(true)
+		}
+		b.net.within(time.Minute, fmt.Sprint("the routes are back, with seed ", seed), func() bool {
+			return b.route(b.net.nodes[1]) != nil && b.route(b.net.nodes[2]) != nil
+		})
+	}
+}
+
+var seeds = flag.Uint("seeds", 3, "how many runs of damaged packets to try")
 
 // FuzzReceive gives a switch two packets on a port, and then lets it run.
 func FuzzReceive(f *testing.F) {

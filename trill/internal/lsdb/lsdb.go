@@ -147,6 +147,15 @@ func (db *DB[T]) refuses(id pdu.LSPID, now time.Time) bool {
 
 // install stores an LSP, and floods it on every circuit but the one it came from.
 func (db *DB[T]) install(p pdu.PDU, overload bool, content T, from *Circuit[T], now time.Time) {
+	db.store(p, overload, content, now)
+	for _, c := range db.circuits {
+		if c != from {
+			c.flood(p.Summary().ID, now)
+		}
+	}
+}
+
+func (db *DB[T]) store(p pdu.PDU, overload bool, content T, now time.Time) {
 	s := p.Summary()
 	e := &Entry[T]{ID: s.ID, Overload: overload, Content: content, pdu: p, expires: now.Add(zeroAge)}
 	if !s.IsPurge() {
@@ -162,11 +171,6 @@ func (db *DB[T]) install(p pdu.PDU, overload bool, content T, from *Circuit[T], 
 		db.entries = slices.Insert(db.entries, i, e)
 	}
 	db.aging.SetBy(e.expires)
-	for _, c := range db.circuits {
-		if c != from {
-			c.flood(e.ID, now)
-		}
-	}
 	if changed {
 		db.cfg.Changed(e.ID, before, content)
 	}

@@ -40,7 +40,7 @@ func (c *Circuit[T]) receiveLSP(p pdu.PDU, now time.Time) error {
 	case order < 0:
 		c.flood(lsp.ID, now)
 		return nil
-	case order == 0, held == nil && lsp.IsPurge():
+	case order == 0:
 		c.acknowledge(lsp.Summary, now)
 		return nil
 	}
@@ -54,6 +54,11 @@ func (c *Circuit[T]) receiveLSP(p pdu.PDU, now time.Time) error {
 	}
 	c.acknowledge(lsp.Summary, now)
 	switch {
+	case held == nil && lsp.IsPurge():
+		// The standard drops it, but it may have overtaken its LSP. It goes no further.
+		if len(c.db.entries) < c.db.cfg.Limit {
+			c.db.store(p, false, content, now)
+		}
 	case held == nil && c.db.refuses(lsp.ID, now):
 		return ErrFull
 	case lsp.ID.System() == c.db.cfg.System:

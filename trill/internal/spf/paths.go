@@ -85,7 +85,7 @@ func (c candidate) node() Index  { return Index(c & (switchBit - 1)) }
 type frontier []candidate
 
 func (f *frontier) push(c candidate) {
-	h := append(*f, c) //nolint:gocritic // h is stored back below.
+	h := append(*f, c)
 	for i := len(h) - 1; i > 0 && h[i] < h[(i-1)/2]; i = (i - 1) / 2 {
 		h[i], h[(i-1)/2] = h[(i-1)/2], h[i]
 	}
