@@ -96,13 +96,14 @@ func switchNames(ctx context.Context, sw *control.Client) render.Names {
 // halfway through one still leaves a good file.
 func copyBlocks(w io.Writer, stream io.Reader) error {
 	const headerLen, maxLen = 8, 1 << 20
-	r, block := bufio.NewReaderSize(stream, maxLen), []byte(nil)
+	r := bufio.NewReaderSize(stream, maxLen)
 	for {
 		header, err := r.Peek(headerLen)
 		if err != nil {
 			return err
 		}
-		if block, err = r.Peek(max(headerLen, int(binary.LittleEndian.Uint32(header[4:])))); err != nil {
+		block, err := r.Peek(max(headerLen, int(binary.LittleEndian.Uint32(header[4:]))))
+		if err != nil {
 			return err
 		}
 		if _, err := w.Write(block); err != nil {

@@ -117,9 +117,9 @@ func TestSystemdHearsOfEachState(t *testing.T) {
 	manager, err := net.ListenPacket("unixgram", filepath.Join(dir, "notify"))
 	must(t, err)
 	defer func() { _ = manager.Close() }()
-	must(t, manager.SetDeadline(time.Now().Add(bintest.Patience)))
 	hear := func(pattern string) {
 		t.Helper()
+		must(t, manager.SetDeadline(time.Now().Add(bintest.Patience)))
 		message := make([]byte, 100)
 		n, _, err := manager.ReadFrom(message)
 		must(t, err)

@@ -36,5 +36,6 @@ func detail(e vswitch.Event) string {
 }
 
 func claimant(c vswitch.Claimant) string {
-	return c.MAC.String() + when(c.Where != vswitch.Where{}, " at "+c.Where.String())
+	where := unlessZero(c.Where)
+	return c.MAC.String() + when(where != "", " at "+where)
 }

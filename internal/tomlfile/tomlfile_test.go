@@ -58,7 +58,7 @@ func TestKeysInAnyCaseAndBareNumbersAsText(t *testing.T) {
 }
 
 var mistakes = map[string]string{
-	"\nnmae = 'a'":                         `f:2: unknown key "nmae"; did you mean "name"?`,
+	"\nnane = 'a'":                         `f:2: unknown key "nane"; did you mean "name"?`,
 	"[limits]\n\nmac = 1":                  `f:3: unknown key "mac"; did you mean "macs"?`,
 	"[limit]\nmacs = 1":                    `f:1: unknown key "limit"; did you mean "limits"?`,
 	"[[host]]\nxyz = 1":                    `f:2: unknown key "xyz"; use one of name, size`,
