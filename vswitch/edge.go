@@ -54,9 +54,10 @@ func (e *edge) receive(m *message, now time.Time) {
 }
 
 func (e *edge) stop(now time.Time) {
-	for _, p := range e.ports {
-		e.removePort(p, now)
+	for id := range e.ports {
+		e.machine.RemovePort(id, now)
 	}
+	e.advance(now)
 }
 
 func (e *edge) advance(now time.Time) time.Time {

@@ -346,6 +346,30 @@ func TestBothSidesShowEachOther(t *testing.T) {
 	})
 }
 
+func TestAnEdgeThatStopsTellsEachEndnode(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		edge := c.Start("rb1")
+		nodes := []*vswitch.Switch{c.Endnode("e1"), c.Endnode("e2")}
+		var feeds []*vswitch.Feed[*vswitch.Event]
+		for _, node := range nodes {
+			feeds = append(feeds, must(node.Events()))
+			directUplink(t, node, edge)
+		}
+		c.Settle()
+		c.Stop("rb1")
+		c.Wait(0)
+		for i, node := range nodes {
+			var kinds []vswitch.EventKind
+			for _, e := range drain(t, feeds[i]) {
+				kinds = append(kinds, e.Kind)
+			}
+			if len(node.Endnodes()) != 0 || !slices.Contains(kinds, vswitch.EventEdgeUp) || !slices.Contains(kinds, vswitch.EventEdgeDown) {
+				t.Errorf("endnode %d has %+v after the events %v", i, node.Endnodes(), kinds)
+			}
+		}
+	})
+}
+
 // The point of RFC 8384.
 func TestTheEdgeKeepsNoTableForAnEndnode(t *testing.T) {
 	const correspondents = 10_000
