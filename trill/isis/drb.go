@@ -87,6 +87,9 @@ func (p *port) elect(now time.Time) {
 	}
 	if drb != p.drb {
 		p.drb, p.delegation = drb, nil // RFC 8139 §2.2.
+		if drb == nil && p.isActive() {
+			p.wary = now.Add(listenInterval)
+		}
 		p.greetSoon(now)
 	}
 

@@ -27,6 +27,9 @@ type forwarder struct {
 	contested bool
 	// listening is the DRB inhibition timer of RFC 8139 §3.
 	listening *timer.Timer
+	// wary is when a new DRB may begin to forward. Until then the old one, if it
+	// lives, can answer the hello that tells of the change.
+	wary time.Time
 	// gains limits how often the port takes VLANs back, so that hellos can't
 	// make the switch publish tables at their own rate. retry ends the wait.
 	gains timer.Throttle
@@ -72,6 +75,10 @@ func (p *port) appoint(now time.Time) {
 		inhibited = appointed
 	}
 	forwards := appointed.Without(inhibited)
+	if now.Before(p.wary) {
+		forwards = forwards.Intersect(p.forwards)
+		p.retry.SetBy(p.wary)
+	}
 	gains := !appointed.Without(p.appointed).IsEmpty() || !forwards.Without(p.forwards).IsEmpty()
 	if gains && (contested || p.contested || p.retry.IsSet()) && !p.gains.Allow(now) {
 		appointed, forwards = appointed.Intersect(p.appointed), forwards.Intersect(p.forwards)

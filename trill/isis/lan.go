@@ -37,6 +37,8 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 		harmful := old != a || goodbye || peer || h.BFD != old.wantsBFD || deaf && vlan == p.designated
 		switch {
 		case harmful && old.isProvenAlive():
+			// If the sender has in truth restarted, it must hear of us before it forwards.
+			p.greetSoon(now)
 			return dropReplay
 		case old != a && !goodbye:
 			old.remove(CauseRestart, now)

@@ -235,3 +235,28 @@ func TestHellosCannotMakeTablesAtTheirOwnRate(t *testing.T) {
 	}
 	net.within(time.Second, "the port forwards again", func() bool { return !victim.forwards().IsEmpty() })
 }
+
+// With keys, the others take a restarted switch's first hellos for replays.
+func TestARestartMakesNoSecondForwarder(t *testing.T) {
+	for victim := range 3 {
+		for phase := range 10 {
+			net := newNetwork(t)
+			cfg := Config{Keys: []Key{oldKey}}
+			w := join(lanPort, net.add(cfg), net.add(cfg), net.add(cfg))
+			net.run(time.Second + time.Duration(phase)*110*time.Millisecond)
+			n, p := net.nodes[victim], w.plugs[victim]
+			n.kill()
+			n.start()
+			// Data from the new process keeps its old adjacencies alive for a time.
+			for range 2 * phase {
+				for _, other := range w.plugs {
+					other.node.Heard(trill.Neighbor{Port: other.ID, MAC: p.MAC}, net.now)
+				}
+				net.atMostOneForwarder(10*time.Millisecond, w, 1)
+			}
+			net.atMostOneForwarder(1800*time.Millisecond, w, 1)
+			net.mustBeConnected()
+			want(t, "forwarders", w.forwarders(1), []int{2})
+		}
+	}
+}
