@@ -123,6 +123,8 @@ func TestBadRequestsAreExplained(t *testing.T) {
 			{"POST", "/v1/ports", `{"spec":"` + strings.Repeat("a", maxRequestSize) + `"}`, 413, "limit of 65536 bytes"},
 			{"DELETE", "/v1/ports/absent", "", 404, "no such port"},
 			{"GET", "/v1/capture?port=absent", "", 404, "no such port"},
+			{"GET", "/v1/prots", "", 404, "no route GET /v1/prots"},
+			{"PUT", "/v1/status", "", 405, "use GET, HEAD"},
 			{"GET", "/v1/trace?src=10.0.0.1", "", 400, "neither"},
 		} {
 			status, text := client.ask(t, r.method, r.path, r.body)

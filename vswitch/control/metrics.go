@@ -22,7 +22,6 @@ func ServeMetrics(l net.Listener, sw *vswitch.Switch) *Server {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}))
 	s := &Server{sw: sw}
-	s.http.WriteTimeout = requestTimeout
 	s.serve(l, mux)
 	return s
 }

@@ -20,6 +20,8 @@ import (
 const (
 	maxRequestSize = 64 << 10
 	requestTimeout = 10 * time.Second
+	// responseTimeout frees the place of a client that has stopped reading.
+	responseTimeout = 30 * time.Second
 )
 
 // Server serves one switch's control socket.
@@ -41,6 +43,7 @@ func (s *Server) serve(l net.Listener, routes http.Handler) {
 	s.done = make(chan struct{})
 	s.http.Handler = refusePast(limit, routes)
 	s.http.ReadTimeout, s.http.IdleTimeout = requestTimeout, requestTimeout
+	s.http.WriteTimeout = responseTimeout
 	s.http.MaxHeaderBytes = maxRequestSize
 	go func() {
 		defer close(s.done)
@@ -94,7 +97,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("DELETE /v1/records/{label}/{ip}", action(s.deleteRecord))
 	mux.Handle("POST /v1/ports", action(s.addPort))
 	mux.Handle("DELETE /v1/ports/{name...}", action(s.removePort))
-	return mux
+	return explainUnrouted(mux)
 }
 
 func report[T any](get func() T) http.HandlerFunc {
