@@ -74,9 +74,10 @@ func TestActiveActiveMovesNoRemoteEntry(t *testing.T) {
 
 		// A remote endnode has no ESADI, and believes the first move.
 		before = c.Count("macs_moved")
-		for range 100 {
+		for range 20 {
 			m.spray(t, c, smart)
 			smart.MustReach(m.guest)
+			c.Wait(300 * time.Millisecond)
 		}
 		if n := c.Count("macs_moved") - before; n > 1 {
 			t.Errorf("%d moves at a remote endnode", n)

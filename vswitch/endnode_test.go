@@ -122,13 +122,14 @@ func TestEndnodesKeepLabelsApart(t *testing.T) {
 
 func TestASilentGuestBehindAnEndnodeIsFound(t *testing.T) {
 	campus.Run(t, func(_ *testing.T, c *campus.Campus) {
+		c.Defaults = func(cfg *config.Config) { cfg.Ageing = config.Duration(10 * time.Second) }
 		smartLine(c, "smart=only")
 		first, second, far := c.Host("e1", ""), c.Host("e1", ""), c.Host("rb3", "")
 		c.Settle()
 		far.MustReach(first)
 		far.MustResolve(second)
 
-		c.Wait(10 * time.Minute) // All have forgotten all.
+		c.Wait(30 * time.Second) // All have forgotten all.
 		far.MustReach(first)
 	})
 }
@@ -384,13 +385,20 @@ func TestTheEdgeKeepsNoTableForAnEndnode(t *testing.T) {
 			c.Settle()
 			guest.Announce()
 			before := c.Switch("rb1").Status().MACs
-			for n := range correspondents {
-				in, out := guest.Data(guest.MAC), guest.Data(stationMAC(n))
-				*(*ether.MAC)(in[6:]) = stationMAC(n)
-				crowd.Send(in)
-				guest.Transmit(out)
+			const burst = 100 // No queue on the way overflows.
+			speaker := crowd.Host()
+			for first := 0; first < correspondents; first += burst {
+				for n := range burst {
+					in := guest.Data(guest.MAC)
+					*(*ether.MAC)(in[6:]) = stationMAC(first + n)
+					speaker.Transmit(in)
+				}
+				c.Wait(0)
+				for n := range burst {
+					guest.Transmit(guest.Data(stationMAC(first + n)))
+				}
 			}
-			c.Wait(time.Minute)
+			c.Wait(5 * time.Second) // For ESADI.
 			isData := func(f ether.Frame) bool { return binary.BigEndian.Uint16(f[12:]) == 0x88b5 }
 			for _, s := range []*campus.Segment{guest.Segment(), crowd} {
 				if n := len(slices.DeleteFunc(s.Take(), func(f ether.Frame) bool { return !isData(f) })); n != correspondents {
