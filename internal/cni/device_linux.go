@@ -4,14 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"runtime"
+	"io/fs"
 	"strings"
 
 	"github.com/containernetworking/cni/pkg/types"
 	current "github.com/containernetworking/cni/pkg/types/100"
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/inside"
 
 	"github.com/rbridge/rbridge/ether"
 )
@@ -20,26 +21,16 @@ var errNoNamespace = errors.New("there is no network namespace")
 
 // inside calls f in the container's namespace.
 func (a attachment) inside(f func() error) error {
+	target, err := inside.Open(a.netns)
 	// A runtime may leave the file on which the namespace was mounted.
-	var system unix.Statfs_t
-	switch err := unix.Statfs(a.netns, &system); {
-	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ESRCH), err == nil && system.Type != unix.NSFS_MAGIC:
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, inside.ErrNotNamespace) {
 		return fmt.Errorf("%w at %q", errNoNamespace, a.netns)
 	}
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	home, errHome := netns.Get()
-	defer func() { _ = home.Close() }()
-	target, errTarget := netns.GetFromPath(a.netns)
-	defer func() { _ = target.Close() }()
-	err := cmp.Or(errHome, errTarget)
-	if err == nil {
-		err = netns.Set(target)
-	}
 	if err != nil {
-		return fmt.Errorf("enter the network namespace %q: %w", a.netns, err)
+		return err
 	}
-	return errors.Join(f(), netns.Set(home))
+	defer func() { _ = target.Close() }()
+	return inside.Do(target, f)
 }
 
 // find returns the device of the attachment's name, or nil.

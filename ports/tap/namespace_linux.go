@@ -1,13 +1,10 @@
 package tap
 
 import (
-	"errors"
-	"fmt"
 	"os"
-	"runtime"
 	"strconv"
 
-	"golang.org/x/sys/unix"
+	"github.com/rbridge/rbridge/internal/inside"
 )
 
 const threadNamespace = "/proc/thread-self/ns/net"
@@ -23,7 +20,7 @@ type namespace struct {
 // inNamespace calls f on a thread inside the network namespace at path. If that
 // is the process's own, f's argument is nil.
 func inNamespace(path string, f func(*namespace) error) error {
-	target, err := openNamespace(path)
+	target, err := inside.Open(path)
 	if err != nil {
 		return err
 	}
@@ -32,54 +29,13 @@ func inNamespace(path string, f func(*namespace) error) error {
 	if err != nil {
 		return err
 	}
-	done := make(chan error)
-	go func() { done <- visit(target, &namespace{identity: identity, witness: path}, f) }()
-	return <-done
-}
-
-// visit needs a goroutine of its own: if the thread can't return, it stays
-// locked and ends with the goroutine.
-func visit(target *os.File, n *namespace, f func(*namespace) error) error {
-	runtime.LockOSThread()
-	if n.isAt(threadNamespace) {
-		defer runtime.UnlockOSThread()
-		return f(nil)
-	}
-	home, err := os.Open(threadNamespace)
-	if err != nil {
-		return fmt.Errorf("%w; netns= needs /proc to be mounted", err)
-	}
-	defer func() {
-		if unix.Setns(int(home.Fd()), unix.CLONE_NEWNET) == nil {
-			runtime.UnlockOSThread()
+	n := &namespace{identity: identity, witness: path}
+	return inside.OnOwnThread(func() error {
+		if n.isAt(threadNamespace) {
+			return f(nil)
 		}
-		_ = home.Close()
-	}()
-	switch err := unix.Setns(int(target.Fd()), unix.CLONE_NEWNET); {
-	case errors.Is(err, unix.EINVAL):
-		return notNamespace(n.witness)
-	case err != nil:
-		return fmt.Errorf("%w: entering %q needs CAP_SYS_ADMIN; run as root, or run the switch in that namespace", err, n.witness)
-	}
-	return f(n)
-}
-
-func openNamespace(path string) (*os.File, error) {
-	// Look before opening: to open a pipe or a device can block, or do harm.
-	var system unix.Statfs_t
-	switch err := unix.Statfs(path, &system); {
-	case errors.Is(err, unix.ENOENT):
-		return nil, fmt.Errorf("%w: there is no network namespace at %q; start its container, or make one with `ip netns add`", err, path)
-	case err != nil:
-		return nil, fmt.Errorf("%w: can't reach the network namespace %q; check the path, or run as root", err, path)
-	case system.Type != unix.NSFS_MAGIC:
-		return nil, notNamespace(path)
-	}
-	return os.Open(path)
-}
-
-func notNamespace(path string) error {
-	return fmt.Errorf("%q is not a network namespace; give a path such as /run/netns/NAME or /proc/PID/ns/net", path)
+		return inside.Do(target, func() error { return f(n) })
+	})
 }
 
 func (n *namespace) isAt(path string) bool {

@@ -10,6 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ports/tap"
+
+	"github.com/rbridge/rbridge/internal/inside"
 )
 
 // Isolations returns the ways to start a process in namespaces of its own, the
@@ -47,7 +49,7 @@ func Prepare() error {
 	if err := unix.Access(clonePath, unix.R_OK|unix.W_OK); err != nil {
 		return fmt.Errorf("this user can't open %s (%w)", clonePath, err)
 	}
-	return onOwnThread(func() error {
+	return inside.OnOwnThread(func() error {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return fmt.Errorf("this system allows no more network namespaces (%w)", err)
 		}

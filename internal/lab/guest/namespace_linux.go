@@ -7,11 +7,11 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"runtime"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/inside"
 	"github.com/rbridge/rbridge/internal/lab/plan"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/tap"
@@ -27,7 +27,7 @@ type namespace struct {
 // InNamespace returns a guest that is a network namespace with a TAP. It needs [Prepare].
 func InNamespace(h plan.Host) (Guest, error) {
 	g := &namespace{name: h.Name}
-	err := onOwnThread(func() (err error) {
+	err := inside.OnOwnThread(func() (err error) {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return fmt.Errorf("make a network namespace: %w; raise the sysctl user.max_net_namespaces, or add --netstack", err)
 		}
@@ -75,36 +75,8 @@ func configure(h plan.Host) error {
 	return raise("lo")
 }
 
-// onOwnThread calls f on a thread that ends with it, so f may leave the thread
-// in any namespace.
-func onOwnThread(f func() error) error {
-	result := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		if unix.Gettid() != unix.Getpid() {
-			result <- f()
-			return
-		}
-		// The main thread can't end, and stands for the process in /proc.
-		defer runtime.UnlockOSThread()
-		result <- onOwnThread(f)
-	}()
-	return <-result
-}
-
 // inside calls f in the guest's network namespace.
-func (g *namespace) inside(f func() error) error {
-	return onOwnThread(func() error {
-		raw, err := g.file.SyscallConn()
-		if err != nil {
-			return err
-		}
-		if closed := raw.Control(func(fd uintptr) { err = unix.Setns(int(fd), unix.CLONE_NEWNET) }); closed != nil || err != nil {
-			return fmt.Errorf("enter %s: %w", g.name, errors.Join(closed, err))
-		}
-		return f()
-	})
-}
+func (g *namespace) inside(f func() error) error { return inside.Do(g.file, f) }
 
 func (g *namespace) FlushNeighbors() error {
 	return g.inside(func() error {

@@ -1,0 +1,2 @@
+// Package inside runs functions in other network namespaces, on Linux.
+package inside

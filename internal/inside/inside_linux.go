@@ -1,0 +1,71 @@
+package inside
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+
+	"golang.org/x/sys/unix"
+)
+
+// ErrNotNamespace is the error for a file that is something else.
+var ErrNotNamespace = errors.New("not a network namespace")
+
+// Open opens the namespace at a path. If there is none, its error is
+// [io/fs.ErrNotExist] or [ErrNotNamespace].
+func Open(path string) (*os.File, error) {
+	// Look before opening: to open a pipe or a device can block, or do harm.
+	var system unix.Statfs_t
+	switch err := unix.Statfs(path, &system); {
+	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ESRCH):
+		return nil, fmt.Errorf("%w: there is no network namespace at %q; start its container, or make one with `ip netns add`", unix.ENOENT, path)
+	case err != nil:
+		return nil, fmt.Errorf("%w: can't reach the network namespace %q; check the path, or run as root", err, path)
+	case system.Type != unix.NSFS_MAGIC:
+		return nil, notNamespace(path)
+	}
+	return os.Open(path)
+}
+
+func notNamespace(path string) error {
+	return fmt.Errorf("%q is %w; give a path like /run/netns/NAME or /proc/PID/ns/net", path, ErrNotNamespace)
+}
+
+// Do calls f on a thread inside a namespace. Sockets and devices that f makes
+// stay there; goroutines that it starts are outside.
+func Do(namespace *os.File, f func() error) error {
+	raw, err := namespace.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return OnOwnThread(func() error {
+		closed := raw.Control(func(fd uintptr) { err = unix.Setns(int(fd), unix.CLONE_NEWNET) })
+		switch {
+		case closed != nil:
+			return closed
+		case errors.Is(err, unix.EINVAL):
+			return notNamespace(namespace.Name())
+		case err != nil:
+			return fmt.Errorf("%w: entering %q needs CAP_SYS_ADMIN; run as root, or run the switch in that namespace", err, namespace.Name())
+		}
+		return f()
+	})
+}
+
+// OnOwnThread calls f on a thread that ends with it, so f may leave the thread
+// in any namespace.
+func OnOwnThread(f func() error) error {
+	result := make(chan error)
+	go func() {
+		runtime.LockOSThread()
+		if unix.Gettid() != unix.Getpid() {
+			result <- f()
+			return
+		}
+		// The main thread can't end, and stands for the process in /proc.
+		defer runtime.UnlockOSThread()
+		result <- OnOwnThread(f)
+	}()
+	return <-result
+}
