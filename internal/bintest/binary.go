@@ -84,3 +84,14 @@ func publish(built, path string) error {
 	}
 	return os.Rename(link, path)
 }
+
+// ShortDir is t.TempDir with a path short enough for Unix sockets.
+func ShortDir(t testing.TB) string {
+	t.Helper()
+	dir, err := os.MkdirTemp("", "rb")
+	if err != nil {
+		t.Fatalf("make a directory: %v", err)
+	}
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
+}

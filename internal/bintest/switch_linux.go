@@ -55,17 +55,6 @@ func StartArgs(t testing.TB, ns *nstest.Namespace, name string, args ...string) 
 	return s
 }
 
-// ShortDir is t.TempDir with a path short enough for Unix sockets.
-func ShortDir(t testing.TB) string {
-	t.Helper()
-	dir, err := os.MkdirTemp("", "rb")
-	if err != nil {
-		t.Fatalf("make a directory: %v", err)
-	}
-	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	return dir
-}
-
 func (s *Switch) start() {
 	s.t.Helper()
 	cmd := s.NS.Command(Binary(s.t), slices.Concat(s.Args, []string{"--name", s.Name, "--control", s.Socket})...)

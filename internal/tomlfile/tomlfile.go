@@ -88,4 +88,3 @@ func plain(err *toml.DecodeError) string {
 	}
 	return fmt.Sprintf("wrong kind of value (%s); write %s", m[1], want)
 }
-
