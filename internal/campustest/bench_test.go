@@ -111,7 +111,7 @@ func processorTime(b *testing.B) time.Duration {
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
-// BenchmarkIdle watches a switch with 100 silent access ports, a second at a time.
+// BenchmarkIdle watches a switch with 100 silent access ports, for several rounds of hellos.
 func BenchmarkIdle(b *testing.B) {
 	c := campus.New(b)
 	c.Start("rb1")
@@ -121,7 +121,7 @@ func BenchmarkIdle(b *testing.B) {
 	c.Settle()
 	used, sent := processorTime(b), c.Count("isis_hellos_sent")
 	for b.Loop() {
-		c.Wait(time.Second)
+		c.Wait(10 * time.Second)
 	}
 	seconds := b.Elapsed().Seconds()
 	b.ReportMetric(100*(processorTime(b)-used).Seconds()/seconds, "%-of-a-core")
