@@ -24,5 +24,6 @@
 // A label in which nobody advertises anything has no state and no PDUs. So that
 // a switch which has restarted unnoticed need not ask in each label, it sends one
 // PSNP without entries: a greeting. That means nothing to other implementations;
-// this one answers with CSNPs in the labels that are not idle.
+// this one answers with CSNPs in the labels that are not idle. The greeter's own
+// CSNPs go first, so that nobody need tell it what they hold in its name.
 package esadi

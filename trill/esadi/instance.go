@@ -27,11 +27,15 @@ type Instance struct {
 	table     *trill.Table
 	neighbors map[trill.SystemID]*neighbor
 	shared    ether.LabelSet // Those of labels in which there is a neighbor.
-	greetings series
 
-	links   map[ether.Label]*link // Those that are not idle.
-	touched map[*link]bool        // Their push servers may have changed.
-	sender  sender
+	greetings      series
+	greetingQueued bool
+	answers        answers
+
+	links      map[ether.Label]*link // Those that are not idle.
+	touched    map[*link]bool        // Their push servers may have changed.
+	mentioning []*link               // Those with mentions.
+	sender     sender
 
 	ownFragments, heldFragments, entries int
 	// sequenceFloor is the highest sequence number of the fragments that were
@@ -48,6 +52,7 @@ func New(cfg Config) *Instance {
 		table: &trill.Table{}, links: map[ether.Label]*link{}, touched: map[*link]bool{},
 	}
 	in.greetings.init(&in.timers, in.greet)
+	in.answers = answers{pace: timer.Throttle{Burst: answerBurst, Every: answerGap}, timer: in.timers.New(in.answerGreetings)}
 	in.sender.init(&in.timers)
 	return in
 }
@@ -145,6 +150,7 @@ func (e Entry) item(listedAt ether.Nickname) item {
 // Advance does what is due, and returns all that has come of the calls since the last.
 func (in *Instance) Advance(now time.Time) Output {
 	in.timers.Run(now)
+	in.sendMentions()
 	for l := range in.touched {
 		l.reportServers()
 	}

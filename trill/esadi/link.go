@@ -40,6 +40,8 @@ type link struct {
 	first, last   number
 	confirmQueued bool
 
+	mentions []pdu.Summary // For the PSNPs of the next output.
+
 	peers []*peer // Sorted by system ID.
 	// imported counts the times that each item stands in the peers' fragments
 	// and in this switch's directory.

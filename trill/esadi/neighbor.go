@@ -1,12 +1,10 @@
 package esadi
 
 import (
-	"slices"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
-	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
 // neighbor is a reachable switch that takes part in some of this one's labels
@@ -73,34 +71,5 @@ func (l *link) followNeighbors(now time.Time) {
 			p.polls.start(afterMeeting, now)
 		}
 		p.show(l.in.neighbors[p.system].nickname)
-	}
-}
-
-// greet sends a PSNP without entries in as few labels as reach every neighbor.
-func (in *Instance) greet(time.Time) {
-	var labels []ether.Label
-	for _, n := range in.neighbors {
-		for first := range n.labels.All() {
-			labels = append(labels, first)
-			break
-		}
-	}
-	slices.Sort(labels)
-	for _, label := range slices.Compact(labels) {
-		in.sendSNP(label, pdu.SNP{})
-	}
-}
-
-// greeted tells a switch that may have restarted what this one advertises, and
-// what it holds in the other's name.
-func (in *Instance) greeted(by trill.SystemID, now time.Time) {
-	for _, l := range in.sortedLinks() {
-		if in.neighbor(by, l.label) == nil {
-			continue
-		}
-		l.confirm(0, lastNumber, afterGreeting, now)
-		if p := l.peer(by); p != nil && len(p.lsps) > 0 {
-			p.polls.start(afterGreeting, now)
-		}
 	}
 }

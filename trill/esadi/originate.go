@@ -63,8 +63,6 @@ func (f *fragment) resend(now time.Time) {
 
 // compareOwn acts on another switch's version of one of this one's LSPs.
 func (in *Instance) compareOwn(l *link, theirs pdu.Summary, now time.Time) {
-	// A copy from before a restart may be the same in all but its age.
-	const ageMargin = int((maxAge - refreshAge) / 2 / time.Second)
 	n := number(theirs.ID)
 	f := l.fragment(n)
 	switch {
@@ -75,9 +73,16 @@ func (in *Instance) compareOwn(l *link, theirs pdu.Summary, now time.Time) {
 		l.outbid(n, theirs.Sequence, now)
 	case theirs.Compare(f.version) < 0:
 		f.resend(now)
-	case int(f.summary(now).Lifetime)-int(theirs.Lifetime) > ageMargin:
+	case outlives(f.summary(now), theirs):
 		l.change(f, now)
 	}
+}
+
+// outlives reports whether a copy might expire before the original is refreshed.
+// One from before a restart may be the same in all but its age.
+func outlives(original, held pdu.Summary) bool {
+	const margin = int((maxAge - refreshAge) / 2 / time.Second)
+	return int(original.Lifetime)-int(held.Lifetime) > margin
 }
 
 // outbid replaces or purges an LSP that is left from before a restart. It slows

@@ -33,6 +33,8 @@ type peer struct {
 	// described is how many fragment numbers, from zero, CSNPs have covered.
 	described int
 	polls     series // CSNPs of lsps.
+	// introduced is when it last described all its LSPs in one CSNP.
+	introduced time.Time
 
 	// offers are LSPs that another switch lacks, with when to pass them on.
 	offers map[number]time.Time

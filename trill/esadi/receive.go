@@ -129,6 +129,8 @@ func (c *comparison) compare(theirs pdu.Summary) {
 		p.want(theirs, c.now)
 	case theirs.Compare(h.pdu.Summary()) < 0:
 		c.lacks(p, n)
+	case system == c.snp.Source && c.snp.Complete && outlives(theirs, h.summary(c.now)):
+		c.newer = append(c.newer, h.summary(c.now))
 	}
 }
 
@@ -181,6 +183,9 @@ func (c *comparison) findPeerOmissions(p *peer, first, last number) {
 	// RFC 8171 §2.5, the DRB is believed too.
 	if (p.system == c.snp.Source || c.now.Sub(p.since) >= 2*csnpTime) && int(first) <= p.described {
 		p.described = max(p.described, int(last)+1)
+	}
+	if p.system == c.snp.Source && first == 0 && last == lastNumber {
+		p.introduced = c.now
 	}
 	c.in.touched[c.link] = true
 }

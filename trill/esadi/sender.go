@@ -110,10 +110,23 @@ func (l *link) describe(first, last pdu.LSPID, entries []pdu.Summary) {
 	l.in.sendSNP(l.label, pdu.SNP{Complete: true, First: first, Last: last, Entries: entries})
 }
 
-// mention sends PSNPs with this switch's versions of LSPs. The originator answers
+// mention has PSNPs sent with this switch's versions of LSPs. The originator answers
 // an older one with its own, and outbids a newer.
 func (l *link) mention(entries []pdu.Summary) {
-	for chunk := range slices.Chunk(entries, maxSNPEntries) {
-		l.in.sendSNP(l.label, pdu.SNP{Entries: chunk})
+	if len(l.mentions) == 0 && len(entries) > 0 {
+		l.in.mentioning = append(l.in.mentioning, l)
 	}
+	l.mentions = append(l.mentions, entries...)
+}
+
+// sendMentions puts those of all originators in as few PSNPs as hold them.
+func (in *Instance) sendMentions() {
+	for _, l := range in.mentioning {
+		slices.SortStableFunc(l.mentions, byID)
+		for chunk := range slices.Chunk(slices.Compact(l.mentions), maxSNPEntries) {
+			in.sendSNP(l.label, pdu.SNP{Entries: chunk})
+		}
+		l.mentions = nil
+	}
+	in.mentioning = nil
 }

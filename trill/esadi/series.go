@@ -12,6 +12,7 @@ var (
 	afterMeeting  = []time.Duration{0, 50 * time.Millisecond, 150 * time.Millisecond, 500 * time.Millisecond, time.Second, 3 * time.Second}
 	afterChange   = []time.Duration{100 * time.Millisecond, 900 * time.Millisecond}
 	afterGreeting = []time.Duration{5 * time.Millisecond}
+	atOnce        = []time.Duration{0}
 )
 
 // series does something a few times, at growing intervals.

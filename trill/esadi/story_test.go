@@ -125,6 +125,55 @@ func TestUnnoticedRestart(t *testing.T) {
 	}
 }
 
+func TestRestartWithTheSameLSPKeepsItAlive(t *testing.T) {
+	c, rb := newCampus(t, 2)
+	rb[1].advertise(binding(1)) // The DRB, whom no periodic CSNP corrects.
+	c.mustAgreeIn(refreshAge - time.Minute)
+	rb[1].restart(Config{})
+	rb[1].advertise(binding(1))
+	c.Lose = func(f campussim.Frame, _ *campussim.Switch) bool { return f.From == rb[1].Nickname }
+	c.Run(10 * time.Millisecond)
+	c.Lose = nil
+	if c.mustAgreeIn(maxAge); rb[0].withdrawals != 0 {
+		t.Error("the binding lapsed")
+	}
+}
+
+func TestSNPsAtStartDoNotGrowWithTheCampus(t *testing.T) {
+	for _, switches := range []int{10, 40} {
+		c := &campus{Campus: campussim.New(1), t: t}
+		for i := range switches {
+			n := c.join(Config{})
+			n.Cut = true
+			n.advertise(hosts(2*i, 2*i+2)...)
+		}
+		for _, n := range c.nodes {
+			n.Cut = false
+		}
+		for _, n := range c.nodes { // Their greetings don't coincide.
+			c.Route(n.Switch)
+			c.Run(7 * time.Millisecond)
+		}
+		c.mustAgreeIn(prompt)
+		c.Run(8 * time.Second)
+		var requests, others int
+		for _, f := range c.Sent {
+			if isLSP(f) {
+				continue
+			}
+			if snp, _ := pdu.PDU(f.Payload).SNP(); !snp.Complete && len(snp.Entries) > 0 {
+				requests++
+			} else {
+				others++
+			}
+		}
+		// A switch may have missed the LSP of each other one.
+		if requests/switches > switches || others/switches > 60 {
+			t.Errorf("%d switches each sent %d requests and %d other SNPs", switches, requests/switches, others/switches)
+		}
+	}
+}
+
 // forge gives a switch an LSP in another's name.
 func forge(to, of *node, n number, sequence uint32, entries ...Entry) {
 	var b body
