@@ -22,6 +22,9 @@ type advertising struct {
 // when the claim was last heard. One that has long had nothing to advertise has
 // turned it off.
 func (p *Proxy) advertises(c *claim) bool {
+	if p.cfg.Advertises != nil {
+		return p.cfg.Advertises(c.address.label, c.Place.Switch)
+	}
 	a, ok := p.advertisers[advertiser{c.address.label, c.Place.Switch}]
 	return ok && (a.claims > 0 || c.lastSign() < a.withdrawn.add(staleTime))
 }

@@ -42,7 +42,16 @@ type Config struct {
 	// campus: 2,000, with five seconds' worth at once. Negative is no limit.
 	PortRate int
 
+	// Advertises reports whether ESADI brings this switch the bindings of another
+	// in a label. What is snooped from such a switch soon goes unless ESADI
+	// confirms it. It is called under the proxy's lock. The default judges by what
+	// was imported, and so takes a switch that has had no binding for one without ESADI.
+	Advertises func(ether.Label, ether.Nickname) bool
+
 	Logger *slog.Logger // The default discards.
+	// PlaceName gives the log the name of a port or a switch, or "" if it has
+	// none. It is called without the proxy's lock. The default knows no names.
+	PlaceName func(ether.Place) string
 }
 
 // Policy holds the settings of a label. The zero value is the default.
@@ -138,6 +147,9 @@ func (c *Config) withDefaults() Config {
 	d.MaxHeld = cmp.Or(c.MaxHeld, 1<<12)
 	d.PortRate = cmp.Or(c.PortRate, 2000)
 	d.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if d.PlaceName == nil {
+		d.PlaceName = func(ether.Place) string { return "" }
+	}
 	d.Static = nil
 	d.Policy = c.Policy.withDefaults()
 	d.Labels = make(map[ether.Label]Policy, len(c.Labels))

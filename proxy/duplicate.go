@@ -1,10 +1,14 @@
 package proxy
 
 import (
+	"cmp"
+	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/rbridge/rbridge/ether"
 )
 
 const (
@@ -56,10 +60,10 @@ func (p *Proxy) recordDuplicate(a address, former, claimant Station, overruled b
 		p.counters.Inc(dropEvent)
 		return
 	}
-	event, log := p.describe(a, d, now), p.cfg.Logger
+	event, log, name := p.describe(a, d, now), p.cfg.Logger, p.cfg.PlaceName
 	p.later(func() {
 		log.Warn("duplicate address", "label", event.Label, "ip", event.IP,
-			"former", former.MAC, placeAttr("former", former), "claimant", claimant.MAC, placeAttr("claimant", claimant))
+			stationAttr("former", former, name), stationAttr("claimant", claimant, name))
 		p.net.Duplicate(event)
 	})
 }
@@ -102,9 +106,17 @@ func (p *Proxy) Duplicates(now time.Time) []Duplicate {
 	return all
 }
 
-func placeAttr(role string, s Station) slog.Attr {
-	if s.Place.Switch != 0 {
-		return slog.Any(role+"_switch", s.Place.Switch)
+// stationAttr gives a station's MAC, and its port or its switch and nickname.
+func stationAttr(role string, s Station, nameOf func(ether.Place) string) slog.Attr {
+	attrs, name := []slog.Attr{slog.Any(role, s.MAC)}, nameOf(s.Place)
+	switch {
+	case s.Place.Switch != 0:
+		if name != "" {
+			attrs = append(attrs, slog.String(role+"_switch", name))
+		}
+		attrs = append(attrs, slog.Any(role+"_nickname", s.Place.Switch))
+	case s.Place.Port != 0:
+		attrs = append(attrs, slog.String(role+"_port", cmp.Or(name, fmt.Sprint(s.Place.Port))))
 	}
-	return slog.Any(role+"_port", s.Place.Port)
+	return slog.Attr{Value: slog.GroupValue(attrs...)} // Without a key, a group is inlined.
 }

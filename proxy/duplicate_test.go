@@ -14,7 +14,11 @@ import (
 func TestADuplicateIsFoundLoggedAndNotAnswered(t *testing.T) {
 	bothFamilies(t, func(t *testing.T, addr family) {
 		var log bytes.Buffer
-		c := newCampus(t, 3, Config{Logger: slog.New(slog.NewTextHandler(&log, nil))})
+		names := map[ether.Place]string{{Switch: 1}: "rb1", {Port: 1}: "vm0"}
+		c := newCampus(t, 3, Config{
+			Logger:    slog.New(slog.NewTextHandler(&log, nil)),
+			PlaceName: func(p ether.Place) string { return names[p] },
+		})
 		former, querier := c.bridges[0].guest(addr(1)), c.bridges[2].guest(addr(3))
 		c.wait(time.Second)
 		claimant := c.bridges[1].guest(addr(1))
@@ -27,7 +31,7 @@ func TestADuplicateIsFoundLoggedAndNotAnswered(t *testing.T) {
 		equal(t, "former", d.Former, Station{former.mac, former.b.place()})
 		equal(t, "claimant", d.Claimant, claimant.station())
 		equal(t, "active and checked lately", d.Active && c.now.Sub(d.Last) <= recheckGap, true)
-		want := "former=02:00:00:00:00:01 former_switch=0x0001 claimant=02:00:00:00:00:03 claimant_port=1"
+		want := "former=02:00:00:00:00:01 former_switch=rb1 former_nickname=0x0001 claimant=02:00:00:00:00:03 claimant_port=vm0"
 		equal(t, "logged in "+log.String(), strings.Contains(log.String(), want), true)
 		for _, b := range c.bridges {
 			b.mustPlan(addr(1), Forward)

@@ -3,6 +3,8 @@ package proxy
 import (
 	"testing"
 	"time"
+
+	"github.com/rbridge/rbridge/ether"
 )
 
 func TestAQuietLiveGuestStaysKnown(t *testing.T) {
@@ -80,6 +82,16 @@ func TestASnoopedBindingDoesNotOutliveItsWithdrawal(t *testing.T) {
 	far.mustForget(v4(1))
 
 	far.input(a.request(far.config.MAC, v4(1), v4(9)), near.place()) // A frame that the withdrawal overtook.
+	far.mustHave(v4(1))
+	c.wait(confirmTime)
+	far.mustForget(v4(1))
+}
+
+func TestASwitchsFirstGuestLeavesBeforeItIsAdvertised(t *testing.T) {
+	c := newCampus(t, 2, Config{Advertises: func(ether.Label, ether.Nickname) bool { return true }})
+	near, far := c.bridges[0], c.bridges[1]
+	a := near.quietGuest()
+	far.input(a.request(ether.Broadcast, v4(1), v4(1)), near.place())
 	far.mustHave(v4(1))
 	c.wait(confirmTime)
 	far.mustForget(v4(1))
