@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -209,6 +210,27 @@ func TestDuplicateAcrossSwitches(t *testing.T) {
 		}
 		if macs := asker.Resolve(first.IP4); len(macs) != 2 {
 			t.Errorf("the answers name %v; want both owners", macs)
+		}
+		log := c.Log("rb3")
+		for _, want := range []string{"former_switch=rb1 former_nickname=0x", "claimant_port=" + second.Segment().Port} {
+			if !strings.Contains(log, want) {
+				t.Errorf("the log lacks %q", want)
+			}
+		}
+	})
+}
+
+func TestGuestLeavesBeforeItsSwitchHasAdvertisedAnything(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(2)
+		hosts := hostOnEach(c, 2)
+		brief := c.Host("rb2", "")
+		c.Settle()
+		brief.Announce()
+		brief.Segment().Remove()
+		c.Wait(3 * time.Second)
+		if macs := hosts[0].Resolve(brief.IP4); len(macs) > 0 {
+			t.Errorf("the answers name %v", macs)
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package vswitch
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -80,6 +81,15 @@ func (s *Switch) proxyConfig() proxy.Config {
 	settings := s.settings.Load()
 	cfg := settings.ProxyConfig()
 	cfg.MAC, cfg.Logger = s.mac, s.log
+	cfg.PlaceName = func(p ether.Place) string {
+		w := s.view.Load().where(p)
+		return cmp.Or(w.Port, w.Switch)
+	}
+	withESADI := settings.ESADILabels(everyLabel)
+	cfg.Advertises = func(label ether.Label, nickname ether.Nickname) bool {
+		route := s.view.Load().table.Routes[nickname]
+		return !s.endnode && route != nil && route.ESADI.Contains(label) && withESADI.Contains(label)
+	}
 	static := cfg.Static[:0]
 	for i, b := range cfg.Static {
 		if name := settings.Bindings[i].Port; name != "" {
