@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -60,12 +61,26 @@ func unmarshal[T any](name string, text []byte, lines *lines, into *T) error {
 		return fmt.Errorf("%s:%d: unknown key %q; %s", name, line, key, suggest.Hint(key, known))
 	case errors.As(err, &bad):
 		line, column := bad.Position()
+		if r := runeAt(text, line, column); r >= utf8.RuneSelf && strings.Contains(bad.Error(), "character") {
+			return fmt.Errorf("%s:%d: unexpected character %U %q; use plain spaces and straight quotes, and put text in quotes", name, line, r, r)
+		}
 		if line == 1 && column == 1 && len(bad.Key()) > 0 { // A list has no position of its own.
 			line = lines.find(strings.ToLower(strings.Join(bad.Key(), ".")))
 		}
 		return fmt.Errorf("%s:%d: %s", name, line, plain(bad))
 	}
 	return fmt.Errorf("%s: %w", name, err)
+}
+
+// runeAt returns the character at a line and a byte of it, or zero. The decoder
+// names only the first byte of one that it didn't expect.
+func runeAt(text []byte, line, column int) rune {
+	all := bytes.Split(text, []byte("\n"))
+	if line < 1 || line > len(all) || column < 1 || column > len(all[line-1]) {
+		return 0
+	}
+	r, _ := utf8.DecodeRune(all[line-1][column-1:])
+	return r
 }
 
 var mismatch = regexp.MustCompile(`cannot (?:decode TOML|store an?) ([a-z -]+?) (?:into|in) .*?(\S+)$`)
