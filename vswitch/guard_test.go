@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/campus"
+	"github.com/rbridge/rbridge/vswitch/config"
 )
 
 var (
@@ -86,4 +87,55 @@ func TestGuardWithoutMACTakesTheFirstThatIsFree(t *testing.T) {
 		guarded.SetUp(true)
 		wantCopies(t, other, second.Send(ether.Broadcast), 1)
 	})
+}
+
+func TestGuardFollowsAReload(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(1)
+		sw, guarded := c.Switch("rb1"), c.Access("rb1", "guard=on")
+		name, other := sw.Ports()[0].Name, c.Host("rb1", "")
+		listed, next, third := guarded.Host(), guarded.Host(), guarded.Host()
+		reload := func(stations ...config.Station) {
+			cfg := sw.Config()
+			cfg.Stations = stations
+			if err := sw.Reload(cfg); err != nil {
+				t.Fatal(err)
+			}
+		}
+		reload(config.Station{MAC: listed.MAC, Port: name})
+		wantCopies(t, other, next.Send(ether.Broadcast), 0)
+		reload()
+		wantCopies(t, other, next.Send(ether.Broadcast), 1)
+		wantCopies(t, other, listed.Send(ether.Broadcast), 0)
+		reload() // A MAC that the port took for itself stays.
+		wantCopies(t, other, third.Send(ether.Broadcast), 0)
+	})
+}
+
+func TestGuardSeesThroughDisguises(t *testing.T) {
+	const icmp, fragment, destination = 1, 44, 60
+	// The packet ends before its ICMPv6 header, and the padding looks like an echo request.
+	padded := append(ipv6(guestIP6, fragment, destination, 0, 0, 1, 0, 0, 0, 7, 58, 0, 1, 4, 0, 0, 0, 0), 128, 0, 0, 0)
+	snap := func(length ...byte) []byte {
+		return slices.Concat(length, []byte{0xaa, 0xaa, 3, 0, 0, 0}, ipv4(netip.MustParseAddr("10.9.0.2"), 253))
+	}
+	for name, tt := range map[string]struct {
+		rest    []byte
+		counter string
+	}{
+		"padding":            {padded, "drop_guard_unreadable"},
+		"SNAP":               {snap(0, 28), "drop_guard_unreadable"},
+		"jumbo SNAP":         {snap(0x88, 0x70), "drop_guard_unreadable"},
+		"IPv4 redirect":      {ipv4(guestIP4, icmp, 5, 1, 0, 0), "drop_guard_router"},
+		"IPv4 advertisement": {ipv4(guestIP4, icmp, 9, 0, 0, 0), "drop_guard_router"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			campus.Run(t, func(t *testing.T, c *campus.Campus) {
+				c.Line(1)
+				c.Access("rb1", "guard=on,"+guestKeys).Send(slices.Concat(ether.Broadcast[:], guestMAC[:], tt.rest))
+				c.Settle()
+				wantCount(t, c, tt.counter, 1)
+			})
+		})
+	}
 }

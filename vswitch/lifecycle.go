@@ -23,7 +23,7 @@ var errClosed = errors.New("the switch is closed")
 func (s *Switch) AddPort(spec config.Port) error {
 	s.manage.Lock()
 	defer s.manage.Unlock()
-	all, err := s.openAll([]config.Port{spec}, s.admit)
+	all, err := s.openAll(s.settings.Load(), []config.Port{spec}, s.admit)
 	if err != nil {
 		return err
 	}
@@ -108,9 +108,21 @@ func (s *Switch) enlist(spec config.Port, dev ports.Port, pl *plug, parent *list
 	s.bind(p, now)
 	s.rebind(spec.Name)
 	s.log.Info("port added", "port", spec.Name, "spec", spec.String())
+	s.warnOfSmallMTU(spec, info.MTU)
 	s.emit(Event{Kind: EventPortAdded, Port: spec.Name})
 	pl.moveTo(p)
 	return p
+}
+
+// trillLinkMTU carries a guest's packet of 1500 bytes, behind a TRILL header and
+// an inner Ethernet header with a fine-grained label.
+const trillLinkMTU = 1528
+
+func (s *Switch) warnOfSmallMTU(spec config.Port, mtu int) {
+	if spec.TRILL && (spec.Kind == config.Iface || spec.Kind == config.TAP) && mtu != 0 && mtu < trillLinkMTU {
+		s.log.Warn("MTU too small for a guest's 1500-byte packets; raise it with mtu= on the whole link, or lower the guests'",
+			"port", spec.Name, "mtu", mtu, "needs", trillLinkMTU)
+	}
 }
 
 // RemovePort closes a port, and forgets the stations on it. Removing a listener

@@ -29,11 +29,11 @@ func (o opened) close() error {
 
 // openAll opens all of some ports or none. The caller starts them afterwards, so
 // no frame moves on behalf of a config that turns out to be bad.
-func (s *Switch) openAll(specs []config.Port, admit func(config.Port) error) (all []opened, err error) {
+func (s *Switch) openAll(cfg *config.Config, specs []config.Port, admit func(config.Port) error) (all []opened, err error) {
 	for _, spec := range specs {
 		var o opened
 		if err = admit(spec); err == nil {
-			o, err = s.open(spec)
+			o, err = s.open(spec, cfg.Limits.WithDefaults().Peers)
 		}
 		if err != nil {
 			for _, o := range all {
@@ -46,9 +46,8 @@ func (s *Switch) openAll(specs []config.Port, admit func(config.Port) error) (al
 	return all, nil
 }
 
-func (s *Switch) open(spec config.Port) (o opened, err error) {
+func (s *Switch) open(spec config.Port, maxPeers int) (o opened, err error) {
 	o.spec = spec
-	maxPeers := s.settings.Load().Limits.WithDefaults().Peers
 	switch t := spec.Tunnel; {
 	case spec.Kind == config.TAP:
 		o.port, err = tap.Open(tap.Config{

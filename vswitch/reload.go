@@ -30,7 +30,7 @@ func (s *Switch) Reload(cfg config.Config) error {
 	if err != nil {
 		return err
 	}
-	if err := s.prepare(change); err != nil {
+	if err := s.prepare(&cfg, change); err != nil {
 		return err
 	}
 	s.settings.Store(&cfg)
@@ -120,7 +120,7 @@ func take(list *[]config.Port, match func(config.Port) bool) (found config.Port,
 }
 
 // prepare does all of a change that can fail. If it does, the ports are as they were.
-func (s *Switch) prepare(c *portChange) (err error) {
+func (s *Switch) prepare(cfg *config.Config, c *portChange) (err error) {
 	// A device that is to be opened anew must be closed first, so those come last.
 	var first, last, displaced []config.Port
 	for _, spec := range c.add {
@@ -131,13 +131,13 @@ func (s *Switch) prepare(c *portChange) (err error) {
 		}
 	}
 	admit := func(spec config.Port) error { return spec.Fits(s.endnode) }
-	if c.opened, err = s.openAll(first, admit); err != nil {
+	if c.opened, err = s.openAll(cfg, first, admit); err != nil {
 		return err
 	}
 	for _, spec := range displaced {
 		s.stopOrLog(spec.Name)
 	}
-	more, err := s.openAll(last, admit)
+	more, err := s.openAll(cfg, last, admit)
 	c.opened = append(c.opened, more...)
 	if err == nil {
 		err = s.remember(c.remembered)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/bintest"
+	"github.com/rbridge/rbridge/internal/campus"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -186,4 +187,35 @@ func TestPortIsNotAddedIfItCannotBeRemembered(t *testing.T) {
 	if err := s.AddPort(s.spec("stream:a")); err == nil || !strings.Contains(err.Error(), "state file") || s.ports() != "" {
 		t.Errorf("got %v, and the ports %q", err, s.ports())
 	}
+}
+
+func TestListenerOfAReloadHasItsLimits(t *testing.T) {
+	s := newSite(t)
+	cfg := s.config("stream:a,vlan=7")
+	cfg.Limits.Peers = 1
+	s.ok(s.Reload(cfg))
+	s.vm("a", 1)
+	s.vm("a", 2)
+	bintest.Eventually(t, "a refusal", func() bool { return s.Counters()["drop_peer_limit"] > 0 || len(s.Ports()) == 3 })
+	s.want("a=listening a/1=up")
+	if got := s.Ports()[0].Labels; got != "vlan:7" {
+		t.Errorf("the listener's labels are %q", got)
+	}
+}
+
+func TestReloadLeavesAMigratingStationOnItsNewPort(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(1)
+		sw := c.Switch("rb1")
+		for range 2 {
+			c.Access("rb1", "mac="+guestMAC.String())
+			c.Settle()
+		}
+		want := sw.Ports()[1].Name
+		for range 50 {
+			if err := sw.Reload(sw.Config()); err != nil || placeOf(sw, guestMAC) != want {
+				t.Fatalf("the station is at %q, want %q (%v)", placeOf(sw, guestMAC), want, err)
+			}
+		}
+	})
 }

@@ -73,7 +73,7 @@ func (s *Switch) restore(specs []config.Port) error {
 }
 
 func (s *Switch) reopen(spec config.Port) error {
-	all, err := s.openAll([]config.Port{spec}, s.admit)
+	all, err := s.openAll(s.settings.Load(), []config.Port{spec}, s.admit)
 	if err == nil {
 		s.start(all[0])
 	}

@@ -21,6 +21,7 @@ type portStatics struct {
 	mu     sync.Mutex
 	up     bool
 	pinned []mactable.Key
+	listed bool // The settings chose allowed, and not the port's first frame.
 }
 
 // portUp acts on a link that has come up. It may be repeated.
@@ -52,9 +53,6 @@ func (s *Switch) setStatics(p *port, up bool, now time.Time) bool {
 		return false
 	}
 	p.static.up = up
-	if !up {
-		p.static.allowed.Store(nil)
-	}
 	s.pin(p, now)
 	return true
 }
@@ -85,9 +83,13 @@ func (s *Switch) pin(p *port, now time.Time) {
 			allowed = append(allowed, stationKey(config.Station{Label: b.Label, MAC: b.MAC}))
 		}
 	}
-	if len(allowed) > 0 {
+	switch {
+	case len(allowed) > 0:
 		p.static.allowed.Store(&allowed)
+	case p.static.listed || !p.static.up:
+		p.static.allowed.Store(nil)
 	}
+	p.static.listed = len(allowed) > 0
 	if !p.static.up {
 		stations = nil
 	}
@@ -97,6 +99,9 @@ func (s *Switch) pin(p *port, now time.Time) {
 		}
 	}
 	for _, k := range stations {
+		if at := s.macs.Lookup(k); at.Port != 0 && at != p.place() && slices.Contains(p.static.pinned, k) {
+			continue // A port that came up later has it, as in a migration.
+		}
 		s.placed(k, s.macs.Pin(k, p.place(), mactable.Static, s.macs.Stamp(now)), now)
 	}
 	p.static.pinned = stations

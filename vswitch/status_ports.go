@@ -81,7 +81,11 @@ func (s *Switch) Ports() []PortStatus {
 
 func describeSpec(spec config.Port, drops map[string]uint64) PortStatus {
 	maps.DeleteFunc(drops, func(_ string, n uint64) bool { return n == 0 })
-	return PortStatus{Name: spec.Name, Kind: spec.Kind, Spec: spec.String(), TRILL: spec.TRILL, Drops: drops}
+	status := PortStatus{Name: spec.Name, Kind: spec.Kind, Spec: spec.String(), TRILL: spec.TRILL, Drops: drops}
+	if tunnel := spec.TRILL && spec.Kind == config.VXLAN; !tunnel && !spec.Uplink {
+		status.Labels = spec.Labels().String()
+	}
+	return status
 }
 
 func (l *link) describe() PortStatus {
@@ -89,8 +93,8 @@ func (l *link) describe() PortStatus {
 	status.MAC, status.MTU, status.Offload, status.Detail = l.mac, info.MTU, info.Offload, info.Detail
 	status.RxFrames, status.RxBytes = l.rx.frames.Load(), l.rx.bytes.Load()
 	status.TxFrames, status.TxBytes = l.tx.frames.Load(), l.tx.bytes.Load()
-	if !l.pointToPoint() && !l.spec.Uplink {
-		status.Labels = l.spec.Labels().String()
+	if l.pointToPoint() {
+		status.Labels = ""
 	}
 	switch {
 	case !l.up.Load():

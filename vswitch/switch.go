@@ -112,7 +112,7 @@ func assemble(cfg *config.Config, files loaded, log *slog.Logger) (s *Switch, er
 func (s *Switch) startPorts(configured, remembered []config.Port) error {
 	s.manage.Lock()
 	defer s.manage.Unlock()
-	all, err := s.openAll(configured, s.admit)
+	all, err := s.openAll(s.settings.Load(), configured, s.admit)
 	if err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@
 package guard
 
 import (
+	"bytes"
 	"encoding/binary"
 	"net/netip"
 
@@ -30,11 +31,15 @@ type Claims struct {
 }
 
 const (
+	protocolICMP   = 1
 	protocolUDP    = 17
 	protocolICMPv6 = 58
 
 	dhcpClientPort   = 68
 	dhcpV6ClientPort = 546
+
+	redirectV4            = 5
+	routerAdvertisementV4 = 9
 
 	routerAdvertisement   = 134
 	neighborSolicitation  = 135
@@ -51,6 +56,10 @@ func Read(p *ether.Packet, partialChecksum bool) (c Claims) {
 		c = readIPv4(p.Payload)
 	case ether.TypeIPv6:
 		c = readIPv6(p.Payload)
+	default:
+		if hidesType(p) {
+			return Claims{Role: Opaque}
+		}
 	}
 	if c.Role != Host || !proxy.Concerns(p) {
 		return c
@@ -68,6 +77,23 @@ func Read(p *ether.Packet, partialChecksum bool) (c Claims) {
 	return c
 }
 
+// hidesType reports whether a packet has its Ethertype in a SNAP header (RFC 1042,
+// IEEE 802.1H), where some hosts accept IP and ARP.
+func hidesType(p *ether.Packet) bool {
+	const firstType, jumboLLC = 0x0600, 0x8870
+	rest, snap := bytes.CutPrefix(p.Payload, []byte{0xaa, 0xaa, 3, 0, 0})
+	return (p.Type < firstType || p.Type == jumboLLC) && snap && len(rest) > 0 && (rest[0] == 0 || rest[0] == 0xf8)
+}
+
+// unpadded cuts a payload to the length in the IP header: a receiver ignores the
+// rest, so that must not pass for a header. Zero may stand for a large frame's.
+func unpadded(payload []byte, length int) []byte {
+	if length == 0 {
+		return payload
+	}
+	return payload[:min(length, len(payload))]
+}
+
 func from(source netip.Addr) (c Claims) {
 	if !source.IsUnspecified() {
 		c.IPs[0] = source
@@ -81,8 +107,12 @@ func readIPv4(ip []byte) Claims {
 		return Claims{Role: Opaque}
 	}
 	c := from(netip.AddrFrom4([4]byte(ip[12:])))
-	if first := binary.BigEndian.Uint16(ip[6:])&0x1fff == 0; first && ip[9] == protocolUDP {
-		c.Role = udpRole(ip[int(ip[0]&0xf)*4:], dhcpClientPort)
+	switch rest := ip[int(ip[0]&0xf)*4:]; {
+	case binary.BigEndian.Uint16(ip[6:])&0x1fff != 0: // A later fragment.
+	case ip[9] == protocolUDP:
+		c.Role = udpRole(rest, dhcpClientPort)
+	case ip[9] == protocolICMP && len(rest) > 0 && (rest[0] == redirectV4 || rest[0] == routerAdvertisementV4):
+		c.Role = Router
 	}
 	return c
 }
@@ -103,7 +133,7 @@ func readIPv6(ip []byte) Claims {
 		return Claims{Role: Opaque}
 	}
 	c := from(netip.AddrFrom16([16]byte(ip[8:])))
-	c.Role = ipv6Role(ip[6], ip[headerLen:])
+	c.Role = ipv6Role(ip[6], unpadded(ip[headerLen:], int(binary.BigEndian.Uint16(ip[4:]))))
 	return c
 }
 
