@@ -21,6 +21,8 @@ type directoryServer struct {
 	mu       sync.Mutex
 	listing  listing
 	watching bool
+	// unresolved counts the polls in a row at which a switch's name was of no use.
+	unresolved map[string]int
 }
 
 // listing is the contents of a directory file.
@@ -33,6 +35,9 @@ type listing struct {
 
 // pollInterval is how often the file is looked at.
 const pollInterval = 500 * time.Millisecond
+
+// unresolvedPolls gives a campus time to form before a name is complained of.
+const unresolvedPolls = int(10 * time.Second / pollInterval)
 
 func (l *listing) file() directory.CSV { return directory.CSV{Path: l.File, MaxSize: l.limit} }
 
@@ -99,6 +104,7 @@ func (s *Switch) watchDirectory() {
 			return
 		case <-tick.C:
 			last = s.pollDirectory(last)
+			s.warnOfUnresolved()
 		}
 	}
 }
@@ -118,6 +124,19 @@ func (s *Switch) pollDirectory(last os.FileInfo) (now os.FileInfo) {
 		s.log.Info("directory reloaded", "file", l.File, "records", len(l.records))
 	}
 	return now
+}
+
+// warnOfUnresolved logs a name once for each spell in which its records are withheld.
+func (s *Switch) warnOfUnresolved() {
+	s.server.mu.Lock()
+	defer s.server.mu.Unlock()
+	polls := map[string]int{}
+	for name, why := range s.unresolvedNames() {
+		if polls[name] = s.server.unresolved[name] + 1; polls[name] == unresolvedPolls {
+			s.log.Warn("directory records withheld; correct the switch's name, or start that switch", "switch", name, "cause", why)
+		}
+	}
+	s.server.unresolved = polls
 }
 
 // AddRecord puts a record in the directory that the switch serves, and in its

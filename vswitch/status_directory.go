@@ -24,6 +24,17 @@ func (s *Switch) Records() ([]Listed, error) {
 	if l.File == "" {
 		return nil, errNoDirectory
 	}
+	why := s.unresolvedNames()
+	all := make([]Listed, len(l.records))
+	for i, r := range l.records {
+		all[i] = Listed{r, why[strings.ToLower(r.Switch)]}
+	}
+	slices.SortStableFunc(all, func(a, b Listed) int { return cmp.Or(cmp.Compare(a.Label, b.Label), a.IP.Compare(b.IP)) })
+	return all, nil
+}
+
+// unresolvedNames says what is wrong with each switch name whose records are withheld.
+func (s *Switch) unresolvedNames() map[string]string {
 	s.services.mu.Lock()
 	unknown, shared := s.services.directory.Unresolved()
 	s.services.mu.Unlock()
@@ -34,12 +45,7 @@ func (s *Switch) Records() ([]Listed, error) {
 	for _, name := range shared {
 		why[name] = "several switches have this name"
 	}
-	all := make([]Listed, len(l.records))
-	for i, r := range l.records {
-		all[i] = Listed{r, why[strings.ToLower(r.Switch)]}
-	}
-	slices.SortStableFunc(all, func(a, b Listed) int { return cmp.Or(cmp.Compare(a.Label, b.Label), a.IP.Compare(b.IP)) })
-	return all, nil
+	return why
 }
 
 // DirectoryStatus says which directories serve a label.

@@ -3,6 +3,7 @@ package vswitch
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -32,6 +33,14 @@ func (w Where) String() string {
 	return w.Switch + " (" + w.Nickname.String() + ")"
 }
 
+// suffix returns the place as the end of a phrase, or nothing if it isn't known.
+func (w Where) suffix() string {
+	if w == (Where{}) {
+		return ""
+	}
+	return " at " + w.String()
+}
+
 func (v *view) where(place ether.Place) Where {
 	if l := v.link(place.Port); l != nil {
 		return Where{Port: l.spec.Name}
@@ -53,6 +62,9 @@ type Station struct {
 	// Age is the seconds since a frame came from it.
 	Age int `json:"age"`
 }
+
+// String returns the label, the MAC and the place.
+func (s Station) String() string { return fmt.Sprintf("%v %v%s", s.Label, s.MAC, s.suffix()) }
 
 func (v *view) station(e mactable.Entry) Station {
 	return Station{Label: e.Label, MAC: e.MAC, Where: v.where(e.Place), Source: e.Source.String(), Age: seconds(e.Idle)}
@@ -91,6 +103,11 @@ type Binding struct {
 	Silent    bool `json:"silent,omitempty"`
 }
 
+// String returns the label, the addresses and the place.
+func (b Binding) String() string {
+	return fmt.Sprintf("%v %v is %v%s", b.Label, b.IP, b.MAC, b.suffix())
+}
+
 func (v *view) binding(e proxy.Entry) Binding {
 	b := Binding{
 		Label: e.Label, IP: e.IP, MAC: e.MAC, Where: v.where(e.Place), Source: e.Source, Confidence: e.Confidence,
@@ -120,6 +137,9 @@ type Claimant struct {
 	MAC ether.MAC `json:"mac"`
 	Where
 }
+
+// String returns the MAC and the place.
+func (c Claimant) String() string { return c.MAC.String() + c.suffix() }
 
 // Duplicate is an IP address that two stations held at once.
 type Duplicate struct {

@@ -25,17 +25,12 @@ func detail(e vswitch.Event) string {
 	case vswitch.EventMACMoved:
 		return fmt.Sprintf("%v %v to %v", e.Label, e.To.MAC, e.To.Where)
 	case vswitch.EventIPMoved:
-		return fmt.Sprintf("%v %v from %s to %s", e.Label, e.IP, claimant(e.From), claimant(e.To))
+		return fmt.Sprintf("%v %v from %s to %s", e.Label, e.IP, e.From, e.To)
 	case vswitch.EventDuplicate:
-		return fmt.Sprintf("%v %v held by %s and %s", e.Label, e.IP, claimant(e.From), claimant(e.To))
+		return fmt.Sprintf("%v %v held by %s and %s", e.Label, e.IP, e.From, e.To)
 	case vswitch.EventLost:
 		return number(e.Lost) + " events, because this reader fell behind"
 	}
 	peer := e.Neighbor.String() + unlessZero(e.To.MAC)
 	return when(peer != "", peer+" on ") + e.Port + when(e.Cause != "", ": "+e.Cause)
-}
-
-func claimant(c vswitch.Claimant) string {
-	where := unlessZero(c.Where)
-	return c.MAC.String() + when(where != "", " at "+where)
 }

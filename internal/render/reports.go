@@ -35,7 +35,7 @@ func Ports(w io.Writer, ports []vswitch.PortStatus) error {
 // MACs prints the learning table.
 func MACs(w io.Writer, stations []vswitch.Station) error {
 	return Table(w, "LABEL MAC PLACE SOURCE AGE", stations, func(s vswitch.Station) []string {
-		return []string{s.Label.String(), s.MAC.String(), s.String(), s.Source, seconds(s.Age)}
+		return []string{s.Label.String(), s.MAC.String(), s.Where.String(), s.Source, seconds(s.Age)}
 	})
 }
 
@@ -47,7 +47,7 @@ func Bindings(w io.Writer, bindings []vswitch.Binding) error {
 			when(b.Lifetime != 0, "expires-in-"+seconds(b.Lifetime)),
 		)
 		return []string{
-			b.Label.String(), b.IP.String(), b.MAC.String(), b.String(), b.Source.String(),
+			b.Label.String(), b.IP.String(), b.MAC.String(), b.Where.String(), b.Source.String(),
 			number(b.Confidence), seconds(b.Age), flags,
 		}
 	})
@@ -57,8 +57,8 @@ func Bindings(w io.Writer, bindings []vswitch.Binding) error {
 func Duplicates(w io.Writer, duplicates []vswitch.Duplicate) error {
 	return Table(w, "LABEL IP FORMER AT LATTER AT FOUND STATE", duplicates, func(d vswitch.Duplicate) []string {
 		return []string{
-			d.Label.String(), d.IP.String(), d.Former.MAC.String(), d.Former.String(),
-			d.Latter.MAC.String(), d.Latter.String(), since(d.First) + " ago",
+			d.Label.String(), d.IP.String(), d.Former.MAC.String(), d.Former.Where.String(),
+			d.Latter.MAC.String(), d.Latter.Where.String(), since(d.First) + " ago",
 			when(d.Active, "active") + when(!d.Active, "over"),
 		}
 	})

@@ -19,7 +19,7 @@ func Trace(w io.Writer, t vswitch.Trace) error {
 		line(heading, "%v", e.Address)
 		for _, b := range e.Bindings {
 			line("  binding", "%s, source %v, confidence %d, age %s",
-				claimant(vswitch.Claimant{MAC: b.MAC, Where: b.Where}), b.Source, b.Confidence, seconds(b.Age))
+				vswitch.Claimant{MAC: b.MAC, Where: b.Where}, b.Source, b.Confidence, seconds(b.Age))
 		}
 		if e.IP.IsValid() && len(e.Bindings) == 0 {
 			line("  binding", "none")
