@@ -9,6 +9,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// ThreadNamespace is the path of the calling thread's network namespace.
+const ThreadNamespace = "/proc/thread-self/ns/net"
+
 // ErrNotNamespace is the error for a file that is something else.
 var ErrNotNamespace = errors.New("not a network namespace")
 
@@ -32,29 +35,69 @@ func notNamespace(path string) error {
 	return fmt.Errorf("%q is %w; give a path like /run/netns/NAME or /proc/PID/ns/net", path, ErrNotNamespace)
 }
 
-// Do calls f on a thread inside a namespace. Sockets and devices that f makes
-// stay there; goroutines that it starts are outside.
-func Do(namespace *os.File, f func() error) error {
+// Enter moves the calling thread, which must be locked, to a namespace.
+func Enter(namespace *os.File) error {
 	raw, err := namespace.SyscallConn()
 	if err != nil {
 		return err
 	}
+	closed := raw.Control(func(fd uintptr) { err = unix.Setns(int(fd), unix.CLONE_NEWNET) })
+	switch {
+	case errors.Is(err, unix.EINVAL):
+		return notNamespace(namespace.Name())
+	case err != nil:
+		return fmt.Errorf("%w: entering %q needs CAP_SYS_ADMIN; run as root, or run the switch in that namespace", err, namespace.Name())
+	}
+	return closed
+}
+
+// Do calls f on a thread inside a namespace. Sockets and devices that f makes
+// stay there; goroutines that it starts are outside.
+func Do(namespace *os.File, f func() error) error {
 	return OnOwnThread(func() error {
-		closed := raw.Control(func(fd uintptr) { err = unix.Setns(int(fd), unix.CLONE_NEWNET) })
-		switch {
-		case closed != nil:
-			return closed
-		case errors.Is(err, unix.EINVAL):
-			return notNamespace(namespace.Name())
-		case err != nil:
-			return fmt.Errorf("%w: entering %q needs CAP_SYS_ADMIN; run as root, or run the switch in that namespace", err, namespace.Name())
+		home, err := os.Open(ThreadNamespace)
+		if err != nil {
+			runtime.UnlockOSThread()
+			return fmt.Errorf("%w; network namespaces need /proc to be mounted", err)
 		}
-		return f()
+		defer func() { _ = home.Close() }()
+		if isSame(home, namespace) { // That needs no privilege.
+			defer runtime.UnlockOSThread()
+			return f()
+		}
+		if err := Enter(namespace); err != nil {
+			runtime.UnlockOSThread()
+			return err
+		}
+		err = f()
+		// Keep the thread if it can return: its end would kill any process that it
+		// once started with a parent-death signal.
+		if Enter(home) == nil {
+			runtime.UnlockOSThread()
+		}
+		return err
 	})
 }
 
-// OnOwnThread calls f on a thread that ends with it, so f may leave the thread
-// in any namespace.
+// IsOwn reports whether a namespace is this process's, whatever the caller's is.
+func IsOwn(namespace *os.File) bool {
+	own := make(chan bool)
+	go func() {
+		home, err := os.Open(ThreadNamespace)
+		own <- err == nil && isSame(home, namespace)
+		_ = home.Close()
+	}()
+	return <-own
+}
+
+func isSame(a, b *os.File) bool {
+	infoA, errA := a.Stat()
+	infoB, errB := b.Stat()
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+}
+
+// OnOwnThread calls f on a locked thread that ends with it, so f may leave the
+// thread in any namespace.
 func OnOwnThread(f func() error) error {
 	result := make(chan error)
 	go func() {

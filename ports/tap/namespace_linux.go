@@ -7,8 +7,6 @@ import (
 	"github.com/rbridge/rbridge/internal/inside"
 )
 
-const threadNamespace = "/proc/thread-self/ns/net"
-
 // namespace is a network namespace that a port holds on someone else's behalf.
 // The kernel attaches only to a TAP in the namespace where the descriptor was
 // opened, and keeps that namespace for as long as the descriptor.
@@ -30,12 +28,10 @@ func inNamespace(path string, f func(*namespace) error) error {
 		return err
 	}
 	n := &namespace{identity: identity, witness: path}
-	return inside.OnOwnThread(func() error {
-		if n.isAt(threadNamespace) {
-			return f(nil)
-		}
-		return inside.Do(target, func() error { return f(n) })
-	})
+	if inside.IsOwn(target) {
+		n = nil
+	}
+	return inside.Do(target, func() error { return f(n) })
 }
 
 func (n *namespace) isAt(path string) bool {

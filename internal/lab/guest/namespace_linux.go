@@ -31,7 +31,7 @@ func InNamespace(h plan.Host) (Guest, error) {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return fmt.Errorf("make a network namespace: %w; raise the sysctl user.max_net_namespaces, or add --netstack", err)
 		}
-		if g.file, err = os.Open("/proc/thread-self/ns/net"); err != nil {
+		if g.file, err = os.Open(inside.ThreadNamespace); err != nil {
 			return err
 		}
 		// Addresses work at once, and a large lab isn't flooded with calls for a router.

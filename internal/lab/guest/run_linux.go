@@ -9,12 +9,17 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/inside"
 )
 
 // Run gives the command the guest's network, name and view of other hosts. It
 // shares the machine's files.
 func (g *namespace) Run(c Command) (p *Process, err error) {
-	err = g.inside(func() error {
+	err = inside.OnOwnThread(func() error {
+		if err := inside.Enter(g.file); err != nil {
+			return err
+		}
 		if err := unix.Unshare(unix.CLONE_FS | unix.CLONE_NEWNS | unix.CLONE_NEWUTS); err != nil {
 			return fmt.Errorf("make namespaces for the command: %w", err)
 		}
