@@ -1,5 +1,5 @@
 // Package offload does in software what a network card would: it finishes
-// checksums, cuts large TCP and UDP frames into segments, and joins TCP
+// checksums, cuts large TCP and UDP frames into segments, and joins
 // segments again. It also reads and writes the virtio-net header, which tells
 // the kernel or a guest which of that work is still to be done.
 //
@@ -16,9 +16,6 @@ import (
 )
 
 var be = binary.BigEndian
-
-// sum adds b to a one's complement sum (RFC 1071).
-func sum(b []byte, initial uint16) uint16 { return checksum.Checksum(b, initial) }
 
 // add adds a word to a one's complement sum.
 func add(a, b uint16) uint16 { return checksum.Combine(a, b) }
