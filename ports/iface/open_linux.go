@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/net/bpf"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
+	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 	"github.com/rbridge/rbridge/ports/internal/urgent"
 )
@@ -69,8 +69,8 @@ func (p *port) openSockets() (err error) {
 	const whole, nothing = math.MaxInt32, 0 // How much of a frame a filter lets through.
 	if err := cmp.Or(
 		unix.Bind(p.sender, &unix.SockaddrLinklayer{Ifindex: p.index}),
-		p.data.open(p.index, urgent.Program(0, nothing, whole)),
-		p.control.open(p.index, urgent.Program(0, whole, nothing)),
+		p.data.open(p.index, urgent.Program(0, nothing, whole), poller.Open),
+		p.control.open(p.index, urgent.Program(0, whole, nothing), poller.OpenAlone),
 	); err != nil {
 		return err
 	}
@@ -80,11 +80,13 @@ func (p *port) openSockets() (err error) {
 }
 
 // open makes the socket hear the frames that come in on a device and pass a filter.
-func (s *socket) open(index int, filter []bpf.Instruction) (err error) {
+func (s *socket) open(index int, filter []bpf.Instruction, poll func(fd int) (poller.Reader, error)) (err error) {
 	if s.fd, err = newSocket(); err != nil {
 		return err
 	}
-	s.file = os.NewFile(uintptr(s.fd), "packet")
+	if s.reader, err = poll(s.fd); err != nil {
+		return errors.Join(err, unix.Close(s.fd))
+	}
 	sysio.CountOverruns(s.fd)
 	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	return cmp.Or(

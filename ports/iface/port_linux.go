@@ -2,7 +2,6 @@ package iface
 
 import (
 	"errors"
-	"os"
 	"sync"
 	"sync/atomic"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/outlet"
+	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 )
 
@@ -23,14 +23,13 @@ type port struct {
 
 	out     outlet.Outlet
 	mtu     atomic.Int64
-	readers sync.WaitGroup
 	closing sync.Once
 }
 
 // socket is a packet socket that is read.
 type socket struct {
 	fd       int
-	file     *os.File
+	reader   poller.Reader
 	overruns sysio.Overruns // The reader's.
 }
 
@@ -42,8 +41,8 @@ func (p *port) Start(r ports.Receiver) {
 	defer p.out.Leave()
 	p.watch.Start(func(linkwatch.Cause) { p.check() })
 	p.check()
-	p.readers.Go(func() { p.read(&p.data) })
-	p.readers.Go(func() { p.read(&p.control) })
+	p.read(&p.data)
+	p.read(&p.control)
 }
 
 // check reports the link's state.
@@ -78,12 +77,11 @@ func (p *port) Info() ports.Info {
 func (p *port) Close() (err error) {
 	p.closing.Do(func() {
 		p.out.Close()
-		for _, file := range []*os.File{p.data.file, p.control.file} {
-			if file != nil {
-				err = errors.Join(err, file.Close())
+		for _, reader := range []poller.Reader{p.data.reader, p.control.reader} {
+			if reader != nil {
+				err = errors.Join(err, reader.Close())
 			}
 		}
-		p.readers.Wait()
 		if p.sender >= 0 {
 			err = errors.Join(err, unix.Close(p.sender))
 		}

@@ -2,58 +2,44 @@ package iface
 
 import (
 	"encoding/binary"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 	"github.com/rbridge/rbridge/ports/offload"
 )
 
-// read delivers frames until the port is closed.
+// read delivers a socket's frames until the port is closed.
 func (p *port) read(s *socket) {
 	frames := make([]ports.Frame, sysio.InboxLen)
-	drain := func(int) bool { return p.drain(s, frames) }
-	// The poller gives up on a socket that reports nothing but an error, as it
-	// may when the device goes down. The next frame clears that.
-	for sysio.ReadLoop(s.file, drain) != nil && p.out.Enter() {
-		p.out.Leave()
-		time.Sleep(10 * time.Millisecond)
-	}
+	s.reader.Start(func(bool) poller.Batch { return p.readBatch(s, frames) })
 }
 
-// drain delivers all waiting frames, and reports whether the port is still open.
-func (p *port) drain(s *socket, frames []ports.Frame) bool {
+func (p *port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
 	in := sysio.Inboxes.Get()
 	defer sysio.Inboxes.Put(in)
-	for turn := (sysio.Turn{}); p.out.Enter(); turn.Share() {
-		n, errno := in.Receive(s.fd)
-		count := 0
-		for i := range n {
-			m := in.Message(i)
-			p.out.Dropped(ports.DropOverrun, s.overruns.Before(m.Control))
-			if p.decode(&frames[count], m) {
-				count++
-			}
-		}
-		if count > 0 && !p.out.Up() {
-			p.check() // The first frames can outrun the news of the carrier.
-		}
-		p.out.Receive(frames[:count])
-		clear(frames[:n])
-		p.out.Leave()
-
-		switch errno {
-		case 0, unix.ENETDOWN: // The watch reports that.
-		case unix.EINVAL: // The kernel had no virtio-net header for a frame.
-			p.out.Dropped(ports.DropBadOffload, 1)
-		default:
-			return true
+	n, errno := in.Receive(s.fd)
+	for i := range n {
+		m := in.Message(i)
+		p.out.Dropped(ports.DropOverrun, s.overruns.Before(m.Control))
+		if p.decode(&frames[b.Frames], m) {
+			b.Frames, b.Bytes = b.Frames+1, b.Bytes+len(m.Data)
 		}
 	}
-	return false
+	if b.Frames > 0 && !p.out.Up() {
+		p.check() // The first frames can outrun the news of the carrier.
+	}
+	p.out.Receive(frames[:b.Frames])
+	clear(frames[:n])
+	if errno == unix.EINVAL { // The kernel had no virtio-net header for a frame.
+		p.out.Dropped(ports.DropBadOffload, 1)
+	}
+	// A read that meets an error stops short, and ENETDOWN is the watch's to report.
+	b.Full = errno == 0 && n == len(frames) || errno == unix.EINVAL || errno == unix.ENETDOWN
+	return b
 }
 
 // decode makes f from a message, or counts it as dropped.

@@ -3,15 +3,20 @@ package offload
 import (
 	"bytes"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
 )
 
-// maxJoined bounds the parts of one gather write.
-const maxJoined = 128
+// The most segments in a run. For TCP that bounds the parts of one gather write,
+// and for UDP it is the kernel's limit.
+const maxJoinedTCP, maxJoinedUDP = 128, 64
 
-// Run is a series of TCP segments that can travel as one large frame. Cutting
+// Run is a series of TCP segments or UDP datagrams that can travel as one large frame. Cutting
 // that frame gives the same segments again.
 type Run struct {
+	// UDP is true if datagrams may be joined too.
+	UDP bool
+
 	frames     []ports.Frame
 	first      packet
 	payloadLen int
@@ -22,14 +27,18 @@ type Run struct {
 // reordered; and only if their checksums are right.
 func (r *Run) Find(frames []ports.Frame) int {
 	first := &r.first
-	if len(frames) < 2 || !first.parseJoinable(&frames[0]) {
+	if len(frames) < 2 || !first.parseJoinable(&frames[0]) || first.protocol == protoUDP && !r.UDP {
 		return 0
+	}
+	most := maxJoinedTCP
+	if first.protocol == protoUDP {
+		most = maxJoinedUDP
 	}
 	r.payloadLen = first.payloadLen()
 	n := 1
-	for last := *first; n < min(len(frames), maxJoined) && r.openAfter(&last); n++ {
+	for last := *first; n < min(len(frames), most) && r.openAfter(&last); n++ {
 		if !last.parseJoinable(&frames[n]) || !bytes.Equal(frames[n].Head, frames[0].Head) ||
-			!r.continuedBy(&last, n) || n == 1 && !first.intact() || !last.intact() {
+			!r.continuedBy(&last, n) || n == 1 && !first.sound(&frames[0]) || !last.sound(&frames[n]) {
 			break
 		}
 		r.payloadLen += last.payloadLen()
@@ -52,32 +61,67 @@ func (r *Run) Append(dst []byte) []byte {
 
 	own := dst[len(dst)-p.payload:]
 	p.resize(own, 0, r.payloadLen)
-	tcp := own[p.transport:]
-	tcp[tcpFlags] = r.frames[len(r.frames)-1].Body[p.transport+tcpFlags]
-	be.PutUint16(tcp[tcpChecksum:], p.pseudoSum(len(tcp)+r.payloadLen))
+	transport := own[p.transport:]
+	length := len(transport) + r.payloadLen
+	if p.protocol == protoUDP {
+		be.PutUint16(transport[udpLength:], uint16(length))
+	} else {
+		transport[tcpFlags] = r.frames[len(r.frames)-1].Body[p.transport+tcpFlags]
+	}
+	be.PutUint16(transport[p.checksumOffset():], p.pseudoSum(length))
 	return dst
 }
 
-// Payload returns the TCP payload of the run's ith segment.
+// Payload returns the payload of the run's ith segment.
 func (r *Run) Payload(i int) []byte { return r.frames[i].Body[r.first.payload:] }
 
-// parseJoinable is parse for a finished TCP data segment with no IP options
-// and no flag that needs attention of its own.
+// parseJoinable is parse for a packet with data and no IP options: a datagram
+// that may be joined, or a finished TCP segment with no flag that needs attention
+// of its own.
 func (p *packet) parseJoinable(f *ports.Frame) bool {
-	if f.Offload.Partial || !p.parse(f) || p.protocol != protoTCP {
+	if f.Offload.Segment != ports.SegmentNone || !p.parse(f) {
 		return false
 	}
 	bare := ipv4Len
 	if p.ipv6 {
 		bare = ipv6Len
 	}
-	return p.transport-p.network == bare && p.payload <= maxHeadersLen && p.payloadLen() > 0 &&
-		p.flags()&^(flagPSH|flagECE) == flagACK
+	switch {
+	case p.transport-p.network != bare, p.payload > maxHeadersLen, p.payloadLen() == 0:
+		return false
+	case p.protocol == protoUDP:
+		return p.isPlainDatagram(f)
+	}
+	return !f.Offload.Partial && p.flags()&^(flagPSH|flagECE) == flagACK
+}
+
+// isPlainDatagram reports whether a datagram is unicast and whole, has a checksum,
+// and is for no tunnel. Before Linux 6.9, a tunnel's socket takes joined datagrams
+// for one.
+func (p *packet) isPlainDatagram(f *ports.Frame) bool {
+	const vxlan, vxlanGPE, geneve, mpls, vxlanLinux = 4789, 4790, 6081, 6635, 8472
+	udp, start := p.body[p.transport:], f.Head
+	if len(start) == 0 {
+		start = f.Body
+	}
+	switch be.Uint16(udp[udpDestination:]) {
+	case vxlan, vxlanGPE, geneve, mpls, vxlanLinux:
+		return false
+	}
+	return !ether.Frame(start).Dst().IsGroup() && int(be.Uint16(udp[udpLength:])) == len(udp) && p.storedChecksum() != 0
+}
+
+// sound reports whether a packet's checksums are right, or will be once finished.
+func (p *packet) sound(f *ports.Frame) bool {
+	if !f.Offload.Partial {
+		return p.intact()
+	}
+	return p.checksummedBy(f.Offload) && p.networkIntact() && p.storedChecksum() == p.pseudoSum(len(p.body)-p.transport)
 }
 
 // openAfter reports whether more may follow last: a push or a short segment ends a run.
 func (r *Run) openAfter(last *packet) bool {
-	return last.flags()&flagPSH == 0 && last.payloadLen() == r.first.payloadLen()
+	return (last.protocol == protoUDP || last.flags()&flagPSH == 0) && last.payloadLen() == r.first.payloadLen()
 }
 
 // continuedBy reports whether q's headers are those of the run's nth segment.
@@ -96,6 +140,9 @@ func (r *Run) continuedBy(q *packet, nth int) bool {
 	} else if !same(0, ip+ipv4Length) || !same(ip+ipv4Fragment, ip+ipv4Checksum) || !same(ip+ipv4Source, tcp+tcpSequence) ||
 		be.Uint16(q.body[ip+ipv4ID:]) != be.Uint16(p.body[ip+ipv4ID:])+uint16(nth) {
 		return false
+	}
+	if p.protocol == protoUDP {
+		return true // Its ports stand where TCP's do.
 	}
 	return be.Uint32(q.body[tcp+tcpSequence:]) == be.Uint32(p.body[tcp+tcpSequence:])+uint32(r.payloadLen) &&
 		q.flags()&^flagPSH == p.flags() &&

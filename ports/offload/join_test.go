@@ -15,7 +15,7 @@ import (
 
 // join returns the length of the first run, and that run behind its virtio-net header.
 func join(frames []ports.Frame) (n int, message []byte) {
-	var r offload.Run
+	r := offload.Run{UDP: true}
 	if n = r.Find(frames); n > 0 {
 		message = r.Append(nil)
 	}
@@ -41,9 +41,54 @@ func TestJoiningUndoesCutting(t *testing.T) {
 	}
 }
 
-func TestARunEndsBeforeAnyDamage(t *testing.T) {
+func TestJoiningDatagrams(t *testing.T) {
 	for _, ipv6 := range []bool{false, true} {
-		frames := porttest.Packet{IPv6: ipv6, Tags: 1, Options: []byte{1, 1, 1, 1}, Payload: porttest.Pattern(40)}.Segments(10)
+		p := porttest.Packet{UDP: true, IPv6: ipv6, Payload: porttest.Pattern(95)}
+		large := p.Large(10)
+		want, _ := offload.AppendHeader(nil, &large)
+		want = append(want, porttest.Bytes(large)...)
+		finished, partial := p.Segments(10), []ports.Frame(nil)
+		for payload := range slices.Chunk(p.Payload, 10) {
+			partial = append(partial, porttest.Packet{UDP: true, IPv6: ipv6, ID: uint16(len(partial)), Payload: payload}.Partial())
+		}
+		for _, frames := range [][]ports.Frame{finished, partial} {
+			if _, got := join(frames); !slices.Equal(got, want) {
+				t.Errorf("\n got %x\nwant %x", got, want)
+			}
+			if n := new(offload.Run).Find(frames); n != 0 {
+				t.Errorf("%d were joined for a device that can't cut them", n)
+			}
+		}
+		if n, _ := join(porttest.Packet{UDP: true, IPv6: ipv6, Payload: porttest.Pattern(1000)}.Segments(10)); n != 64 {
+			t.Errorf("a run of %d", n)
+		}
+	}
+}
+
+func TestDatagramsThatStayApart(t *testing.T) {
+	const port, length, checksum = 20 + 2, 20 + 4, 20 + 6
+	for name, change := range map[string]func(*ports.Frame){
+		"to a group":            func(f *ports.Frame) { f.Head[0] |= 1 },
+		"to a tunnel":           func(f *ports.Frame) { copy(f.Body[port:], "\x12\xb5") },
+		"with a trailer":        func(f *ports.Frame) { f.Body[length+1]-- },
+		"without a checksum":    func(f *ports.Frame) { f.Offload = ports.Offload{}; clear(f.Body[checksum:][:2]) },
+		"with a wrong checksum": func(f *ports.Frame) { f.Body[checksum]++ },
+	} {
+		var frames []ports.Frame
+		for id := range uint16(2) {
+			frames = append(frames, porttest.Packet{UDP: true, ID: id, Payload: porttest.Pattern(10)}.Partial())
+			change(&frames[id])
+		}
+		if n, _ := join(frames); n != 0 {
+			t.Errorf("%s: a run of %d", name, n)
+		}
+	}
+}
+
+func TestARunEndsBeforeAnyDamage(t *testing.T) {
+	for kind := range 4 {
+		ipv6 := kind%2 == 1
+		frames := porttest.Packet{IPv6: ipv6, UDP: kind >= 2, Tags: 1, Options: []byte{1, 1, 1, 1}, Payload: porttest.Pattern(40)}.Segments(10)
 		for victim, want := range []int{0, 0, 2, 3} {
 			for _, part := range [][]byte{frames[victim].Head, frames[victim].Body} {
 				for at := range part {
@@ -82,7 +127,7 @@ func TestWhereARunEnds(t *testing.T) {
 	}
 }
 
-// mend corrects the checksums of an untagged TCP frame, so that a fuzzer's
+// mend corrects the checksums of an untagged frame, so that a fuzzer's
 // changes reach the comparison of headers.
 func mend(frame []byte) {
 	var ip header.Network
@@ -96,7 +141,10 @@ func mend(frame []byte) {
 	default:
 		return
 	}
-	if tcp := header.TCP(ip.Payload()); len(tcp) >= header.TCPMinimumSize {
+	if udp := header.UDP(ip.Payload()); ip.TransportProtocol() == header.UDPProtocolNumber && len(udp) >= header.UDPMinimumSize {
+		udp.SetChecksum(0)
+		udp.SetChecksum(^checksum.Checksum(udp, header.PseudoHeaderChecksum(header.UDPProtocolNumber, ip.SourceAddress(), ip.DestinationAddress(), uint16(len(udp)))))
+	} else if tcp := header.TCP(ip.Payload()); len(tcp) >= header.TCPMinimumSize {
 		tcp.SetChecksum(0)
 		tcp.SetChecksum(^checksum.Checksum(tcp, header.PseudoHeaderChecksum(header.TCPProtocolNumber, ip.SourceAddress(), ip.DestinationAddress(), uint16(len(tcp)))))
 	}
@@ -104,8 +152,10 @@ func mend(frame []byte) {
 
 func FuzzJoin(f *testing.F) {
 	for _, ipv6 := range []bool{false, true} {
-		pair := porttest.Packet{IPv6: ipv6, Payload: porttest.Pattern(30)}.Segments(20)
-		f.Add(porttest.Bytes(pair[0]), porttest.Bytes(pair[1]))
+		for _, udp := range []bool{false, true} {
+			pair := porttest.Packet{IPv6: ipv6, UDP: udp, Payload: porttest.Pattern(30)}.Segments(20)
+			f.Add(porttest.Bytes(pair[0]), porttest.Bytes(pair[1]))
+		}
 	}
 	f.Fuzz(func(t *testing.T, a, b []byte) {
 		frames := []ports.Frame{{Body: slices.Clone(a)}, {Body: slices.Clone(b)}}

@@ -13,7 +13,7 @@ const (
 
 	tcpLen, tcpSequence, tcpAck, tcpOffset, tcpFlags, tcpWindow, tcpChecksum, tcpUrgent = 20, 4, 8, 12, 13, 14, 16, 18
 
-	udpLen, udpLength, udpChecksum = 8, 4, 6
+	udpLen, udpDestination, udpLength, udpChecksum = 8, 2, 4, 6
 )
 
 // IP protocol numbers.

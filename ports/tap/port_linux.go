@@ -25,7 +25,6 @@ type port struct {
 
 	out     outlet.Outlet
 	device  atomic.Pointer[device]
-	reader  sync.WaitGroup
 	closing sync.Once
 }
 
@@ -43,7 +42,7 @@ func (p *port) Start(r ports.Receiver) {
 	defer p.out.Leave()
 	p.watch.Start(p.check)
 	p.out.CheckLink(p.look)
-	p.reader.Go(p.read)
+	p.queue.source.Start(p.read)
 }
 
 func (p *port) check(cause linkwatch.Cause) {
@@ -76,7 +75,7 @@ func (p *port) Write(frames []ports.Frame) {
 	}
 	defer p.out.Leave()
 	d := p.device.Load()
-	egress.Write(p, egress.Link{MTU: d.mtu, Unsure: d.away, Header: p.queue.offload, Offload: p.queue.offload}, frames)
+	egress.Write(p, egress.Link{MTU: d.mtu, Unsure: d.away, Header: p.queue.offload, Offload: p.queue.offload, UDP: p.queue.udp}, frames)
 }
 
 // Send implements [egress.Device].
@@ -113,7 +112,6 @@ func (p *port) Close() (err error) {
 	p.closing.Do(func() {
 		p.out.Close()
 		err = p.queue.close()
-		p.reader.Wait()
 		p.watch.Close()
 	})
 	return err

@@ -8,10 +8,16 @@ import (
 	"github.com/songgao/water"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/offload"
 )
 
 const clonePath = "/dev/net/tun"
+
+const (
+	tcpOffloads = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6 | unix.TUN_F_TSO_ECN
+	udpOffloads = unix.TUN_F_USO4 | unix.TUN_F_USO6
+)
 
 // request says which TAP to open, and how.
 type request struct {
@@ -21,9 +27,10 @@ type request struct {
 
 // queue is an open descriptor of a TAP.
 type queue struct {
-	file    *os.File
+	source  poller.Reader
 	fd      int
 	offload bool // Frames carry a virtio-net header.
+	udp     bool // The kernel cuts UDP too, as it does from Linux 6.2 on.
 }
 
 // openQueue opens a TAP with offloads if they are wanted and the kernel has them.
@@ -35,7 +42,7 @@ func openQueue(r request) (queue, error) {
 	// Bind also where water is to take over: it leaks its descriptor if it
 	// meets a refusal itself.
 	if err = bind(fd, r); err == nil && r.offload && setOffloads(fd) == nil {
-		return queue{file: os.NewFile(uintptr(fd), clonePath), fd: fd, offload: true}, nil
+		return polled(queue{fd: fd, offload: true, udp: unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads|udpOffloads) == nil})
 	}
 	_ = unix.Close(fd)
 	if err != nil && !errors.Is(err, unix.EINVAL) {
@@ -62,7 +69,7 @@ func setOffloads(fd int) error {
 	if err := unix.IoctlSetPointerInt(fd, unix.TUNSETVNETHDRSZ, offload.HeaderLen); err != nil {
 		return err
 	}
-	return unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6|unix.TUN_F_TSO_ECN)
+	return unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads)
 }
 
 func openPlain(r request) (queue, error) {
@@ -76,16 +83,24 @@ func openPlain(r request) (queue, error) {
 	if err != nil {
 		return queue{}, err
 	}
-	q := queue{file: device.ReadWriteCloser.(*os.File)}
-	conn, err := q.file.SyscallConn()
-	if err == nil {
-		err = conn.Control(func(fd uintptr) { q.fd = int(fd) })
-	}
+	defer func() { _ = device.Close() }() // Only a copy is kept, which the Go runtime doesn't poll.
+	conn, err := device.ReadWriteCloser.(*os.File).SyscallConn()
 	if err != nil {
-		return queue{}, errors.Join(err, device.Close())
+		return queue{}, err
 	}
-	unix.CloseOnExec(q.fd)
+	var q queue
+	if closed := conn.Control(func(fd uintptr) { q.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) }); closed != nil || err != nil {
+		return queue{}, errors.Join(closed, err)
+	}
 	q.clearOffloads()
+	return polled(q)
+}
+
+// polled gives a queue its source, or closes it.
+func polled(q queue) (_ queue, err error) {
+	if q.source, err = poller.Open(q.fd); err != nil {
+		return queue{}, errors.Join(err, unix.Close(q.fd))
+	}
 	return q, nil
 }
 
@@ -113,9 +128,9 @@ func (q queue) name() (string, error) {
 }
 
 func (q queue) close() error {
-	if q.file == nil {
+	if q.source == nil {
 		return nil
 	}
 	q.clearOffloads()
-	return q.file.Close()
+	return q.source.Close()
 }

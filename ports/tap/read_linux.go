@@ -4,6 +4,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/pool"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 	"github.com/rbridge/rbridge/ports/offload"
@@ -18,54 +19,49 @@ type batch struct {
 
 var batches pool.Of[batch]
 
-// read delivers frames until the port is closed or the device deleted.
-func (p *port) read() {
-	_ = sysio.ReadLoop(p.queue.file, p.drain) // Every error means one of the two.
-	p.out.Gone()
-}
-
-// drain delivers all waiting frames, and reports whether more can come.
-func (p *port) drain(fd int) bool {
+// read delivers a batch of the waiting frames.
+func (p *port) read(one bool) poller.Batch {
 	b := batches.Get()
 	defer batches.Put(b)
-	for turn := (sysio.Turn{}); p.out.Enter(); turn.Share() {
-		frames, errno := p.fill(b, fd)
-		p.deliver(frames)
-		p.out.Leave()
-		if errno != 0 {
-			return errno == unix.EAGAIN
-		}
+	frames := b.frames[:]
+	if one {
+		frames = frames[:1]
 	}
-	return false
+	count, bytes, errno := p.fill(frames, b.data[:])
+	p.deliver(frames[:count])
+	result := poller.Batch{Frames: count, Bytes: bytes, Full: errno == 0, Ended: errno != 0 && errno != unix.EAGAIN}
+	if result.Ended {
+		p.out.Gone() // The device was deleted.
+	}
+	return result
 }
 
-// fill reads until the batch is full or a read fails.
-func (p *port) fill(b *batch, fd int) ([]ports.Frame, unix.Errno) {
-	count, room := 0, b.data[:]
-	for range b.frames {
+// fill reads until frames or room is used up, or a read fails.
+func (p *port) fill(frames []ports.Frame, room []byte) (count, bytes int, errno unix.Errno) {
+	for range frames {
 		if len(room) < sysio.MaxMessage {
 			break
 		}
-		n, errno := sysio.Read(fd, room[:sysio.MaxMessage])
+		n, errno := sysio.Read(p.queue.fd, room[:sysio.MaxMessage])
 		switch {
 		case errno == unix.EINVAL: // The kernel had no virtio-net header for it.
 			p.Dropped(ports.DropBadOffload, 1)
 			continue
 		case errno != 0:
-			return b.frames[:count], errno
+			return count, bytes, errno
 		case n >= sysio.MaxMessage:
 			p.Dropped(ports.DropTruncated, 1)
 			continue
 		case !p.queue.offload:
-			b.frames[count] = ports.Frame{Body: room[:n:n]}
-		case !offload.Decode(&b.frames[count], room[:n:n]):
+			frames[count] = ports.Frame{Body: room[:n:n]}
+		case !offload.Decode(&frames[count], room[:n:n]):
 			p.Dropped(ports.DropBadOffload, 1)
 			continue
 		}
 		const cacheLine = 64
-		count, room = count+1, room[(n+cacheLine-1)&^(cacheLine-1):]
+		count, bytes, room = count+1, bytes+n, room[(n+cacheLine-1)&^(cacheLine-1):]
 	}
-	return b.frames[:count], 0
+	return count, bytes, 0
 }
 
 func (p *port) deliver(frames []ports.Frame) {

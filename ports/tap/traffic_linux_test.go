@@ -1,8 +1,13 @@
 package tap_test
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
+	"net"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 
@@ -50,8 +55,39 @@ func bridged(t *testing.T) (a, b ports.Port) {
 	return a, b
 }
 
+func TestJoinedDatagramsReachAGuestOneByOne(t *testing.T) {
+	for _, plain := range []bool{false, true} {
+		host, a, b := nstest.New(t), porttest.Prompt(t), porttest.Prompt(t)
+		porttest.Splice(t,
+			porttest.In(t, host, tap.Open, tap.Config{Name: "a"}), porttest.In(t, host, tap.Open, tap.Config{Name: "b", NoOffload: plain}))
+		host.Move("a", a)
+		host.Move("b", b)
+		a.Up("a", "10.0.0.1/24", "fd00::1/64")
+		b.Up("b", "10.0.0.2/24", "fd00::2/64")
+		for _, address := range []string{"10.0.0.2:9", "[fd00::2]:9"} {
+			in := porttest.In(t, b, func(at string) (net.PacketConn, error) { return net.ListenPacket("udp", at) }, address)
+			out := porttest.In(t, a, func(to string) (net.Conn, error) { return net.Dial("udp", to) }, address)
+			must(t, in.SetDeadline(time.Now().Add(porttest.Patience)))
+			for _, burst := range []int{1, 100, 100} { // The first resolves the address.
+				sent := slices.Collect(slices.Chunk(porttest.Pattern(burst*20-7), 20))
+				for _, payload := range sent {
+					_, err := out.Write(payload)
+					must(t, err)
+				}
+				for i, want := range sent {
+					got := make([]byte, 2000)
+					if n, _, err := in.ReadFrom(got); err != nil || !bytes.Equal(got[:n], want) {
+						t.Fatalf("%s: datagram %d is %x, %v; want %x", address, i, got[:n], err, want)
+					}
+				}
+			}
+			must(t, errors.Join(in.Close(), out.Close()))
+		}
+	}
+}
+
 func TestSegmentsCrossTheKernelAsOneFrame(t *testing.T) {
-	for _, p := range []porttest.Packet{{}, {IPv6: true}, {Tags: 1}} {
+	for _, p := range []porttest.Packet{{}, {IPv6: true}, {Tags: 1}, {UDP: true}, {UDP: true, IPv6: true}} {
 		a, b := bridged(t)
 		porttest.Record(t, a)
 		out := porttest.Record(t, b)

@@ -24,7 +24,6 @@ type hub struct {
 	addr          netip.AddrPort
 	data, control udp.Socket // They may be the same.
 	watch         *linkwatch.Watch
-	readers       sync.WaitGroup
 
 	mu     sync.Mutex   // Guards lanes, and changes of mtu and roster.
 	mtu    atomic.Int64 // The least that a user has configured, or zero.
@@ -46,7 +45,7 @@ func newHub(owner *Sockets, local netip.AddrPort) (*hub, error) {
 	sockets := h.endpoint.Sockets()
 	h.addr, h.data, h.control = h.endpoint.Addr(), sockets[0], sockets[len(sockets)-1]
 	for _, socket := range sockets {
-		h.readers.Go(func() { socket.Read((&reader{hub: h}).handle) })
+		socket.Start((&reader{hub: h}).handle)
 	}
 	h.watch.Start(h.underlayChanged)
 	return h, nil
@@ -109,7 +108,6 @@ func (h *hub) close() error {
 	for _, socket := range h.endpoint.Sockets() {
 		errs = append(errs, socket.Close())
 	}
-	h.readers.Wait()
 	for _, lanes := range h.lanes {
 		for _, lane := range lanes {
 			errs = append(errs, lane.Close())

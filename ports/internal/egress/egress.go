@@ -1,5 +1,5 @@
 // Package egress turns frames into what a kernel Ethernet device accepts. It
-// leaves offloads to the kernel where it can, joins TCP segments, and does the
+// leaves offloads to the kernel where it can, joins segments, and does the
 // rest in software.
 package egress
 
@@ -30,6 +30,8 @@ type Link struct {
 	Header bool
 	// Offload is true if that header may ask for work.
 	Offload bool
+	// UDP is true if that work may be the cutting of UDP.
+	UDP bool
 }
 
 type writer struct {
@@ -45,7 +47,7 @@ var writers pool.Of[writer]
 // Write sends frames to a device, in order.
 func Write(device Device, link Link, frames []ports.Frame) {
 	w := writers.Get()
-	w.link, w.device = link, device
+	w.link, w.device, w.run.UDP = link, device, link.UDP
 	for len(frames) > 0 {
 		frames = frames[w.add(frames):]
 		if w.list.Full() {
@@ -68,7 +70,7 @@ func (w *writer) add(frames []ports.Frame) int {
 	if plain && w.link.Unsure {
 		limit = 0
 	}
-	inKernel := plain && w.link.Offload && f.Offload.Segment != ports.SegmentUDP
+	inKernel := plain && w.link.Offload && (w.link.UDP || f.Offload.Segment != ports.SegmentUDP)
 	fits := func(length int) bool { return limit == 0 || length <= limit }
 
 	if inKernel && fits(f.Len()) {

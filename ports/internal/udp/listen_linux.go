@@ -3,11 +3,11 @@ package udp
 import (
 	"errors"
 	"net/netip"
-	"os"
 
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 )
 
@@ -37,11 +37,23 @@ func Listen(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error) {
 	e := &endpoint{addr: netip.AddrPortFrom(local.Addr(), first.port()), sockets: []*socket{first}}
 	e.segments = first.set(unix.SOL_UDP, unix.UDP_SEGMENT, 0)
 	e.addUrgent(urgent)
-	for _, s := range e.sockets {
+	for i, s := range e.sockets {
 		s.set(unix.SOL_UDP, unix.UDP_GRO, 1)
 		s.set(unix.SOL_UDP, unix.UDP_NO_CHECK6_RX, 1) // Tunnels may omit the checksum (RFC 7348 §5).
 		sysio.CountOverruns(s.fd)
-		s.file = os.NewFile(uintptr(s.fd), "udp")
+		open := poller.Open
+		if i > 0 {
+			open = poller.OpenAlone
+		}
+		if err == nil {
+			s.reader, err = open(s.fd)
+		}
+	}
+	if err != nil {
+		for _, s := range e.sockets {
+			_ = s.Close()
+		}
+		return nil, err
 	}
 	return e, nil
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"strconv"
+	"sync"
 	"syscall"
 	"time"
 
@@ -16,7 +17,10 @@ import (
 )
 
 // portable is a socket of package net, and an endpoint with only that socket.
-type portable struct{ conn *net.UDPConn }
+type portable struct {
+	conn    *net.UDPConn
+	reading *sync.WaitGroup
+}
 
 // maxWait bounds a send, which package net would let wait for room without end.
 const maxWait = 5 * time.Millisecond
@@ -45,12 +49,16 @@ func listenPortable(local netip.AddrPort) (portable, error) {
 			break
 		}
 	}
-	return portable{conn}, nil
+	return portable{conn, new(sync.WaitGroup)}, nil
 }
 
 func (p portable) Addr() netip.AddrPort { return unmap(p.conn.LocalAddr().(*net.UDPAddr).AddrPort()) }
 func (p portable) Sockets() []Socket    { return []Socket{p} }
-func (p portable) Close() error         { return p.conn.Close() }
+
+func (p portable) Close() error {
+	defer p.reading.Wait()
+	return p.conn.Close()
+}
 
 // Package net offers none of these.
 func (portable) Segments() bool { return false }
@@ -66,7 +74,9 @@ func (p portable) Sender(int) (Socket, error) {
 	return sender, nil
 }
 
-func (p portable) Read(handle func([]Datagram)) {
+func (p portable) Start(handle func([]Datagram)) { p.reading.Go(func() { p.read(handle) }) }
+
+func (p portable) read(handle func([]Datagram)) {
 	b, batch := new(buffer), make([]Datagram, 1)
 	var zone string
 	var scope uint32

@@ -3,21 +3,18 @@ package udp
 import (
 	"encoding/binary"
 	"net/netip"
-	"os"
-	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ports/internal/gather"
+	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 )
 
 type socket struct {
-	fd   int
-	ipv6 bool     // It serves IPv4 too, with mapped addresses.
-	file *os.File // Nil if the socket only sends.
-
-	closing atomic.Bool // Ends a Read that a flood would keep busy.
+	fd     int
+	ipv6   bool          // It serves IPv4 too, with mapped addresses.
+	reader poller.Reader // Nil if the socket only sends.
 }
 
 func bound(local netip.AddrPort, join bool) (*socket, error) {
@@ -79,9 +76,8 @@ func (s *socket) port() uint16 {
 }
 
 func (s *socket) Close() error {
-	s.closing.Store(true)
-	if s.file != nil {
-		return s.file.Close()
+	if s.reader != nil {
+		return s.reader.Close()
 	}
 	return unix.Close(s.fd)
 }
@@ -94,29 +90,26 @@ func (s *socket) Send(l *gather.List, messages []gather.Message, path *Path) (in
 	return box.Send(s.fd, l, messages, s.appendName(name[:0], path), s.appendLocal(control[:0], path))
 }
 
-func (s *socket) Read(handle func([]Datagram)) {
+func (s *socket) Start(handle func([]Datagram)) {
 	var overruns sysio.Overruns
 	batch := make([]Datagram, sysio.InboxLen)
-	_ = sysio.ReadLoop(s.file, func(fd int) bool { // It ends when the socket is closed.
+	s.reader.Start(func(bool) poller.Batch {
 		in := sysio.Inboxes.Get()
 		defer sysio.Inboxes.Put(in)
-		for turn := (sysio.Turn{}); !s.closing.Load(); turn.Share() {
-			n, _ := in.Receive(fd) // An unconnected socket has no errors to report.
-			for i := range n {
-				m := in.Message(i)
-				d := &batch[i]
-				*d = Datagram{Path: s.pathOf(m.Name, m.Control), Data: m.Data, Lost: overruns.Before(m.Control)}
-				d.Segment = len(d.Data)
-				if size := sysio.FindControl(m.Control, sysio.Control{Level: unix.SOL_UDP, Type: unix.UDP_GRO}, 4); size != nil {
-					d.Segment = int(binary.NativeEndian.Uint32(size))
-				}
+		n, _ := in.Receive(s.fd) // An unconnected socket has no errors to report.
+		result := poller.Batch{Frames: n, Full: n == sysio.InboxLen}
+		for i := range n {
+			m := in.Message(i)
+			d := &batch[i]
+			*d = Datagram{Path: s.pathOf(m.Name, m.Control), Data: m.Data, Lost: overruns.Before(m.Control)}
+			d.Segment = len(d.Data)
+			if size := sysio.FindControl(m.Control, sysio.Control{Level: unix.SOL_UDP, Type: unix.UDP_GRO}, 4); size != nil {
+				d.Segment = int(binary.NativeEndian.Uint32(size))
 			}
-			handle(batch[:n])
-			clear(batch[:n])
-			if n < sysio.InboxLen {
-				return true // The queue was empty, which saves a call to be told so.
-			}
+			result.Bytes += len(d.Data)
 		}
-		return false
+		handle(batch[:n])
+		clear(batch[:n])
+		return result
 	})
 }

@@ -39,8 +39,8 @@ type Datagram struct {
 
 // Socket is a bound socket.
 type Socket interface {
-	// Read passes batches to handle until the socket is closed.
-	Read(handle func([]Datagram))
+	// Start passes batches to handle, in the background, until Close has returned.
+	Start(handle func([]Datagram))
 	// Send sends messages, whose parts are in l, without waiting. It returns
 	// how many it sent, and if that is not all, why the next one failed. It
 	// must not overlap Close.
