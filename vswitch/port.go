@@ -120,7 +120,11 @@ func (p *port) Receive(frames []ports.Frame) {
 		p.Dropped(ports.DropLinkDown, len(frames))
 		return
 	}
+	large := len(frames) > 1 && p.sw.macs.IsLarge()
 	for i := range frames {
+		if large && i%warmFrames == 0 {
+			b.warm(in, frames[i:min(i+warmFrames, len(frames))])
+		}
 		b.receive(in, &frames[i])
 	}
 }
