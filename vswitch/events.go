@@ -64,31 +64,19 @@ func (s *Switch) emitMove(k mactable.Key, outcome mactable.Outcome, to ether.Pla
 }
 
 // emitRouting reports what IS-IS did between two views.
-func (s *Switch) emitRouting(events []isis.Event, neighbors func() []isis.Neighbor, before, after *view) {
-	if len(events) == 0 || len(s.events.all()) == 0 {
-		return
-	}
-	known := neighbors()
+func (s *Switch) emitRouting(events []isis.Event, before, after *view) {
 	for _, e := range events {
 		if e.Kind == isis.NicknameChanged {
 			s.emit(Event{Kind: EventNickname, Nickname: e.Nickname})
 			continue
 		}
-		out := Event{Kind: EventAdjacencyUp, Cause: string(e.Cause), Neighbor: Where{Nickname: e.Nickname}}
+		out := Event{Kind: EventAdjacencyUp, Cause: string(e.Cause), Neighbor: Where{Nickname: e.Nickname, Switch: e.Name}}
 		if e.Kind == isis.AdjacencyDown {
 			out.Kind = EventAdjacencyDown
 		}
 		for _, v := range []*view{before, after} {
 			if l := v.link(e.Neighbor.Port); l != nil {
 				out.Port = l.spec.Name
-			}
-			if route := v.table.Routes[e.Nickname]; route != nil {
-				out.Neighbor.Switch = route.Name
-			}
-		}
-		for _, n := range known {
-			if n.System == e.System && n.Name != "" {
-				out.Neighbor.Switch = n.Name
 			}
 		}
 		s.emit(out)

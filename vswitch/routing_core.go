@@ -89,7 +89,7 @@ func (c *core) act(out isis.Output, now time.Time) {
 			return slices.Contains(out.HandedOver, at.Switch)
 		})
 	}
-	r.sw.emitRouting(out.Events, c.isis.Neighbors, before, r.sw.view.Load())
+	r.sw.emitRouting(out.Events, before, r.sw.view.Load())
 	if len(out.Frames) == 0 {
 		return
 	}

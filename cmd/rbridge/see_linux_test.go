@@ -122,7 +122,7 @@ func TestEventsAsTextAndJSON(t *testing.T) {
 
 	text.Stop()
 	mustMatch(t, text.Log(),
-		`^\d\d:\d\d:\d\d\.\d{3} adjacency-up +(right \()?0x\w{4}\)? on link$`, `port-added +vm0$`, `port-up +vm0$`, `port-removed +vm2$`,
+		`^\d\d:\d\d:\d\d\.\d{3} adjacency-up +right \(0x\w{4}\) on link$`, `port-added +vm0$`, `port-up +vm0$`, `port-removed +vm2$`,
 		`duplicate +vlan:1 10.0.0.1 held by `+a.MAC.String()+` at vm0 and `+twin.MAC.String()+` at vm2$`,
 		`mac-moved +vlan:1 `+a.MAC.String()+` to vm3$`, `adjacency-down right \(0x\w{4}\) on link: the neighbor shut down$`)
 

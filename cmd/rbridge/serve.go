@@ -90,7 +90,11 @@ func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
 		d.log.Info("serving metrics", "address", metrics.Addr())
 	}
 	status := d.sw.Status()
-	d.log.Info("running", "name", status.Name, "nickname", status.Nickname, "system", status.System, "control", cfg.Control)
+	log := d.log.With("name", status.Name)
+	if !status.Endnode {
+		log = log.With("nickname", status.Nickname)
+	}
+	log.Info("running", "system", status.System, "control", cfg.Control)
 	return nil
 }
 

@@ -1,8 +1,6 @@
 package isis
 
 import (
-	"context"
-	"log/slog"
 	"slices"
 	"time"
 
@@ -23,6 +21,7 @@ type adjacency struct {
 
 	state State
 	since time.Time
+	name  string // As last reported.
 
 	// From the neighbor's last hello.
 	nickname ether.Nickname
@@ -196,33 +195,11 @@ func (a *adjacency) enter(state State, cause Cause, now time.Time) {
 		}
 	}
 	if wasUp != a.isUp() {
-		a.announce(cause)
+		a.announce(cause, now)
 	}
 	if !wasTwoWay || !a.isTwoWay() {
 		a.port.greetSoon(now)
 	}
-}
-
-// announce reports that the adjacency entered or left the Report state.
-func (a *adjacency) announce(cause Cause) {
-	in := a.port.in
-	event := Event{Kind: AdjacencyUp, Neighbor: a.farEnd(), System: a.system, Nickname: a.nickname, Cause: cause}
-	attrs := []any{"port", a.port.Name, "system", a.system, "nickname", a.nickname}
-	in.computation.due = true
-	if a.isUp() {
-		in.counters.Inc(adjacenciesUp)
-		in.log.Info("adjacency up", attrs...)
-	} else {
-		event.Kind = AdjacencyDown
-		in.computation.urgent = true // No Table may lead to a lost neighbor.
-		in.counters.Inc(adjacenciesDown)
-		level := slog.LevelWarn
-		if cause == CauseGoodbye || cause == CauseLinkDown {
-			level = slog.LevelInfo
-		}
-		in.log.Log(context.Background(), level, "adjacency down", append(attrs, "cause", string(cause))...)
-	}
-	in.out.Events = append(in.out.Events, event)
 }
 
 // remove deletes the entry. The caller then updates the port.

@@ -89,7 +89,7 @@ func (p *port) appoint(now time.Time) {
 	if !appointed.Equal(p.appointed) || contested != p.contested || !slices.Equal(appointments, p.appointments) {
 		p.greetSoon(now)
 	}
-	if !appointed.Equal(p.appointed) && p.isActive() && (contested || p.contested) && p.logs.Allow(now) {
+	if !appointed.Equal(p.appointed) && p.isActive() && (contested || p.contested) && len(p.adjacencies) > 0 && p.logs.Allow(now) {
 		p.in.log.Info("forwarder changed on a shared link", "port", p.Name,
 			"forwards", appointed.String(), "yields", p.VLANs.Without(appointed).String())
 	}

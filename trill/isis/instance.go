@@ -30,6 +30,7 @@ type Instance struct {
 	trillPorts []*port                // Sorted by ID.
 	peered     map[ether.PortID]*port // Those that hear a peer.
 	changed    []*port                // Those whose Link may be out of date.
+	unnamed    []*adjacency           // Up, but yet to be reported.
 	greeting   []*port                // Those with hellos due.
 
 	db        *lsdb.DB[*advert]
@@ -149,6 +150,7 @@ func (in *Instance) Advance(now time.Time) Output {
 		p.greet(now)
 	}
 	in.greeting = nil
+	in.reportNamed(now)
 	return in.flush(now)
 }
 

@@ -67,6 +67,8 @@ type Event struct {
 	// Neighbor and System name the far end of an adjacency.
 	Neighbor trill.Neighbor
 	System   trill.SystemID
+	// Name is the neighbor's, if it is known: text from the network.
+	Name string
 	// Nickname is the neighbor's, or this switch's new one.
 	Nickname ether.Nickname
 	// Cause says why an adjacency went down.
