@@ -1,10 +1,8 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
-	"encoding/binary"
 	"fmt"
 	"io"
 	"os"
@@ -17,6 +15,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/pcapng"
 	"github.com/rbridge/rbridge/internal/render"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
@@ -95,21 +94,14 @@ func switchNames(ctx context.Context, sw *control.Client) render.Names {
 // copyBlocks copies whole pcapng blocks, so that a capture that is stopped
 // halfway through one still leaves a good file.
 func copyBlocks(w io.Writer, stream io.Reader) error {
-	const headerLen, maxLen = 8, 1 << 20
-	r := bufio.NewReaderSize(stream, maxLen)
-	for {
-		header, err := r.Peek(headerLen)
+	for r := pcapng.NewReader(stream); ; {
+		block, err := r.Block()
+		if err == nil {
+			_, err = w.Write(block)
+		}
 		if err != nil {
 			return err
 		}
-		block, err := r.Peek(max(headerLen, int(binary.LittleEndian.Uint32(header[4:]))))
-		if err != nil {
-			return err
-		}
-		if _, err := w.Write(block); err != nil {
-			return err
-		}
-		_, _ = r.Discard(len(block)) // It is in the buffer.
 	}
 }
 

@@ -7,9 +7,8 @@ import (
 	"io"
 	"strings"
 
-	"github.com/google/gopacket/pcapgo"
-
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/pcapng"
 	"github.com/rbridge/rbridge/internal/printable"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch"
@@ -27,25 +26,16 @@ func (names Names) title(n ether.Nickname) string {
 
 // Capture prints a line for each frame of a pcapng stream, until that ends.
 func Capture(w io.Writer, stream io.Reader, names Names) error {
-	r, err := pcapgo.NewNgReader(stream, pcapgo.DefaultNgReaderOptions)
-	for err == nil {
-		err = printNext(w, r, names)
+	for r := pcapng.NewReader(stream); ; {
+		f, err := r.Frame()
+		if err == nil {
+			_, err = fmt.Fprintf(w, "%s %s %s, %d bytes\n",
+				f.Time.Format(clock+"000"), printable.String(f.Interface), describeFrame(f.Data, names), len(f.Data))
+		}
+		if err != nil {
+			return err
+		}
 	}
-	return err
-}
-
-func printNext(w io.Writer, r *pcapgo.NgReader, names Names) error {
-	data, info, err := r.ZeroCopyReadPacketData()
-	if err != nil {
-		return err
-	}
-	port, err := r.Interface(info.InterfaceIndex)
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Fprintf(w, "%s %s %s, %d bytes\n",
-		info.Timestamp.Local().Format(clock+"000"), printable.String(port.Name), describeFrame(data, names), len(data))
-	return err
 }
 
 func describeFrame(frame []byte, names Names) string {

@@ -5,124 +5,118 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/rbridge/rbridge/ether"
 )
 
 const malformed = " malformed"
 
-// describePayload sums up what a guest sent. It decodes only the layers that it
-// prints: gopacket's others allocate whatever a packet's counts ask for.
+// describePayload sums up what a guest sent.
 func describePayload(etherType ether.Type, payload []byte) string {
 	switch etherType {
 	case ether.TypeARP, ether.TypeRARP:
 		return describeARP(payload)
 	case ether.TypeIPv4:
-		var ip layers.IPv4
-		if !decode(&ip, payload) {
+		ip := header.IPv4(payload)
+		if !ip.IsValid(len(ip)) {
 			return "IPv4" + malformed
 		}
-		if ip.FragOffset != 0 {
-			return fmt.Sprintf("%v > %v %s fragment", ip.SrcIP, ip.DstIP, protocolName(ip.Protocol))
+		if ip.FragmentOffset() != 0 {
+			return describeEnds(ip, ip.TransportProtocol()) + " fragment"
 		}
-		return describeIP(ip.SrcIP, ip.DstIP, ip.Protocol, ip.Payload)
+		return describeEnds(ip, ip.TransportProtocol()) + describeTransport(ip.TransportProtocol(), ip.Payload())
 	case ether.TypeIPv6:
-		var ip layers.IPv6
-		if !decode(&ip, payload) {
+		ip := header.IPv6(payload)
+		if !ip.IsValid(len(ip)) {
 			return "IPv6" + malformed
 		}
-		if ip.HopByHop != nil {
-			ip.NextHeader = ip.HopByHop.NextHeader
+		protocol, rest := ip.TransportProtocol(), ip.Payload()
+		// Listener reports have a hop-by-hop header.
+		if protocol == 0 && len(rest) >= 8 && len(rest) >= 8+8*int(rest[1]) {
+			protocol, rest = tcpip.TransportProtocolNumber(rest[0]), rest[8+8*int(rest[1]):]
 		}
-		return describeIP(ip.SrcIP, ip.DstIP, ip.NextHeader, ip.Payload)
+		return describeEnds(ip, protocol) + describeTransport(protocol, rest)
 	}
 	return fmt.Sprintf("type %#04x", uint16(etherType))
 }
 
-type decoder interface {
-	DecodeFromBytes([]byte, gopacket.DecodeFeedback) error
+var protocolNames = map[tcpip.TransportProtocolNumber]string{
+	1: "ICMPv4", 2: "IGMP", 6: "TCP", 17: "UDP", 44: "fragment", 47: "GRE", 50: "ESP", 58: "ICMPv6", 89: "OSPF", 112: "VRRP", 132: "SCTP",
 }
 
-// decode survives the panics of gopacket's decoders on bad lengths.
-func decode(layer decoder, data []byte) (ok bool) {
-	defer func() { _ = recover() }()
-	return layer.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil
+func describeEnds(ip header.Network, protocol tcpip.TransportProtocolNumber) string {
+	return fmt.Sprintf("%v > %v %s", ip.SourceAddress(), ip.DestinationAddress(), cmp.Or(protocolNames[protocol], "protocol "+number(protocol)))
 }
 
-func protocolName(p layers.IPProtocol) string {
-	if p.LayerType() == gopacket.LayerTypeZero {
-		return "protocol " + number(p)
-	}
-	return p.String()
+var icmpv4Names = map[header.ICMPv4Type]string{
+	header.ICMPv4EchoReply: "EchoReply", header.ICMPv4DstUnreachable: "DestinationUnreachable", header.ICMPv4Redirect: "Redirect",
+	header.ICMPv4Echo: "EchoRequest", header.ICMPv4TimeExceeded: "TimeExceeded",
 }
 
-func describeIP(src, dst net.IP, protocol layers.IPProtocol, payload []byte) string {
-	text := fmt.Sprintf("%v > %v %s", src, dst, protocolName(protocol))
+// describeTransport returns what follows the protocol's name.
+func describeTransport(protocol tcpip.TransportProtocolNumber, payload []byte) string {
 	switch protocol {
-	case layers.IPProtocolTCP:
-		if l := new(layers.TCP); decode(l, payload) {
-			flags := words(when(l.SYN, "SYN"), when(l.FIN, "FIN"), when(l.RST, "RST"), when(l.PSH, "PSH"), when(l.ACK, "ACK"))
-			return fmt.Sprintf("%s %d > %d %s", text, l.SrcPort, l.DstPort, flags)
+	case header.TCPProtocolNumber:
+		if tcp := header.TCP(payload); len(tcp) >= header.TCPMinimumSize {
+			has := tcp.Flags().Contains
+			return fmt.Sprintf(" %d > %d %s", tcp.SourcePort(), tcp.DestinationPort(), words(
+				when(has(header.TCPFlagSyn), "SYN"), when(has(header.TCPFlagFin), "FIN"), when(has(header.TCPFlagRst), "RST"),
+				when(has(header.TCPFlagPsh), "PSH"), when(has(header.TCPFlagAck), "ACK")))
 		}
-	case layers.IPProtocolUDP:
-		if l := new(layers.UDP); decode(l, payload) {
-			return fmt.Sprintf("%s %d > %d", text, l.SrcPort, l.DstPort)
+	case header.UDPProtocolNumber:
+		if udp := header.UDP(payload); len(udp) >= header.UDPMinimumSize {
+			return fmt.Sprintf(" %d > %d", udp.SourcePort(), udp.DestinationPort())
 		}
-	case layers.IPProtocolICMPv4:
-		if l := new(layers.ICMPv4); decode(l, payload) {
-			return text + " " + l.TypeCode.String()
+	case header.ICMPv4ProtocolNumber:
+		if icmp := header.ICMPv4(payload); len(icmp) >= header.ICMPv4MinimumSize {
+			return " " + cmp.Or(icmpv4Names[icmp.Type()], "type "+number(icmp.Type()))
 		}
-	case layers.IPProtocolICMPv6:
-		if l := new(layers.ICMPv6); decode(l, payload) {
-			return text + " " + describeICMPv6(l)
+	case header.ICMPv6ProtocolNumber:
+		if len(payload) >= header.ICMPv6MinimumSize {
+			return " " + describeICMPv6(payload)
 		}
 	default:
-		return text
+		return ""
 	}
-	return text + malformed
+	return malformed
 }
 
-// listenerMessages are those of MLD, for which gopacket has no names.
-var listenerMessages = map[uint8]string{
-	layers.ICMPv6TypeMLDv1MulticastListenerQueryMessage:    "MulticastListenerQuery",
-	layers.ICMPv6TypeMLDv1MulticastListenerReportMessage:   "MulticastListenerReport",
-	layers.ICMPv6TypeMLDv1MulticastListenerDoneMessage:     "MulticastListenerDone",
-	layers.ICMPv6TypeMLDv2MulticastListenerReportMessageV2: "MulticastListenerReport",
+var icmpv6Names = map[header.ICMPv6Type]string{
+	header.ICMPv6DstUnreachable: "DestinationUnreachable", header.ICMPv6PacketTooBig: "PacketTooBig", header.ICMPv6TimeExceeded: "TimeExceeded",
+	header.ICMPv6EchoRequest: "EchoRequest", header.ICMPv6EchoReply: "EchoReply", header.ICMPv6RedirectMsg: "Redirect",
+	header.ICMPv6RouterSolicit: "RouterSolicitation", header.ICMPv6RouterAdvert: "RouterAdvertisement",
+	header.ICMPv6NeighborSolicit: "NeighborSolicitation", header.ICMPv6NeighborAdvert: "NeighborAdvertisement",
+	header.ICMPv6MulticastListenerQuery: "MulticastListenerQuery", header.ICMPv6MulticastListenerDone: "MulticastListenerDone",
+	header.ICMPv6MulticastListenerReport: "MulticastListenerReport", header.ICMPv6MulticastListenerV2Report: "MulticastListenerReport",
 }
 
-func describeICMPv6(m *layers.ICMPv6) string {
-	name := cmp.Or(listenerMessages[m.TypeCode.Type()], m.TypeCode.String())
-	switch m.TypeCode.Type() {
-	case layers.ICMPv6TypeNeighborSolicitation:
-		if l := new(layers.ICMPv6NeighborSolicitation); decode(l, m.Payload) {
-			return name + " " + l.TargetAddress.String()
-		}
-	case layers.ICMPv6TypeNeighborAdvertisement:
-		if l := new(layers.ICMPv6NeighborAdvertisement); decode(l, m.Payload) {
-			return name + " " + l.TargetAddress.String() + when(l.Router(), " router")
-		}
-	default:
+func describeICMPv6(m header.ICMPv6) string {
+	name := cmp.Or(icmpv6Names[m.Type()], "type "+number(m.Type()))
+	switch {
+	case m.Type() != header.ICMPv6NeighborSolicit && m.Type() != header.ICMPv6NeighborAdvert:
 		return name
+	case len(m.MessageBody()) < header.NDPNAMinimumSize:
+		return name + malformed
 	}
-	return name + malformed
+	body := header.NDPNeighborAdvert(m.MessageBody()) // A solicitation has its target in the same place.
+	return name + " " + body.TargetAddress().String() + when(m.Type() == header.ICMPv6NeighborAdvert && body.RouterFlag(), " router")
 }
 
-func describeARP(payload []byte) string {
+func describeARP(a header.ARP) string {
 	const reverseRequest = 3
-	var a layers.ARP
-	if !decode(&a, payload) || len(a.SourceHwAddress) != len(ether.MAC{}) || len(a.SourceProtAddress) != net.IPv4len {
+	if !a.IsValid() {
 		return "ARP" + malformed
 	}
-	sender, target := net.IP(a.SourceProtAddress), net.IP(a.DstProtAddress)
-	switch a.Operation {
-	case layers.ARPRequest:
+	sender, target := net.IP(a.ProtocolAddressSender()), net.IP(a.ProtocolAddressTarget())
+	switch a.Op() {
+	case header.ARPRequest:
 		return fmt.Sprintf("ARP who has %v, tell %v", target, sender)
-	case layers.ARPReply:
-		return fmt.Sprintf("ARP %v is at %v", sender, net.HardwareAddr(a.SourceHwAddress))
+	case header.ARPReply:
+		return fmt.Sprintf("ARP %v is at %v", sender, net.HardwareAddr(a.HardwareAddressSender()))
 	case reverseRequest:
-		return fmt.Sprintf("RARP who is %v", net.HardwareAddr(a.DstHwAddress))
+		return fmt.Sprintf("RARP who is %v", net.HardwareAddr(a.HardwareAddressTarget()))
 	}
-	return fmt.Sprintf("ARP operation %d", a.Operation)
+	return fmt.Sprintf("ARP operation %d", a.Op())
 }

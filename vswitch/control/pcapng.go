@@ -3,10 +3,7 @@ package control
 import (
 	"io"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
-	"github.com/google/gopacket/pcapgo"
-
+	"github.com/rbridge/rbridge/internal/pcapng"
 	"github.com/rbridge/rbridge/vswitch"
 )
 
@@ -14,8 +11,9 @@ import (
 // like "vm0 in" and "vm0 out". Before those comes one with the switch's name and
 // no frames, since a reader wants an interface before it starts.
 type captureFile struct {
-	*pcapgo.NgWriter
-	interfaces map[direction]int
+	w          io.Writer
+	blocks     []byte // Yet to be written.
+	interfaces map[direction]pcapng.Interface
 }
 
 type direction struct {
@@ -23,34 +21,34 @@ type direction struct {
 	sent bool
 }
 
-// maxInterfaces bounds a long capture of a switch whose ports come and go.
-// Frames of further ports go to the first interface.
-const maxInterfaces = 1 << 16
+const (
+	// maxInterfaces bounds a long capture of a switch whose ports come and go.
+	// Frames of further ports go to the first interface.
+	maxInterfaces = 1 << 16
+	flushAt       = 32 << 10
+)
 
-func newCaptureFile(w io.Writer, name string) (*captureFile, error) {
-	options := pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "rbridge"}}
-	writer, err := pcapgo.NewNgWriterInterface(w, ethernet(name), options)
-	return &captureFile{writer, map[direction]int{}}, err
+func newCaptureFile(w io.Writer, name string) *captureFile {
+	return &captureFile{w, pcapng.AppendInterface(pcapng.AppendSection(nil, "rbridge"), name), map[direction]pcapng.Interface{}}
 }
 
-func ethernet(name string) pcapgo.NgInterface {
-	const nanoseconds = 9
-	return pcapgo.NgInterface{Name: name, LinkType: layers.LinkTypeEthernet, TimestampResolution: nanoseconds}
-}
-
-func (f *captureFile) write(c vswitch.Captured) (err error) {
+func (f *captureFile) write(c vswitch.Captured) error {
 	d := direction{c.Port, c.Sent}
-	id, known := f.interfaces[d]
-	if !known && len(f.interfaces) < maxInterfaces {
+	if f.interfaces[d] == 0 && len(f.interfaces) < maxInterfaces {
 		name := c.Port + " in"
 		if c.Sent {
 			name = c.Port + " out"
 		}
-		if id, err = f.AddInterface(ethernet(name)); err != nil {
-			return err
-		}
-		f.interfaces[d] = id
+		f.blocks, f.interfaces[d] = pcapng.AppendInterface(f.blocks, name), pcapng.Interface(len(f.interfaces)+1)
 	}
-	info := gopacket.CaptureInfo{Timestamp: c.Time, CaptureLength: len(c.Data), Length: len(c.Data), InterfaceIndex: id}
-	return f.WritePacket(info, c.Data)
+	if f.blocks = pcapng.AppendFrame(f.blocks, f.interfaces[d], c.Time, c.Data); len(f.blocks) < flushAt {
+		return nil
+	}
+	return f.flush()
+}
+
+func (f *captureFile) flush() error {
+	_, err := f.w.Write(f.blocks)
+	f.blocks = f.blocks[:0]
+	return err
 }

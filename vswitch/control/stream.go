@@ -53,10 +53,8 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) {
 	}
 	defer feed.Close()
 	w.Header().Set("Content-Type", "application/x-pcapng")
-	file, err := newCaptureFile(w, s.sw.Status().Name)
-	if err == nil {
-		relay(r.Context(), w, feed, file.write, file.Flush)
-	}
+	file := newCaptureFile(w, s.sw.Status().Name)
+	relay(r.Context(), w, feed, file.write, file.flush)
 }
 
 // Events calls each for every event from now on, until it fails, ctx ends or the
