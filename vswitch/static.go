@@ -145,6 +145,9 @@ func (s *Switch) announce(p *port) {
 	b := s.newBatch()
 	defer b.finish()
 	for _, ip := range p.spec.IPs {
+		if ip.Is6() && ip.IsLinkLocalUnicast() {
+			continue // It may be a router's, and to say otherwise would delete guests' default route.
+		}
 		b.frame = frame{Packet: proxy.Announcement(p.spec.Untagged, ip, p.spec.MAC)}
 		b.bridge(&b.frame, p.place())
 	}
