@@ -93,7 +93,7 @@ func TestSilentStationAgesOut(t *testing.T) {
 }
 
 func TestStationMoves(t *testing.T) {
-	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+	campus.Run(t, func(_ *testing.T, c *campus.Campus) {
 		c.Line(3)
 		a, b := c.Host("rb1", ""), c.Host("rb2", "")
 		for _, sw := range []string{"rb2", "rb3", "rb1", "rb2"} {

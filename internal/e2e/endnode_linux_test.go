@@ -135,9 +135,10 @@ func TestAnUplinkCarriesOnlyTRILLAndRefusesForgeries(t *testing.T) {
 	})])
 	copy(forged[innerSrc:], stranger[:])
 	heard := sniff(t, plain.Namespace, plain.Dev)
+	before := edge.Counter("drop_endnode_source") // On a busy machine a first frame can outrun its hello.
 	_, err := wire.socket.Write(forged)
 	must(t, err)
-	bintest.Eventually(t, "the forgery to be counted", func() bool { return edge.Counter("drop_endnode_source") == 1 })
+	bintest.Eventually(t, "the forgery to be counted", func() bool { return edge.Counter("drop_endnode_source") > before })
 	a.reach(plain)
 	if n := heard.count(stranger[:]); n != 0 {
 		t.Errorf("the forgery arrived %d times", n)

@@ -81,12 +81,10 @@ func (s *sniffer) all() [][]byte {
 	return slices.Clone(s.frames)
 }
 
-// count returns the number of frames that hold some bytes.
+// count returns how often some bytes have come. One frame may be several datagrams.
 func (s *sniffer) count(mark []byte) (n int) {
 	for _, frame := range s.all() {
-		if bytes.Contains(frame, mark) {
-			n++
-		}
+		n += bytes.Count(frame, mark)
 	}
 	return n
 }

@@ -23,7 +23,7 @@ func TestThreeWayHandshake(t *testing.T) {
 	net.within(100*time.Millisecond, "both have a route", net.connected)
 	want(t, "states", slices.Compact(said), []pdu.ThreeWayState{pdu.ThreeWayDown, pdu.ThreeWayInitializing, pdu.ThreeWayUp})
 	want(t, "events", a.events, []Event{{
-		Kind: AdjacencyUp, Neighbor: trill.Neighbor{Port: 1, MAC: w.plugs[1].MAC}, System: b.config.System, Nickname: b.self(),
+		Kind: AdjacencyUp, Neighbor: trill.Neighbor{Port: 1, MAC: w.plugs[1].MAC}, System: b.config.System, Name: "rb2", Nickname: b.self(),
 	}})
 	n := w.plugs[0].heard()
 	want(t, "neighbor", []string{n.Name, string(n.State), n.BFD}, []string{"rb2", "up", "up"})

@@ -66,7 +66,7 @@ func (t *Tunnel) check(saysHello bool) error {
 	case t.Host == "" && !t.IsListener():
 		return errors.New("say who may join, like allow=192.0.2.0/24")
 	case t.Host != "" && t.IsListener():
-		return errors.New("allow= is for accepting peers; put it on a port of its own, vxlan:any,allow=...")
+		return errors.New("allow= is for accepting peers; put it on a port of its own, like vxlan:any,allow=192.0.2.0/24")
 	case t.IsListener() && !saysHello:
 		return errors.New("only TRILL peers and Smart Endnodes can be accepted; remove trill=off, or name each peer")
 	case peer.IsValid() && local.IsValid() && peer.Is4() != local.Is4():

@@ -56,7 +56,9 @@ func (l *loop) sleep() {
 	l.load.idle += time.Since(asleep)
 	// A frame is waiting, and most likely its reply will be. They go first.
 	l.woke = true
-	_ = l.serve() && l.serve()
+	if l.serve() {
+		l.serve()
+	}
 	l.woke = false
 	l.epoll.unpark()
 }

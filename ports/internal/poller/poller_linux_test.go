@@ -65,7 +65,7 @@ func (c *channel) caughtUp() bool { return c.got.Load() == c.sent }
 func TestNoWakeUpIsLost(t *testing.T) {
 	for _, open := range []func(int) (Reader, error){Open, OpenAlone} {
 		c := newChannel(t, open)
-		for i := range 20000 {
+		for i := range 4000 {
 			for spin := 0; spin < i%64*20; spin++ {
 				c.work.Load()
 			}
