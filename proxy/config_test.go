@@ -51,9 +51,7 @@ func TestReconfigureChangesOnlyWhatDiffers(t *testing.T) {
 	equal(t, "withdrawn", changes[0].Withdrawn && changes[0].IP == v4(2) && changes[1].Withdrawn && changes[1].IP == v4(5), true)
 
 	equal(t, "Bind over the configuration fails", b.Bind(static(1), epoch) != nil, true)
-	equal(t, "Unbind of the configuration", b.Unbind(vlan, v4(1), static(1).MAC), false)
-	equal(t, "Unbind with another MAC", b.Unbind(vlan, v4(3), static(1).MAC), false)
-	equal(t, "Unbind", b.Unbind(vlan, v4(3), static(3).MAC), true)
+	b.RemovePort(9)
 	b.mustForget(v4(3))
 }
 

@@ -13,7 +13,7 @@
 //     [Proxy.PortUp], [Proxy.RemovePort], [Proxy.SwitchGone].
 //   - For ESADI and directories: [Proxy.Import], [Proxy.Withdraw],
 //     [Proxy.NotFound], [Proxy.SetDirectory].
-//   - For the operator: [Proxy.Reconfigure], [Proxy.Bind], [Proxy.Unbind],
+//   - For the operator: [Proxy.Reconfigure], [Proxy.Bind],
 //     [Proxy.Bindings], [Proxy.Duplicates], [Proxy.Explain], [Proxy.Holds],
 //     [Proxy.Counters].
 package proxy

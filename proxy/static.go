@@ -28,19 +28,6 @@ func (p *Proxy) Bind(b Binding, now time.Time) error {
 	return nil
 }
 
-// Unbind removes what [Proxy.Bind] added, and reports whether it was there. The
-// MAC keeps a late call from removing the binding of the address's next owner.
-func (p *Proxy) Unbind(label ether.Label, ip netip.Addr, mac ether.MAC) bool {
-	p.mu.Lock()
-	defer p.unlock()
-	c := p.static(addressOf(label, ip))
-	if c == nil || c.configured || c.MAC != mac {
-		return false
-	}
-	p.remove(c)
-	return true
-}
-
 // Announcement returns the gratuitous ARP, or the unsolicited Neighbor
 // Advertisement with Override set and Router clear, that a host with a valid
 // address would send.

@@ -15,11 +15,15 @@ import (
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
-// wire joins two switches by a tunnel whose data frames the test carries itself.
 func wire(t testing.TB, a, b *vswitch.Switch) (atA, atB *recorder) {
+	return join(t, a, b, "trill=on", "trill=on")
+}
+
+// join lays a tunnel whose data frames the test carries itself.
+func join(t testing.TB, a, b *vswitch.Switch, settingsA, settingsB string) (atA, atB *recorder) {
 	atA, atB = &recorder{info: ports.Info{Tunnel: true}}, &recorder{info: ports.Info{Tunnel: true}}
-	atA.attach(t, a, "to-"+b.Status().Name, "trill=on")
-	atB.attach(t, b, "to-"+a.Status().Name, "trill=on")
+	atA.attach(t, a, "to-"+b.Status().Name, settingsA)
+	atB.attach(t, b, "to-"+a.Status().Name, settingsB)
 	for from, to := range map[*recorder]*recorder{atA: atB, atB: atA} {
 		from.mu.Lock()
 		from.forward = func(frames []ports.Frame) {

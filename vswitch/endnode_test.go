@@ -421,27 +421,12 @@ func TestTheEdgeKeepsNoTableForAnEndnode(t *testing.T) {
 	}
 }
 
-// directUplink joins an endnode to an edge by a link whose data frames the test carries.
-func directUplink(t testing.TB, node, edge *vswitch.Switch) (up, down *recorder) {
-	up, down = &recorder{}, &recorder{}
-	up.attach(t, node, "to-"+edge.Status().Name, "uplink=on")
-	down.attach(t, edge, "to-"+node.Status().Name, "smart=only")
-	for from, to := range map[*recorder]*recorder{up: down, down: up} {
-		from.mu.Lock()
-		from.forward = func(frames []ports.Frame) {
-			go to.receive(ports.Frame{Body: slices.Concat(frames[0].Head, frames[0].Body)})
-		}
-		from.mu.Unlock()
-	}
-	return up, down
-}
-
 func TestEndnodesKeepOffloadsAndAllocateNothing(t *testing.T) {
 	need.NoRace(t)
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		e1, rb1, rb2 := c.Endnode("e1"), c.Start("rb1"), c.Start("rb2")
 		guest, far := attachRecorder(t, e1, "guest", ""), attachRecorder(t, rb2, "far", "")
-		up, down := directUplink(t, e1, rb1)
+		up, down := join(t, e1, rb1, "uplink=on", "smart=only")
 		out, in := wire(t, rb1, rb2)
 		c.Wait(5 * time.Second)
 		guest.receive(tcpFrame(1, 2, 1, 0))

@@ -34,6 +34,9 @@ const (
 
 // Next waits for the next item. It returns [io.EOF] once the switch is closed.
 func (f *Feed[T]) Next(ctx context.Context) (item T, err error) {
+	if err := ctx.Err(); err != nil {
+		return item, err
+	}
 	var w weighed[T]
 	select {
 	case w = <-f.queue:

@@ -31,7 +31,6 @@ type cable struct {
 
 	mu        sync.Mutex
 	unplugged bool
-	filter    func(frame []byte) bool
 }
 
 // New returns both ends of a pipe, which describe themselves as info. If
@@ -69,7 +68,6 @@ func (p *Port) Write(frames []ports.Frame) {
 		switch {
 		case p.cable.tooBig(&whole):
 			p.receiver.Dropped(ports.DropTooBig, 1)
-		case p.cable.filter != nil && !p.cable.filter(whole.Body):
 		case len(p.peer.queue) == queueLen:
 			p.receiver.Dropped(ports.DropQueueFull, 1)
 		default:
@@ -98,12 +96,6 @@ func (p *Port) Close() error {
 // SetPlugged pulls the cable out or puts it back. Both ends see the link change.
 func (p *Port) SetPlugged(plugged bool) {
 	p.change(func() { p.cable.unplugged = !plugged })
-}
-
-// SetFilter shows each frame in either direction to pass, and silently loses
-// those for which it returns false. It must not call the pipe. Nil passes all.
-func (p *Port) SetFilter(pass func(frame []byte) bool) {
-	p.change(func() { p.cable.filter = pass })
 }
 
 // change applies a change and tells both ends if it altered the link.
