@@ -354,7 +354,7 @@ func TestAnEdgeThatStopsTellsEachEndnode(t *testing.T) {
 		var feeds []*vswitch.Feed[*vswitch.Event]
 		for _, node := range nodes {
 			feeds = append(feeds, must(node.Events()))
-			directUplink(t, node, edge)
+			join(t, node, edge, "uplink=on", "smart=only")
 		}
 		c.Settle()
 		c.Stop("rb1")

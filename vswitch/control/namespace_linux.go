@@ -1,20 +1,18 @@
 package control
 
 import (
-	"os"
 	"strconv"
-	"strings"
 
 	"golang.org/x/sys/unix"
 )
 
 // namespaceID names this process's network namespace, or is empty in the host's.
-// That is any that isn't known to differ from the first process's, which only
-// root may look at.
+// That is any that isn't known to differ from the first process's.
 func namespaceID() string {
-	own, errOwn := os.Readlink("/proc/self/ns/net")
-	first, errFirst := os.Readlink("/proc/1/ns/net")
-	if errOwn != nil || errFirst != nil || own == first {
+	// /proc/1/ns/net may be closed even to root. This file is open to all, and each
+	// namespace has its own.
+	var own, first unix.Stat_t
+	if unix.Stat("/proc/self/net/dev", &own) != nil || unix.Stat("/proc/1/net/dev", &first) != nil || own.Ino == first.Ino {
 		return ""
 	}
 	// An inode's number is used again, and a new namespace would inherit the
@@ -25,5 +23,5 @@ func namespaceID() string {
 			return strconv.FormatUint(cookie, 10)
 		}
 	}
-	return strings.Trim(own, "net:[]")
+	return strconv.FormatUint(own.Ino, 10)
 }
