@@ -145,7 +145,11 @@ func FuzzReceive(f *testing.F) {
 		rb[1].in.ReceiveNative(1, endnodeMAC, labels, data, c.Now)
 		rb[2].in.Receive(1, vlan, data, c.Now)
 		c.Run(time.Second)
-		rb[2].ask(byIP(host(1, "rb0")))
-		rb[2].mustHavePulled(host(1, "rb0"))
+		other := host(1, "rb0")
+		rb[2].ask(byIP(other))
+		// A server is believed, also if its answer puts that station's MAC elsewhere.
+		if got := rb[2].pulled[other.IP]; got.Kind != Bound || got.MAC != other.MAC {
+			t.Errorf("the next look-up gives %+v", got)
+		}
 	})
 }
