@@ -22,9 +22,10 @@ type gauge struct {
 	unit, slack   float64
 }
 
-// The garbage collector's goal is twice the live heap, without the saw-tooth.
+// The garbage collector's goal is twice the live heap, without the saw-tooth. A
+// scrape counts those of its own goroutines that happen to run then.
 var gauges = [...]gauge{
-	{"goroutines", "go_goroutines", 1, 0},
+	{"goroutines", "go_goroutines", 1, 5},
 	{"descriptors", "process_open_fds", 1, 0},
 	{"heap goal MB", "go_memstats_next_gc_bytes", 1 << 20, 24},
 	{"resident MB", "process_resident_memory_bytes", 1 << 20, 32},
@@ -105,10 +106,12 @@ func mustComeDownTo(t *testing.T, ceiling sample, switches []*bintest.Switch) (l
 	return last
 }
 
-func TestOneLeakedGoroutineIsGrowth(t *testing.T) {
+func TestLeaksAreGrowth(t *testing.T) {
 	early := highest([]sample{{{20}, {9}, {8}, {30}}, {{19}, {9}, {9}, {31}}})
 	must(t, sample{{20}, {9}, {12}, {35}}.within(early))
-	if err := (sample{{21}, {9}, {8}, {30}}).within(early); err == nil {
-		t.Error("the growth passes")
+	for _, grown := range []sample{{{26}, {9}, {8}, {30}}, {{20}, {10}, {8}, {30}}} {
+		if grown.within(early) == nil {
+			t.Errorf("%v passes", grown)
+		}
 	}
 }
