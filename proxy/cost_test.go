@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/need"
 )
 
 // void is a network that leads nowhere.
@@ -40,7 +41,7 @@ func queryOf(addr family, n, target int) ether.Packet {
 }
 
 func TestAnAnswerNeitherAllocatesNorTakesTheWriteLock(t *testing.T) {
-	skipUnderRace(t)
+	need.NoRace(t)
 	bothFamilies(t, func(t *testing.T, addr family) {
 		p := lonelyProxy(t, Config{MaxPortBindings: 1})
 		p.SetPort(portOf(3).Place.Port, PortPolicy{NoLearn: true})
@@ -65,7 +66,7 @@ func TestAnAnswerNeitherAllocatesNorTakesTheWriteLock(t *testing.T) {
 }
 
 func TestClaimOfDoesNotAllocate(t *testing.T) {
-	skipUnderRace(t)
+	need.NoRace(t)
 	for name, tc := range claimCases() {
 		equal(t, "allocations for "+name, testing.AllocsPerRun(10, func() { ClaimOf(&tc.pkt, false) }), 0)
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/need"
 )
 
 func TestAGreedyGuestFillsOnlyItsOwnShare(t *testing.T) {
@@ -25,7 +26,7 @@ func TestAGreedyGuestFillsOnlyItsOwnShare(t *testing.T) {
 
 func TestAMillionAddressesHarmNoOtherGuest(t *testing.T) {
 	addresses := 1_000_000
-	if underRace() {
+	if need.HasRace() {
 		addresses /= 20
 	}
 	for name, esadi := range map[string]bool{"with ESADI": true, "by snooping alone": false} {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/need"
 	"github.com/rbridge/rbridge/ports"
 )
 
@@ -34,9 +35,7 @@ func forwardTo(p ports.Port) func([]ports.Frame) {
 // as size bytes in all, at least.
 func MustNotAllocate(t *testing.T, from, to ports.Port, frames []ports.Frame, size int) {
 	t.Helper()
-	if race {
-		t.Skip("the race detector allocates")
-	}
+	need.NoRace(t)
 	var missing atomic.Int64
 	arrived := make(chan struct{}, 1)
 	sender := (&Recorder{Forward: func([]ports.Frame) {}}).Start(t, from)
