@@ -79,19 +79,20 @@ func (r *ring) addAndDeletePorts(round int) {
 
 func (r *ring) cutAndHeal(round int) {
 	cable := r.Underlays[round%len(r.Underlays)]
-	cable.Cut()
-	r.waitForLoss()
-	r.a.Reach("10.0.0.2")
-	cable.Heal()
-	r.Settle()
+	r.survive(cable.Cut, cable.Heal)
 }
 
 func (r *ring) killAndRestart() {
 	victim := r.Switches[3]
-	victim.Kill()
+	r.survive(victim.Kill, victim.Restart)
+}
+
+// survive checks that the guests reach each other while the ring is broken.
+func (r *ring) survive(damage, mend func()) {
+	damage()
 	r.waitForLoss()
 	r.a.Reach("10.0.0.2")
-	victim.Restart()
+	mend()
 	r.Settle()
 }
 
