@@ -189,14 +189,14 @@ func (r *routing) portsChanged(now time.Time) {
 	}
 }
 
-// reconfigure takes new keys.
+// reconfigure takes new keys, and follows new settings in what the switch advertises.
 func (r *routing) reconfigure(files loaded) {
 	r.change(func(now time.Time) {
 		for _, proto := range r.protocols {
 			proto.setKeys(files, now)
 		}
+		r.portsChanged(now)
 	})
-	r.refreshInterest()
 }
 
 // refreshInterest follows a change in what [Switch.interest] returns.
