@@ -32,7 +32,7 @@ func Claim(path string, bind func() error) error {
 		return err
 	}
 	if err := bind(); err != nil {
-		return fmt.Errorf("%w; give a path in a directory that you can write", cause(err))
+		return fmt.Errorf("%w; give a path in a directory that you can write", Cause(err))
 	}
 	return nil
 }
@@ -63,7 +63,7 @@ func removeStale(path string) error {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil
 	case err != nil:
-		return cause(err)
+		return Cause(err)
 	case info.Mode().Type() != fs.ModeSocket:
 		return errors.New("a file that is not a socket is in the way; give another path")
 	}
@@ -81,8 +81,8 @@ func removeStale(path string) error {
 	return errors.New("another switch or program is using it; stop that one, or give another path")
 }
 
-// cause strips the operation and path from a system call's error.
-func cause(err error) error {
+// Cause strips the operation and path from a system call's error.
+func Cause(err error) error {
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		return errno
 	}

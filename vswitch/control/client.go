@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/unixsock"
 	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
@@ -169,7 +170,7 @@ func (c *Client) exchange(ctx context.Context, method, route string, body []byte
 
 func (c *Client) unreachable(err error) error {
 	if inner, ok := errors.AsType[*url.Error](err); ok {
-		err = cause(inner.Err)
+		err = unixsock.Cause(inner.Err)
 	}
 	if errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("control socket %s: %w; only the user who runs the switch may use it", c.socket, err)

@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -74,7 +73,7 @@ func listen(path string) (l net.Listener, err error) {
 	err = unixsock.Claim(path, func() error {
 		config := net.ListenConfig{Control: unixsock.Private}
 		if l, err = config.Listen(context.Background(), "unix", path); err != nil {
-			return cause(err)
+			return unixsock.Cause(err)
 		}
 		if err := os.Chmod(path, 0o600); err != nil {
 			return errors.Join(err, l.Close())
@@ -82,12 +81,4 @@ func listen(path string) (l net.Listener, err error) {
 		return nil
 	})
 	return l, err
-}
-
-// cause strips the operation and path from a system call's error.
-func cause(err error) error {
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		return errno
-	}
-	return err
 }
