@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 func TestAGreedyGuestFillsOnlyItsOwnShare(t *testing.T) {

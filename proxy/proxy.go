@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/counter"
+	"github.com/rbridge/rbridge/internal/traffic/counter"
 	"github.com/rbridge/rbridge/proxy/internal/recent"
 )
 

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/counter"
-	"github.com/rbridge/rbridge/internal/suggest"
+	"github.com/rbridge/rbridge/internal/text/suggest"
+	"github.com/rbridge/rbridge/internal/traffic/counter"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch/config"

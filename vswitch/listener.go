@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/rbridge/rbridge/internal/counter"
+	"github.com/rbridge/rbridge/internal/traffic/counter"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
 )

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/counter"
-	"github.com/rbridge/rbridge/internal/ratelog"
+	"github.com/rbridge/rbridge/internal/text/ratelog"
+	"github.com/rbridge/rbridge/internal/traffic/counter"
 	"github.com/rbridge/rbridge/ports/vxlan"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill"

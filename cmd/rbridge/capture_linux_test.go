@@ -8,8 +8,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/rbridge/rbridge/internal/bintest"
-	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 func startCapture(t *testing.T, cmd *exec.Cmd) *bintest.Process {

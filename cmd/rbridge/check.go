@@ -10,7 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
-	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"

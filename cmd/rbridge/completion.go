@@ -10,8 +10,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/rbridge/rbridge/internal/printable"
-	"github.com/rbridge/rbridge/internal/suggest"
+	"github.com/rbridge/rbridge/internal/text/printable"
+	"github.com/rbridge/rbridge/internal/text/suggest"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
 

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
 )
 
 // echo sends numbered UDP datagrams to a guest and back, each when the last has

@@ -11,7 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rbridge/rbridge/internal/cni"
-	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/internal/text/printable"
 )
 
 func main() {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/rbridge/rbridge/internal/ratelog"
-	"github.com/rbridge/rbridge/internal/systemd"
+	"github.com/rbridge/rbridge/internal/host/systemd"
+	"github.com/rbridge/rbridge/internal/text/ratelog"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/control"

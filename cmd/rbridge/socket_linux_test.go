@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rbridge/rbridge/internal/bintest"
-	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
 func TestEachNamespaceHasItsOwnDefaultSocket(t *testing.T) {

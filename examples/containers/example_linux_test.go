@@ -7,10 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rbridge/rbridge/internal/bintest"
 	"github.com/rbridge/rbridge/internal/cni/cnitest"
-	"github.com/rbridge/rbridge/internal/need"
-	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 )
 

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/bintest"
-	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
 // asExample makes the test binary run the example instead.

@@ -8,9 +8,9 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/rbridge/rbridge/internal/bintest"
 	"github.com/rbridge/rbridge/internal/lab/session"
-	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 // shows has, for each file, patterns for what its comment promises.

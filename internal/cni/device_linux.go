@@ -12,7 +12,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/rbridge/rbridge/internal/inside"
+	"github.com/rbridge/rbridge/internal/host/inside"
 
 	"github.com/rbridge/rbridge/ether"
 )

@@ -18,10 +18,10 @@ import (
 	current "github.com/containernetworking/cni/pkg/types/100"
 	"github.com/containernetworking/cni/pkg/version"
 
-	"github.com/rbridge/rbridge/internal/bintest"
 	"github.com/rbridge/rbridge/internal/cni/cnitest"
-	"github.com/rbridge/rbridge/internal/need"
-	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
 // node is a container host: a switch, and libcni in the place of a runtime.

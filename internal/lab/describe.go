@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
-	"github.com/rbridge/rbridge/internal/printable"
 	"github.com/rbridge/rbridge/internal/render"
+	"github.com/rbridge/rbridge/internal/text/printable"
 )
 
 // path follows the switches' own routes. Where there are several of the same

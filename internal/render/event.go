@@ -5,7 +5,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/vswitch"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/pcapng"
-	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/internal/text/printable"
 )
 
 const (

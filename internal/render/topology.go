@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/trill/isis"
 )
 

@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/unixsock"
+	"github.com/rbridge/rbridge/internal/host/unixsock"
 	"github.com/rbridge/rbridge/ports"
 )
 

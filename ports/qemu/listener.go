@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/unixsock"
+	"github.com/rbridge/rbridge/internal/host/unixsock"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/outlet"
 )

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/unixsock"
+	"github.com/rbridge/rbridge/internal/host/unixsock"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/pool"
 )

@@ -4,7 +4,7 @@ import (
 	"os"
 	"strconv"
 
-	"github.com/rbridge/rbridge/internal/inside"
+	"github.com/rbridge/rbridge/internal/host/inside"
 )
 
 // namespace is a network namespace that a port holds on someone else's behalf.

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rbridge/rbridge/internal/need"
-	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 	"github.com/rbridge/rbridge/ports/tap"

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/need"
-	"github.com/rbridge/rbridge/internal/nstest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 )

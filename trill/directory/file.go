@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/textfile"
+	"github.com/rbridge/rbridge/internal/text/textfile"
 )
 
 // The limits of a [CSV].

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/counter"
+	"github.com/rbridge/rbridge/internal/traffic/counter"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/esadi"
 	"github.com/rbridge/rbridge/trill/internal/timer"

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
-	"github.com/rbridge/rbridge/internal/atomicfile"
+	"github.com/rbridge/rbridge/internal/host/atomicfile"
 )
 
 // save writes text with the encoding and line ends that the file has.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/counter"
+	"github.com/rbridge/rbridge/internal/traffic/counter"
 	"github.com/rbridge/rbridge/trill/internal/auth"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 	"github.com/rbridge/rbridge/trill/internal/timer"

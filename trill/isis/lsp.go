@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/printable"
+	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/trill/internal/lsdb"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 	"github.com/rbridge/rbridge/trill/internal/timer"

@@ -14,7 +14,7 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 // everyPDU returns the frames of a campus that has cause to send each kind.

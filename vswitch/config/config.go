@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/tomlfile"
+	"github.com/rbridge/rbridge/internal/text/tomlfile"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/isis"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/tomlfile"
+	"github.com/rbridge/rbridge/internal/text/tomlfile"
 )
 
 // Directory makes the switch a directory server (RFC 8171), if it has a File.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/rbridge/rbridge/internal/tomlfile"
+	"github.com/rbridge/rbridge/internal/text/tomlfile"
 )
 
 // Smart says which end stations an edge switch serves on a port (RFC 8384).

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rbridge/rbridge/internal/textfile"
+	"github.com/rbridge/rbridge/internal/text/textfile"
 	"github.com/rbridge/rbridge/trill/isis"
 )
 

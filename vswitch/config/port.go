@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/suggest"
+	"github.com/rbridge/rbridge/internal/text/suggest"
 )
 
 // Kind is a kind of port.

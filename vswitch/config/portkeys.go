@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/suggest"
+	"github.com/rbridge/rbridge/internal/text/suggest"
 	"github.com/rbridge/rbridge/trill/isis"
 )
 

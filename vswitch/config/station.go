@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/tomlfile"
+	"github.com/rbridge/rbridge/internal/text/tomlfile"
 )
 
 // Station is a static entry of the learning table. It has a Port or a Nickname.

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/unixsock"
+	"github.com/rbridge/rbridge/internal/host/unixsock"
 	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/rbridge/rbridge/internal/campus"
+	"github.com/rbridge/rbridge/internal/testkit/campus"
 )
 
 func TestMetricsAreWellFormedAndBounded(t *testing.T) {

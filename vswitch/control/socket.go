@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rbridge/rbridge/internal/unixsock"
+	"github.com/rbridge/rbridge/internal/host/unixsock"
 )
 
 // DefaultSocket returns the control socket of a switch that names none. It is

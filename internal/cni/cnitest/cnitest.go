@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 // Plugins returns the directory that holds host-local and the others.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/rbridge/rbridge/ports/tap"
 
-	"github.com/rbridge/rbridge/internal/inside"
+	"github.com/rbridge/rbridge/internal/host/inside"
 )
 
 // Isolations returns the ways to start a process in namespaces of its own, the

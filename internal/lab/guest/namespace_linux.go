@@ -11,7 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/rbridge/rbridge/internal/inside"
+	"github.com/rbridge/rbridge/internal/host/inside"
 	"github.com/rbridge/rbridge/internal/lab/plan"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/tap"

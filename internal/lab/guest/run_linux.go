@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rbridge/rbridge/internal/inside"
+	"github.com/rbridge/rbridge/internal/host/inside"
 )
 
 // Run gives the command the guest's network, name and view of other hosts. It

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/tomlfile"
+	"github.com/rbridge/rbridge/internal/text/tomlfile"
 )
 
 // Host is an end station.

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rbridge/rbridge/internal/suggest"
-	"github.com/rbridge/rbridge/internal/textfile"
-	"github.com/rbridge/rbridge/internal/tomlfile"
+	"github.com/rbridge/rbridge/internal/text/suggest"
+	"github.com/rbridge/rbridge/internal/text/textfile"
+	"github.com/rbridge/rbridge/internal/text/tomlfile"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/rbridge/rbridge/internal/tomlfile"
+	"github.com/rbridge/rbridge/internal/text/tomlfile"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch/config"
 )

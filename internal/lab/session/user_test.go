@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rbridge/rbridge/internal/bintest"
 	"github.com/rbridge/rbridge/internal/lab/session"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
 )
 
 // user types `rbridge lab` commands, outside the checkout, with a home of their own.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/proxy/internal/capturetest"
+	"github.com/rbridge/rbridge/internal/testkit/capturetest"
 )
 
 var (

@@ -6,7 +6,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/proxy/internal/exthdr"
+	"github.com/rbridge/rbridge/internal/traffic/exthdr"
 )
 
 // direction is where a message is going.

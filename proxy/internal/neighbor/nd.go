@@ -7,7 +7,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/proxy/internal/exthdr"
+	"github.com/rbridge/rbridge/internal/traffic/exthdr"
 )
 
 // Option types (RFC 4861 §4.6, RFC 3971 §5).

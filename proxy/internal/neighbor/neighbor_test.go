@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/proxy/internal/capturetest"
+	"github.com/rbridge/rbridge/internal/testkit/capturetest"
 )
 
 var (

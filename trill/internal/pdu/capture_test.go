@@ -14,7 +14,7 @@ import (
 
 	"github.com/google/gopacket/pcapgo"
 
-	"github.com/rbridge/rbridge/internal/need"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 // TestARoutersCaptureReadsAsInTshark uses IS-IS for IP, which has the same

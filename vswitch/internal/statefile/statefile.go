@@ -9,8 +9,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/rbridge/rbridge/internal/atomicfile"
-	"github.com/rbridge/rbridge/internal/textfile"
+	"github.com/rbridge/rbridge/internal/host/atomicfile"
+	"github.com/rbridge/rbridge/internal/text/textfile"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 

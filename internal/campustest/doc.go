@@ -1,3 +1,0 @@
-// Package campustest holds the property tests and benchmarks that run many whole
-// switches in one process. It has no code but its tests.
-package campustest

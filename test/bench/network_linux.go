@@ -1,0 +1,134 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
+)
+
+// shape is the network that a scenario needs. Its zero value is one switch with
+// two guests.
+type shape struct {
+	cables []bintest.Cable
+	// mtu is that of the underlays, by default 1600. Guests have 1500.
+	mtu    int
+	guests int
+	// ipv6 is off by default, as its chatter would be measured too.
+	ipv6 bool
+	// suppress makes the kernel's bridge answer queries for the second guest.
+	suppress bool
+
+	// The rest are for rbridge alone.
+	endnode  bool   // The first switch is a Smart Endnode.
+	config   string // A TOML file's text.
+	ownsTAPs bool   // The guests' TAPs outlast the switches.
+}
+
+// network is a shape, built by one subject.
+type network struct {
+	shape
+	t testing.TB
+	options
+
+	hosts     []*nstest.Namespace // One for each switch.
+	underlays []*bintest.Underlay
+	// members with an even index are on the first host, and the others on the last.
+	members   []member
+	processes []*bintest.Process // The subject's, if it runs in user space.
+	switches  []*bintest.Switch  // If the subject is rbridge.
+
+	cpu load // Of the last [network.timed].
+}
+
+// member is a guest, and the index of its host.
+type member struct {
+	*bintest.Guest
+	host     int
+	ip4, ip6 string
+}
+
+func newNetwork(t testing.TB, s shape, o options) *network {
+	n := &network{shape: s, t: t, options: o}
+	count := 1
+	for _, cable := range s.cables {
+		count = max(count, cable[0]+1, cable[1]+1)
+	}
+	for range count {
+		n.hosts = append(n.hosts, nstest.New(t))
+	}
+	for _, cable := range s.cables {
+		n.underlays = append(n.underlays, bintest.Connect(t, n.hosts[cable[0]], n.hosts[cable[1]], cmp.Or(s.mtu, 1600)))
+	}
+	for _, ns := range n.hosts {
+		withoutIPv6(ns)
+	}
+	for i := range cmp.Or(s.guests, 2) {
+		m := member{host: i % 2 * (count - 1), ip4: fmt.Sprint("10.0.0.", i+1), ip6: fmt.Sprint("fd00::", i+1)}
+		prefixes := []string{m.ip4 + "/24"}
+		if s.ipv6 {
+			prefixes = append(prefixes, m.ip6+"/64")
+		}
+		if m.Guest = bintest.NewGuest(t, fmt.Sprint("vm", i), prefixes...); !s.ipv6 {
+			withoutIPv6(m.Namespace)
+		}
+		n.members = append(n.members, m)
+	}
+	return n
+}
+
+// withoutIPv6 applies to devices that come later.
+func withoutIPv6(ns *nstest.Namespace) { ns.Sysctl("net/ipv6/conf/default/disable_ipv6", "1") }
+
+// takeDevices moves each guest's device in from its host.
+func (n *network) takeDevices() {
+	for _, m := range n.members {
+		m.Take(n.hosts[m.host])
+	}
+}
+
+// ends returns the two guests of most scenarios.
+func (n *network) ends() (a, b member) { return n.members[0], n.members[1] }
+
+// near returns the ends of a host's underlays, each with the end across from it.
+func (n *network) near(host int) (pairs [][2]bintest.End) {
+	for _, u := range n.underlays {
+		switch n.hosts[host] {
+		case u.A.NS:
+			pairs = append(pairs, [2]bintest.End{u.A, u.B})
+		case u.B.NS:
+			pairs = append(pairs, [2]bintest.End{u.B, u.A})
+		}
+	}
+	return pairs
+}
+
+// waitReady waits until each pair of guests can talk. Its pings give up early,
+// as the first often come before the ports forward.
+func (n *network) waitReady() {
+	for i := 0; i+1 < len(n.members); i += 2 {
+		n.members[i].Reach(n.members[i+1].ip4, "-W0.05")
+	}
+}
+
+// received returns what a guest's device has received.
+func (m member) received() (frames, bytes float64) {
+	statistics := m.Link(m.Dev).Attrs().Statistics
+	return float64(statistics.RxPackets), float64(statistics.RxBytes)
+}
+
+func (n *network) must(err error) {
+	if err != nil {
+		n.t.Fatalf("%v", err)
+	}
+}
+
+// during calls f again and again for some time.
+func during(length time.Duration, f func()) {
+	for start := time.Now(); time.Since(start) < length; {
+		f()
+	}
+}

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+)
+
+// experimental is an Ethertype that guests ignore.
+const experimental ether.Type = 0x88b5
+
+// manyMACs lets one port have all the stations of [frameCost].
+const manyMACs = "[limits]\nmacs-per-port = 131072\n"
+
+// putStation writes the MAC address of one of many stations.
+func putStation(field []byte, i int) {
+	field[0], field[1] = 2, 0x73
+	binary.BigEndian.PutUint32(field[2:], uint32(i))
+}
+
+func smallFrame(dst, src ether.MAC) []byte {
+	frame := binary.BigEndian.AppendUint16(append(dst[:], src[:]...), uint16(experimental))
+	return append(frame, make([]byte, 46)...)
+}
+
+// frameCost returns a measure of rbridge's processor nanoseconds for each small
+// frame, when those go at random to some stations behind one port.
+func frameCost(stations int) func(*network) float64 {
+	return func(n *network) float64 {
+		a, b := n.ends()
+		sw := n.switches[0]
+		n.teach(b, a, stations)
+
+		socket, frame := n.openPackets(a, experimental), smallFrame(ether.MAC{}, a.MAC)
+		floods := sw.Counter("flooded_unknown_unicast")
+		before, _ := b.received()
+		n.timed(func() {
+			during(n.length, func() {
+				for range 64 {
+					putStation(frame, rand.IntN(stations))
+					socket.send(frame)
+				}
+			})
+		})
+		after, _ := b.received()
+		if floods = sw.Counter("flooded_unknown_unicast") - floods; floods > 0 || after == before {
+			n.t.Fatalf("%.0f frames arrived, and %d were flooded", after-before, floods)
+		}
+		return float64(n.cpu.own) / (after - before)
+	}
+}
+
+// teach sends from each station until the switch has learned them all.
+func (n *network) teach(from, to member, stations int) {
+	sw := n.switches[0]
+	socket, frame := n.openPackets(from, experimental), smallFrame(to.MAC, ether.MAC{})
+	arrivals := n.openPackets(to, experimental)
+	want := bintest.Ask(sw, sw.Client.Status).MACs + stations
+	bintest.Retry(n.t, "the switch to learn the stations", func() error {
+		const window = 100 // Fewer than a socket or a TAP queues.
+		for first := 0; first < stations; first += window {
+			last := min(first+window, stations)
+			for i := first; i < last; i++ {
+				putStation(frame[6:], i)
+				socket.send(frame)
+			}
+			arrivals.await(func(got []byte) bool { return bytes.Equal(got, frame) })
+		}
+		if got := bintest.Ask(sw, sw.Client.Status).MACs; got < want {
+			return fmt.Errorf("it has %d of %d", got, want)
+		}
+		return nil
+	})
+}

@@ -1,0 +1,53 @@
+package campustest
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/pipe"
+	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/config"
+)
+
+func TestSmallMTUOfATRILLLinkIsWarnedOf(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(1)
+		for spec, mtu := range map[string]int{"iface:small,trill=on": 1527, "iface:fits,trill=on": 1528, "tap:guest": 1500} {
+			dev, _ := pipe.New(ports.Info{MTU: mtu})
+			if err := c.Switch("rb1").Attach(must(config.ParsePort(spec)), dev); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if log := c.Log("rb1"); strings.Count(log, "MTU too small") != 1 || !strings.Contains(log, "port=small mtu=1527 needs=1528") {
+			t.Error("want one warning, for the port small")
+		}
+	})
+}
+
+func TestUnresolvedSwitchNameIsWarnedOfOnce(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(1)
+		serve(t, c, config.Directory{}, rows("rb1", c.Host("rb1", ""))+rows("typo", c.Host("rb1", "")))
+		c.Wait(time.Minute)
+		if log := c.Log("server"); strings.Count(log, "records withheld") != 1 || !strings.Contains(log, "switch=typo") {
+			t.Error("want one warning, for the name typo")
+		}
+	})
+}
+
+func TestStationsPrintMoreThanTheirPlace(t *testing.T) {
+	at := vswitch.Where{Port: "vm"}
+	for want, value := range map[string]fmt.Stringer{
+		"vlan:1 02:cc:00:00:00:01 at vm":             vswitch.Station{Label: 1, MAC: guestMAC, Where: at},
+		"vlan:1 10.9.0.1 is 02:cc:00:00:00:01 at vm": vswitch.Binding{Label: 1, IP: guestIP4, MAC: guestMAC, Where: at},
+		"02:cc:00:00:00:01":                          vswitch.Claimant{MAC: guestMAC},
+	} {
+		if got := value.String(); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

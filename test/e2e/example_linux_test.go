@@ -1,0 +1,57 @@
+package e2e
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
+)
+
+// step matches a block of commands, and the name of the host before it.
+var step = regexp.MustCompile("(?s)[Oo]n `(\\w+)`:\n\n```sh\n(.*?)```")
+
+// runExample runs the commands of an example's README as they stand there, on
+// two hosts at 192.0.2.1 and 192.0.2.2, and returns the result of the last.
+func runExample(t *testing.T, example, first, second string) (last bintest.Result) {
+	t.Helper()
+	need.Tools(t, "ip", "ping")
+	dir := filepath.Join(bintest.Root(), "examples", example)
+	readme, err := os.ReadFile(filepath.Join(dir, "README.md"))
+	must(t, err)
+	hosts := map[string]*nstest.Namespace{first: nstest.New(t), second: nstest.New(t)}
+	hosts[first].Veth("eth0", hosts[second], "eth0", 1500)
+	hosts[first].Up("eth0", "192.0.2.1/24")
+	hosts[second].Up("eth0", "192.0.2.2/24")
+	scratch := bintest.ShortDir(t)
+	must(t, os.Symlink(bintest.Binary(t), filepath.Join(scratch, "rbridge")))
+
+	for _, match := range step.FindAllStringSubmatch(string(readme), -1) {
+		name := match[1]
+		for line := range strings.Lines(match[2]) {
+			line, isDaemon := strings.CutSuffix(strings.TrimSpace(line), " &")
+			argv := strings.Fields(line)
+			cmd := hosts[name].Command(argv[0], argv[1:]...)
+			cmd.Dir = dir
+			cmd.Env = append(os.Environ(), "PATH="+scratch+":"+os.Getenv("PATH"), "RBRIDGE_CONTROL="+filepath.Join(scratch, name))
+			if isDaemon {
+				bintest.Background(t, name, cmd).WaitLog("running")
+			} else if last = bintest.Finish(t, cmd); last.Status != 0 {
+				t.Fatalf("on %s, %s: %v", name, line, last)
+			}
+		}
+	}
+	return last
+}
+
+func TestTwoHostsExample(t *testing.T) {
+	t.Parallel()
+	last := runExample(t, "two-hosts", "left", "right")
+	if !regexp.MustCompile(`\bright\b.*\bup\b`).MatchString(last.Stdout) {
+		t.Errorf("the last command shows no adjacency with right: %v", last)
+	}
+}

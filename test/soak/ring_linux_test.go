@@ -1,0 +1,123 @@
+package soak
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+)
+
+const metricsAddress = "127.0.0.1:9789"
+
+// ring is four switches with guests on two opposite ones. The last switch is the
+// one that gets killed; the others run throughout, so a leak adds up in them.
+type ring struct {
+	*bintest.Campus
+	t             *testing.T
+	config        string // The file of all four.
+	a, b, visitor *bintest.Guest
+}
+
+func newRing(t *testing.T) *ring {
+	r := &ring{t: t, config: filepath.Join(t.TempDir(), "rbridge.toml")}
+	r.configure("")
+	r.Campus = bintest.Plan{Cables: bintest.Ring(4), Flags: []string{"--config", r.config}}.Build(t).Start()
+	r.a = r.Switches[0].Guest("vm", "10.0.0.1/24", "fd00::1/64")
+	r.b = r.Switches[2].Guest("vm", "10.0.0.2/24", "fd00::2/64")
+	r.visitor = bintest.NewGuest(t, "visitor", "10.0.0.3/24", "fd00::3/64")
+	r.a.Reach("10.0.0.2")
+	r.a.Reach("fd00::2")
+	return r
+}
+
+func (r *ring) survivors() []*bintest.Switch { return r.Switches[:3] }
+
+func (r *ring) configure(more string) {
+	must(r.t, os.WriteFile(r.config, fmt.Appendf(nil, "metrics = %q\nageing = '10s'\n%s\n", metricsAddress, more), 0o600))
+}
+
+// addAndDeletePorts gives one switch a port of each kind for a moment, under a
+// capture. The visitor has a new MAC address each time.
+func (r *ring) addAndDeletePorts(round int) {
+	sw := r.survivors()[round%len(r.survivors())]
+	socket := filepath.Join(sw.Dir, "stream.sock")
+	sw.NS.Veth("cable", sw.NS, "cable-end", 1500)
+	specs := map[string]string{
+		"visitor": "tap:visitor", "plain": "tap:plain,offload=off", "cable": "iface:cable,vlan=2",
+		"stream": "stream:" + socket, "dgram": "dgram:" + filepath.Join(sw.Dir, "dgram.sock"),
+		"nowhere": "vxlan:127.0.0.2:4791,local=127.0.0.1:4790",
+	}
+	for name, spec := range specs {
+		sw.CLI("port", "add", spec+",name="+name)
+	}
+	vm, err := net.Dial("unix", socket)
+	must(r.t, err)
+	defer func() { _ = vm.Close() }()
+
+	must(r.t, sw.Client.Capture(context.Background(), "", func(io.Reader) error { // Which is never read.
+		r.visitor.MAC[1] = 0x50
+		binary.BigEndian.PutUint32(r.visitor.MAC[2:], uint32(round))
+		r.visitor.Take(sw.NS)
+		r.visitor.Reach("10.0.0.1")
+		r.visitor.Reach("10.0.0.2")
+		return nil
+	}))
+
+	for name := range specs {
+		sw.CLI("port", "del", name)
+	}
+	sw.NS.Delete("cable")
+}
+
+func (r *ring) cutAndHeal(round int) {
+	cable := r.Underlays[round%len(r.Underlays)]
+	r.survive(cable.Cut, cable.Heal)
+}
+
+func (r *ring) killAndRestart() {
+	victim := r.Switches[3]
+	r.survive(victim.Kill, victim.Restart)
+}
+
+// survive checks that the guests reach each other while the ring is broken.
+func (r *ring) survive(damage, mend func()) {
+	damage()
+	r.waitForLoss()
+	r.a.Reach("10.0.0.2")
+	mend()
+	r.Settle()
+}
+
+func (r *ring) waitForLoss() {
+	sw := r.Switches[0]
+	bintest.Eventually(r.t, "a link to be missed", func() bool {
+		return len(bintest.Ask(sw, sw.Client.Topology).Edges) < len(r.Underlays)
+	})
+}
+
+// reload adds a port, changes it, fails to read a file, and removes the port.
+func (r *ring) reload(round int) {
+	for _, step := range []struct{ more, outcome string }{
+		{"port = ['tap:extra']", "msg=reloaded"},
+		{fmt.Sprintf("port = ['tap:extra,vlan=%d']", 2+round%4000), "msg=reloaded"},
+		{"port = ['tap:other', 'iface:absent']", "not reloaded"},
+		{"", "msg=reloaded"},
+	} {
+		r.configure(step.more)
+		for _, sw := range r.survivors() {
+			before := len(sw.Log())
+			sw.Signal(syscall.SIGHUP)
+			bintest.Eventually(r.t, sw.Name+" to log "+step.outcome, func() bool {
+				return strings.Contains(sw.Log()[before:], step.outcome)
+			})
+		}
+	}
+}
