@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -55,11 +56,11 @@ func TestTsharkReadsACaptureLiveAndFromAFile(t *testing.T) {
 	toFile := startCapture(t, p.near.Command("capture", "-w", path))
 	toPipe, tshark := p.near.Command("capture", "-w", "-"), exec.Command("tshark", append(fields, "-i", "-")...)
 	r, w, err := os.Pipe()
-	must(t, err)
+	must.Succeed(t, err)
 	toPipe.Stdout, tshark.Stdin = w, r
 	source, live := startCapture(t, toPipe), bintest.Background(t, "tshark", tshark)
-	must(t, w.Close())
-	must(t, r.Close())
+	must.Succeed(t, w.Close())
+	must.Succeed(t, r.Close())
 	p.a.Reach("10.0.0.2")
 	live.WaitLog(request) // While the capture goes on.
 	live.WaitLog(reply)
@@ -83,7 +84,7 @@ func TestStoppedCaptureLosesNoTraffic(t *testing.T) {
 	reader.Signal(syscall.SIGSTOP)
 
 	echo := startEcho(t, p.a, p.b, "10.0.0.2")
-	bintest.Eventually(t, "the capture to lose frames", func() bool { return p.near.Counter("capture_lost") > 0 })
+	must.Eventually(t, "the capture to lose frames", func() bool { return p.near.Counter("capture_lost") > 0 })
 	echo.proceed()
 	echo.stop()
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 )
@@ -21,8 +22,7 @@ const withoutBFD = "bfd = false\n"
 // patient returns the flags of a switch without BFD.
 func patient(t *testing.T) []string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "patient.toml")
-	must(t, os.WriteFile(path, []byte(withoutBFD), 0o600))
+	path := must.TempFile(t, "patient.toml", withoutBFD)
 	return []string{"--config", path}
 }
 
@@ -32,7 +32,7 @@ func TestReload(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "rbridge.toml")
 	write := func(more string, ports ...string) {
 		text := fmt.Sprintf("%s%sport = ['tap:steady', '%s', '%s']", withoutBFD, more, cable.B.Spec(), strings.Join(ports, "', '"))
-		must(t, os.WriteFile(path, []byte(text), 0o600))
+		must.WriteFile(t, path, text)
 	}
 	write("", "tap:moving", "tap:leaving")
 	left := bintest.StartArgs(t, cable.A.NS, "left", "run", "--config", path)
@@ -49,7 +49,7 @@ func TestReload(t *testing.T) {
 		t.Helper()
 		before := strings.Count(left.Log(), outcome)
 		left.Signal(syscall.SIGHUP)
-		bintest.Eventually(t, "the log to have "+outcome, func() bool { return strings.Count(left.Log(), outcome) > before })
+		must.Eventually(t, "the log to have "+outcome, func() bool { return strings.Count(left.Log(), outcome) > before })
 		echo.proceed()
 	}
 	mustBeInForce := func() {
@@ -76,7 +76,7 @@ func TestReload(t *testing.T) {
 	reload("iface:absent")
 	write("nickname = 7\n", "tap:moving")
 	reload("nickname can't change")
-	must(t, os.Remove(path))
+	must.Succeed(t, os.Remove(path))
 	reload("rbridge.toml: no such file")
 	mustBeInForce()
 	echo.stop()
@@ -115,14 +115,14 @@ func TestSystemdHearsOfEachState(t *testing.T) {
 	t.Parallel()
 	ns, dir := nstest.New(t), bintest.ShortDir(t)
 	manager, err := net.ListenPacket("unixgram", filepath.Join(dir, "notify"))
-	must(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = manager.Close() }()
 	hear := func(pattern string) {
 		t.Helper()
-		must(t, manager.SetDeadline(time.Now().Add(bintest.Patience)))
+		must.Succeed(t, manager.SetDeadline(time.Now().Add(must.Patience)))
 		message := make([]byte, 100)
 		n, _, err := manager.ReadFrom(message)
-		must(t, err)
+		must.Succeed(t, err)
 		mustMatch(t, string(message[:n]), pattern)
 	}
 	socket := filepath.Join(dir, "control")
@@ -145,8 +145,8 @@ func TestKilledSwitchsSocketAndPortsAreTakenOver(t *testing.T) {
 	sw.CLI("port", "add", "tap:vm,vlan=3")
 	sw.Kill()
 	_, err := os.Stat(sw.Socket)
-	must(t, err)
-	mustContain(t, bintest.Finish(t, sw.Command("show", "ports")).Stderr, "no switch answers")
+	must.Succeed(t, err)
+	must.Contain(t, bintest.Finish(t, sw.Command("show", "ports")).Stderr, "no switch answers")
 	sw.Restart()
 	mustMatch(t, sw.CLI("show", "ports"), `^vm +tap .* vlan:3 `)
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // echo sends numbered UDP datagrams to a guest and back, each when the last has
@@ -26,9 +27,9 @@ func startEcho(t *testing.T, from, to *bintest.Guest, address string) *echo {
 	var near, far *net.UDPConn
 	var err error
 	to.Do(func() { far, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(address)}) })
-	must(t, err)
+	must.Succeed(t, err)
 	from.Do(func() { near, err = net.DialUDP("udp", nil, far.LocalAddr().(*net.UDPAddr)) })
-	must(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _, _ = near.Close(), far.Close() })
 
 	e := &echo{t: t, done: make(chan error, 1)}
@@ -40,7 +41,7 @@ func startEcho(t *testing.T, from, to *bintest.Guest, address string) *echo {
 func (e *echo) run(near, far *net.UDPConn) error {
 	sent, got := make([]byte, 1400), make([]byte, 1400)
 	for !e.stopped.Load() {
-		round, deadline := e.rounds.Add(1), time.Now().Add(bintest.Patience/2)
+		round, deadline := e.rounds.Add(1), time.Now().Add(must.Patience/2)
 		binary.BigEndian.PutUint64(sent, round)
 		_, _ = near.SetDeadline(deadline), far.SetDeadline(deadline)
 		// A failed write shows as a failed read.
@@ -64,7 +65,7 @@ func (e *echo) run(near, far *net.UDPConn) error {
 func (e *echo) proceed() {
 	e.t.Helper()
 	goal := e.rounds.Load() + 20
-	bintest.Eventually(e.t, "datagrams to return", func() bool {
+	must.Eventually(e.t, "datagrams to return", func() bool {
 		if len(e.done) > 0 {
 			e.t.Fatal(<-e.done)
 		}
@@ -75,5 +76,5 @@ func (e *echo) proceed() {
 func (e *echo) stop() {
 	e.t.Helper()
 	e.stopped.Store(true)
-	must(e.t, <-e.done)
+	must.Succeed(e.t, <-e.done)
 }

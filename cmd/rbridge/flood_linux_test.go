@@ -16,6 +16,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch"
 )
 
@@ -33,14 +34,14 @@ func flood(t *testing.T, sw *bintest.Switch, g *bintest.Guest, count uint64, fra
 	var fd int
 	var err error
 	g.Do(func() { fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0) })
-	must(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = unix.Close(fd) }()
 	link := g.Link(g.Dev)
-	must(t, unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: link.Attrs().Index}))
+	must.Succeed(t, unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: link.Attrs().Index}))
 	const burst = 20_000
-	must(t, g.Netlink.LinkSetTxQLen(link, 2*burst))
+	must.Succeed(t, g.Netlink.LinkSetTxQLen(link, 2*burst))
 
-	deadline := time.Now().Add(4 * bintest.Patience)
+	deadline := time.Now().Add(4 * must.Patience)
 	for i := uint32(0); sw.Port(g.Dev).RxFrames < count; {
 		if time.Now().After(deadline) {
 			t.Fatalf("the switch has taken in only %d frames", sw.Port(g.Dev).RxFrames)
@@ -55,9 +56,9 @@ func flood(t *testing.T, sw *bintest.Switch, g *bintest.Guest, count uint64, fra
 func peakMB(t *testing.T, sw *bintest.Switch) int {
 	t.Helper()
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", sw.PID()))
-	must(t, err)
+	must.Succeed(t, err)
 	kB, err := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
-	must(t, err)
+	must.Succeed(t, err)
 	return kB >> 10
 }
 
@@ -75,7 +76,7 @@ func TestFloodingGuestHarmsNobody(t *testing.T) {
 	p.a.Reach("10.0.0.2")
 	switches := []*bintest.Switch{p.near, p.far}
 	for _, sw := range switches {
-		bintest.Eventually(t, sw.Name+" to know both guests", func() bool { return knows(sw, p.a, "10.0.0.1") && knows(sw, p.b, "10.0.0.2") })
+		must.Eventually(t, sw.Name+" to know both guests", func() bool { return knows(sw, p.a, "10.0.0.1") && knows(sw, p.b, "10.0.0.2") })
 	}
 
 	noisy := p.near.Guest("noisy")
@@ -93,7 +94,7 @@ func TestFloodingGuestHarmsNobody(t *testing.T) {
 		late.Reach("10.0.0.1")
 		late.Reach("10.0.0.2")
 		for _, learner := range switches {
-			bintest.Eventually(t, learner.Name+" to learn "+ip, func() bool { return knows(learner, late, ip) })
+			must.Eventually(t, learner.Name+" to learn "+ip, func() bool { return knows(learner, late, ip) })
 		}
 	}
 	if p.near.Counter("macs_over_limit") == 0 {

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,36 +16,17 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
 
-// TestMain runs more tests at once than there are processors: they mostly wait.
-func TestMain(m *testing.M) {
-	_ = flag.Set("test.parallel", "6") // The command line is read later, and wins.
-	m.Run()
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func mustContain(t *testing.T, text string, want ...string) {
-	t.Helper()
-	for _, w := range want {
-		if !strings.Contains(text, w) {
-			t.Errorf("%q is not in:\n%s", w, text)
-		}
-	}
-}
+func TestMain(m *testing.M) { bintest.Main(m) }
 
 // TestScripts needs no root: its switches have only Unix sockets for ports.
 func TestScripts(t *testing.T) {
 	t.Parallel()
 	bin := bintest.ShortDir(t)
-	must(t, os.Symlink(bintest.Binary(t), filepath.Join(bin, "rbridge")))
+	must.Succeed(t, os.Symlink(bintest.Binary(t), filepath.Join(bin, "rbridge")))
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/script", RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
@@ -77,7 +57,7 @@ func fails(ts *testscript.TestScript, _ bool, args []string) {
 
 // await waits until the switch answers.
 func await(ts *testscript.TestScript, _ bool, _ []string) {
-	for end := time.Now().Add(bintest.Patience); ; time.Sleep(10 * time.Millisecond) {
+	for end := time.Now().Add(must.Patience); ; time.Sleep(10 * time.Millisecond) {
 		_, err := control.NewClient(ts.Getenv(controlVariable)).Status(context.Background())
 		if err == nil || time.Now().After(end) {
 			ts.Check(err)

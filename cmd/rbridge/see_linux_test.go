@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 )
@@ -74,7 +75,7 @@ func TestShowAndTrace(t *testing.T) {
 	mustMatch(t, p.near.CLI("trace", a, strings.ReplaceAll(strings.ToUpper(b), ":", "-")), paths...)
 	mustMatch(t, p.near.CLI("trace", "10.0.0.1", "10.0.0.9"), `^proxy +forward: .*unknown`, `^path +not known`)
 	var trace vswitch.Trace
-	must(t, json.Unmarshal([]byte(p.near.CLI("trace", "10.0.0.1", "10.0.0.2", "--json")), &trace))
+	must.Succeed(t, json.Unmarshal([]byte(p.near.CLI("trace", "10.0.0.1", "10.0.0.2", "--json")), &trace))
 	if trace.Destination.MAC != p.b.MAC || len(trace.Paths) != 2 {
 		t.Errorf("the trace is %+v", trace)
 	}
@@ -84,7 +85,7 @@ func TestShowAndTrace(t *testing.T) {
 func follow(t *testing.T, sw *bintest.Switch, flags ...string) *bintest.Process {
 	t.Helper()
 	p := bintest.Background(t, "events", sw.Command(append([]string{"events"}, flags...)...))
-	bintest.Eventually(t, "a first event", func() bool {
+	must.Eventually(t, "a first event", func() bool {
 		sw.Signal(syscall.SIGHUP)
 		return strings.Contains(p.Log(), "reloaded")
 	})
@@ -103,7 +104,7 @@ func TestEventsAsTextAndJSON(t *testing.T) {
 	a.Reach("10.0.0.2")
 
 	twin := left.Guest("vm2", "10.0.0.1/24")
-	bintest.Eventually(t, "a duplicate", func() bool {
+	must.Eventually(t, "a duplicate", func() bool {
 		_ = twin.Ping("10.0.0.9", "-W0.1") // Its query claims the address.
 		return strings.Contains(text.Log(), "duplicate")
 	})
@@ -134,7 +135,7 @@ func TestEventsAsTextAndJSON(t *testing.T) {
 	kinds := map[vswitch.EventKind]bool{}
 	for line := range strings.Lines(events) {
 		var e vswitch.Event
-		must(t, json.Unmarshal([]byte(line), &e))
+		must.Succeed(t, json.Unmarshal([]byte(line), &e))
 		kinds[e.Kind] = true
 	}
 	if !stopped || !kinds[vswitch.EventDuplicate] || !kinds[vswitch.EventMACMoved] || !kinds[vswitch.EventAdjacencyDown] {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/cni/cnitest"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
@@ -31,14 +32,10 @@ func TestSidecarInThePodsNamespace(t *testing.T) {
 	t.Parallel()
 	need.Tools(t, "busybox")
 	manifest, err := os.ReadFile("sidecar.yaml")
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	var commands [2][]string
 	for i, match := range regexp.MustCompile(`command: (\[.*\])`).FindAllSubmatch(manifest, len(commands)) {
-		if err := json.Unmarshal(match[1], &commands[i]); err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, json.Unmarshal(match[1], &commands[i]))
 	}
 	pod, outside := nstest.New(t), nstest.New(t)
 	pod.Veth("eth0", outside, "eth0", 1600)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
@@ -42,9 +43,7 @@ func serveGuest(t *testing.T, ours, theirs string) {
 	guest := bintest.Start(t, there, "rb1", underlay.A.Spec()+theirs).Guest("vm0", "10.0.0.1/24", "fd00::1/64")
 
 	self, err := os.Executable()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	cmd := here.Command(self, "--port", underlay.B.Spec()+ours, "--ip", "10.0.0.80/24", "--ip", "fd00::80/64")
 	cmd.Env = append(os.Environ(), asExample+"=1")
 	example := bintest.Background(t, "embed", cmd)
@@ -53,10 +52,8 @@ func serveGuest(t *testing.T, ours, theirs string) {
 	for server, client := range map[string]string{"10.0.0.80": "10.0.0.1:", "fd00::80": "[fd00::1]:"} {
 		guest.Reach(server)
 		var conn net.Conn
-		guest.Do(func() { conn, err = net.DialTimeout("tcp", net.JoinHostPort(server, "80"), bintest.Patience) })
-		if err != nil {
-			t.Fatal(err)
-		}
+		guest.Do(func() { conn, err = net.DialTimeout("tcp", net.JoinHostPort(server, "80"), must.Patience) })
+		must.Succeed(t, err)
 		if body := get(t, conn); !strings.HasPrefix(body, "Hello, "+client) {
 			t.Errorf("%s answered %q", server, body)
 		}
@@ -68,15 +65,11 @@ func serveGuest(t *testing.T, ours, theirs string) {
 func get(t *testing.T, conn net.Conn) string {
 	t.Helper()
 	defer func() { _ = conn.Close() }()
-	_ = conn.SetDeadline(time.Now().Add(bintest.Patience))
+	_ = conn.SetDeadline(time.Now().Add(must.Patience))
 	fmt.Fprintf(conn, "GET / HTTP/1.0\r\nPadding: %s\r\n\r\n", strings.Repeat("x", 500_000))
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	body, err := io.ReadAll(response.Body)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	return string(body)
 }

@@ -3,7 +3,6 @@ package cni_test
 import (
 	"errors"
 	"net"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
@@ -24,7 +24,7 @@ func TestAddConfiguresTheContainer(t *testing.T) {
 	c.Args = [][2]string{{"IgnoreUnknown", "1"}, {"MAC", "02:00:00:00:00:0a"}}
 	c.Sysctl("net/ipv6/conf/default/disable_ipv6", "1")
 	result, err := w.add(c)
-	must(t, err)
+	must.Succeed(t, err)
 
 	link, got := c.Link("eth0").Attrs(), result.Interfaces[0]
 	if link.HardwareAddr.String() != "02:00:00:00:00:0a" || link.MTU != 1400 ||
@@ -42,7 +42,7 @@ func TestAddConfiguresTheContainer(t *testing.T) {
 	if labels := n.Port("cni/net/a/eth0").Labels; labels != "vlan:10" {
 		t.Errorf("the port is in %s", labels)
 	}
-	must(t, w.check(c))
+	must.Succeed(t, w.check(c))
 }
 
 func TestFirstQueryIsNotFlooded(t *testing.T) {
@@ -54,17 +54,17 @@ func TestFirstQueryIsNotFlooded(t *testing.T) {
 		c := newContainer(t, id)
 		c.Sysctl("net/ipv6/conf/default/addr_gen_mode", "1") // The probe for a link-local address is rightly flooded.
 		_, err := n.network("1.0.0", "net", block, `, "fgl": 70000, "guard": true`).add(c)
-		must(t, err)
+		must.Succeed(t, err)
 		return c
 	}
 	a := start(left, 1, "a")
 	start(left, 1, "b")
-	must(t, a.Ping("10.1.1.2", "-W10"))
-	must(t, a.Ping("fd00::1:2", "-W10"))
+	must.Succeed(t, a.Ping("10.1.1.2", "-W10"))
+	must.Succeed(t, a.Ping("fd00::1:2", "-W10"))
 
 	start(right, 2, "c")
 	for _, n := range []*node{left, right} {
-		bintest.Retry(t, n.Name+" to know every container", func() error {
+		must.EventuallySucceed(t, n.Name+" to know every container", func() error {
 			known := map[string]bool{}
 			for _, b := range bintest.Ask(n.Switch, n.Client.Bindings) {
 				known[b.IP.String()] = true
@@ -123,7 +123,7 @@ func TestFailedAddLeavesNothing(t *testing.T) {
 func TestAddThatTheSwitchRefusesIsUndone(t *testing.T) {
 	t.Parallel()
 	file := filepath.Join(t.TempDir(), "rbridge.toml")
-	must(t, os.WriteFile(file, []byte("limits.ports = 1"), 0o600))
+	must.WriteFile(t, file, "limits.ports = 1")
 	n := nodeOn(t, bintest.StartArgs(t, nstest.New(t), "node", "run", "--config", file))
 	w := n.network("1.0.0", "net", 1, "")
 	w.start("a")
@@ -143,32 +143,32 @@ func TestAddSparesWhatIsThere(t *testing.T) {
 	mustFail(t, err, types.ErrInternal, "DEL that attachment first")
 	_, err = other.add(c)
 	mustFail(t, err, types.ErrInternal, "already has an interface eth0")
-	must(t, other.del(c)) // As runtimes do after a failure.
-	must(t, w.check(c))
+	must.Succeed(t, other.del(c)) // As runtimes do after a failure.
+	must.Succeed(t, w.check(c))
 
 	second := *c
 	second.IfName = "net1"
 	_, err = other.add(&second)
-	must(t, err)
-	must(t, other.check(&second))
+	must.Succeed(t, err)
+	must.Succeed(t, other.check(&second))
 	n.mustHold("cni/net/a/eth0", "cni/other/a/net1")
 }
 
 func TestEveryVersion(t *testing.T) {
 	n := newNode(t)
 	info, err := n.runtime().GetVersionInfo(t.Context(), "rbridge")
-	must(t, err)
+	must.Succeed(t, err)
 	if got := strings.Join(info.SupportedVersions(), " "); got != "0.1.0 0.2.0 0.3.0 0.3.1 0.4.0 1.0.0 1.1.0" {
 		t.Errorf("versions: %s", got)
 	}
 	for _, v := range info.SupportedVersions() {
 		w, c := n.network(v, "net", 1, ""), newContainer(t, "a")
 		result, err := w.cni.AddNetworkList(t.Context(), w.NetworkConfigList, &c.RuntimeConf)
-		must(t, err)
+		must.Succeed(t, err)
 		if n.mustHold("cni/net/a/eth0"); result.Version() != v {
 			t.Errorf("a result of version %s for %s", result.Version(), v)
 		}
-		must(t, w.del(c))
+		must.Succeed(t, w.del(c))
 	}
 	_, err = n.network("9.0.0", "net", 1, "").add(newContainer(t, "a"))
 	mustFail(t, err, types.ErrIncompatibleCNIVersion, "incompatible")
@@ -178,15 +178,15 @@ func TestResultOfAnEarlierPluginIsKept(t *testing.T) {
 	n := newNode(t)
 	w := n.network("1.0.0", "net", 1, "")
 	earlier, err := libcni.NetworkPluginConfFromBytes([]byte(`{"type": "loopback"}`))
-	must(t, err)
+	must.Succeed(t, err)
 	w.Plugins = slices.Insert(w.Plugins, 0, earlier)
 	c := newContainer(t, "a")
 	result, err := w.add(c)
-	must(t, err)
+	must.Succeed(t, err)
 	if len(result.Interfaces) != 2 || result.Interfaces[0].Name != "lo" || *result.IPs[len(result.IPs)-1].Interface != 1 {
 		t.Errorf("result: %+v", result)
 	}
-	must(t, w.check(c))
+	must.Succeed(t, w.check(c))
 }
 
 func TestNoIPAM(t *testing.T) {
@@ -195,6 +195,6 @@ func TestNoIPAM(t *testing.T) {
 	a.Up("eth0", "10.9.0.1/24")
 	b.Up("eth0", "10.9.0.2/24")
 	a.Reach("10.9.0.2")
-	must(t, w.check(a))
-	must(t, w.del(a))
+	must.Succeed(t, w.check(a))
+	must.Succeed(t, w.del(a))
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/containernetworking/cni/libcni"
 	"github.com/containernetworking/cni/pkg/types"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -17,14 +18,14 @@ func TestContainersOutlastTheSwitch(t *testing.T) {
 	w := n.network("1.1.0", "net", 1, "")
 	a, b := w.start("a"), w.start("b")
 	for _, stop := range []func(){func() { n.Kill() }, func() { n.Stop() }} {
-		must(t, w.cni.GetStatusNetworkList(t.Context(), w.NetworkConfigList))
+		must.Succeed(t, w.cni.GetStatusNetworkList(t.Context(), w.NetworkConfigList))
 		stop()
 		mustFail(t, w.cni.GetStatusNetworkList(t.Context(), w.NetworkConfigList), types.ErrLimitedConnectivity, "no switch answers")
 		mustFail(t, w.check(a), types.ErrTryAgainLater, "no switch answers")
 		n.Restart()
 		a.Reach("10.1.1.2")
 		b.Reach("fd00::1:1")
-		must(t, w.check(a))
+		must.Succeed(t, w.check(a))
 	}
 }
 
@@ -37,7 +38,7 @@ func TestDelCanBeRepeated(t *testing.T) {
 	gone.NetNS = filepath.Join(n.Dir, "none")
 	w.cni = n.runtime()
 	for _, c := range []*container{plain, plain, unnamed, unnamed, gone, gone, newContainer(t, "never")} {
-		must(t, w.del(c))
+		must.Succeed(t, w.del(c))
 	}
 	if plain.hasDevice() || unnamed.hasDevice() {
 		t.Error("a device is left")
@@ -53,14 +54,14 @@ func TestDelWhileTheSwitchIsDown(t *testing.T) {
 	w.start("kept")
 	n.Kill()
 	unnamed.NetNS = ""
-	must(t, w.del(named))
-	must(t, w.del(unnamed))
+	must.Succeed(t, w.del(named))
+	must.Succeed(t, w.del(unnamed))
 	n.Restart()
 	if n.mustHold("cni/net/kept/"); named.hasDevice() || unnamed.hasDevice() {
 		t.Error("a device is left, or was made anew")
 	}
 	_, err := w.add(named)
-	must(t, err)
+	must.Succeed(t, err)
 }
 
 func TestCheckFindsDamage(t *testing.T) {
@@ -84,10 +85,10 @@ func TestCheckFindsDamage(t *testing.T) {
 			c.Run("ip", strings.Fields(damage)...)
 		}
 		mustFail(t, w.check(c), types.ErrInternal, text)
-		must(t, w.del(c))
+		must.Succeed(t, w.del(c))
 	}
 	c := w.start("a")
-	must(t, os.RemoveAll(filepath.Join(n.leases, "net")))
+	must.Succeed(t, os.RemoveAll(filepath.Join(n.leases, "net")))
 	mustFail(t, w.check(c), types.ErrInternal, "IPAM plugin host-local")
 }
 
@@ -98,16 +99,16 @@ func TestGCRemovesOnlyTheNetworksStaleAttachments(t *testing.T) {
 	kept, stale := w.start(long+"0"), w.start(long+"1")
 	n.network("1.1.0", "net2", 2, "").start("other")
 	valid := &libcni.GCArgs{ValidAttachments: []types.GCAttachment{{ContainerID: kept.ContainerID, IfName: "eth0"}}}
-	must(t, n.runtime().GCNetworkList(t.Context(), w.NetworkConfigList, valid))
+	must.Succeed(t, n.runtime().GCNetworkList(t.Context(), w.NetworkConfigList, valid))
 	if n.mustHold("cni/net/0123456789ab~", "cni/net2/other/"); stale.hasDevice() {
 		t.Error("the stale device is left")
 	}
-	must(t, w.check(kept))
+	must.Succeed(t, w.check(kept))
 }
 
 func TestNewVerbsReachAnIPAMPluginThatKnowsThem(t *testing.T) {
 	n := newNode(t)
-	must(t, os.Symlink(testdata(t, "exhausted"), filepath.Join(n.bin, "exhausted")))
+	must.Succeed(t, os.Symlink(testdata(t, "exhausted"), filepath.Join(n.bin, "exhausted")))
 	w := n.network("1.1.0", "net", 1, `, "ipam": {"type": "exhausted"}`)
 	mustFail(t, w.cni.GetStatusNetworkList(t.Context(), w.NetworkConfigList), types.ErrPluginNotAvailable, "refused STATUS")
 	if err := w.cni.GCNetworkList(t.Context(), w.NetworkConfigList, &libcni.GCArgs{}); err == nil || !strings.Contains(err.Error(), "refused GC") {
@@ -117,6 +118,6 @@ func TestNewVerbsReachAnIPAMPluginThatKnowsThem(t *testing.T) {
 
 func testdata(t *testing.T, name string) string {
 	path, err := filepath.Abs(filepath.Join("testdata", name))
-	must(t, err)
+	must.Succeed(t, err)
 	return path
 }

@@ -20,6 +20,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/cni/cnitest"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
@@ -40,7 +41,7 @@ func newNode(t *testing.T) *node {
 func nodeOn(t *testing.T, sw *bintest.Switch) *node {
 	need.Tools(t, "ping")
 	n := &node{Switch: sw, t: t, bin: t.TempDir(), leases: t.TempDir()}
-	must(t, os.Symlink(bintest.Binary(t), filepath.Join(n.bin, "rbridge")))
+	must.Succeed(t, os.Symlink(bintest.Binary(t), filepath.Join(n.bin, "rbridge")))
 	return n
 }
 
@@ -92,7 +93,7 @@ func (n *node) network(cniVersion, name string, block int, keys string) *network
 				[{"subnet": "fd00::/64", "rangeStart": "fd00::%[5]d:1", "rangeEnd": "fd00::%[5]d:9"}]],
 			"routes": [{"dst": "0.0.0.0/0"}, {"dst": "::/0"}, {"dst": "172.16.0.0/12", "gw": "10.1.0.9"}]
 		}%s}]}`, cniVersion, name, n.Socket, n.leases, block, keys))
-	must(n.t, err)
+	must.Succeed(n.t, err)
 	return &network{list, n, n.runtime()}
 }
 
@@ -123,7 +124,7 @@ func (w *network) start(id string) *container {
 	w.t.Helper()
 	c := newContainer(w.t, id)
 	_, err := w.add(c)
-	must(w.t, err)
+	must.Succeed(w.t, err)
 	return c
 }
 
@@ -145,13 +146,6 @@ func (n *node) mustHold(want ...string) {
 	leases, _ := filepath.Glob(filepath.Join(n.leases, "*", "[1f]*"))
 	if !slices.EqualFunc(got, want, strings.HasPrefix) || len(leases) != 2*len(want) {
 		n.t.Fatalf("ports %q and leases %q; want those of %q", got, leases, want)
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }
 

@@ -9,19 +9,13 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func parse(t *testing.T, text string) *plan.Plan {
 	t.Helper()
 	p, err := plan.Source{Path: "test.toml", Text: text}.Parse()
-	must(t, err)
+	must.Succeed(t, err)
 	return p
 }
 
@@ -29,8 +23,8 @@ func start(t *testing.T, text string) *Lab {
 	t.Helper()
 	t.Parallel()
 	l, err := Start(t.Context(), parse(t, text), Options{InProcess: "this is a test", Dir: t.TempDir()}, io.Discard)
-	must(t, err)
-	t.Cleanup(func() { must(t, l.Close()) })
+	must.Succeed(t, err)
+	t.Cleanup(func() { must.Succeed(t, l.Close()) })
 	return l
 }
 
@@ -51,9 +45,9 @@ func mustCheck(t *testing.T, l *Lab, want ...string) {
 func TestTrafficGoesRoundACutAndComesBack(t *testing.T) {
 	l := start(t, plan.Default().Text)
 	for _, silent := range []bool{false, true} {
-		must(t, l.Cut(t.Context(), io.Discard, "rb2", "rb1", silent))
+		must.Succeed(t, l.Cut(t.Context(), io.Discard, "rb2", "rb1", silent))
 		mustCheck(t, l, "rb1 > rb3 > rb2", "4 of 4 adjacencies")
-		must(t, l.Heal(t.Context(), io.Discard, "rb1", "rb2"))
+		must.Succeed(t, l.Heal(t.Context(), io.Discard, "rb1", "rb2"))
 		mustCheck(t, l, "rb1 > rb2", "6 of 6 adjacencies")
 	}
 }
@@ -63,7 +57,7 @@ func TestCostsAndParallelLinks(t *testing.T) {
 		links = ["a b cost=100", "a c cost=1", "c b cost=1", "b c cost=1"]
 		hosts = [{name = "h1", switch = "a"}, {name = "h2", switch = "b"}]`)
 	mustCheck(t, l, "a > c > b", "8 of 8 adjacencies")
-	must(t, l.Cut(t.Context(), io.Discard, "b", "c", false))
+	must.Succeed(t, l.Cut(t.Context(), io.Discard, "b", "c", false))
 	mustCheck(t, l, "a > b", "4 of 4 adjacencies")
 }
 
@@ -72,8 +66,8 @@ func TestAMovedHostIsReachedAtOnce(t *testing.T) {
 	mustCheck(t, l)
 	for _, name := range []plan.Name{"h1", "h3"} {
 		for _, to := range []plan.Name{"rb2", "rb3", "rb3", "rb1"} {
-			must(t, l.Move(t.Context(), io.Discard, name, to))
-			must(t, l.Ping(t.Context(), io.Discard, "h2", string(name)))
+			must.Succeed(t, l.Move(t.Context(), io.Discard, name, to))
+			must.Succeed(t, l.Ping(t.Context(), io.Discard, "h2", string(name)))
 		}
 	}
 	mustCheck(t, l, "rb2 > rb1")
@@ -85,7 +79,7 @@ func TestADirectoryFollowsAMove(t *testing.T) {
 			l := start(t, plan.Default().Text+`directories = [{switch = "rb3", complete = true, mode = "`+mode+`"}]`)
 			mustCheck(t, l)
 			var told strings.Builder
-			must(t, l.Move(t.Context(), &told, "h1", "rb2"))
+			must.Succeed(t, l.Move(t.Context(), &told, "h1", "rb2"))
 			mustCheck(t, l, "rb3 > rb2")
 			if flooded := l.queries().flooded; flooded != 0 || strings.Contains(told.String(), "still") {
 				t.Errorf("%d queries flooded; %s", flooded, &told)
@@ -108,9 +102,9 @@ func TestALeakBetweenLabelsFailsTheChecks(t *testing.T) {
 	l := start(t, `switches = ["a"]
 		hosts = [{name = "red", switch = "a", label = 10}, {name = "blue", switch = "a", label = 20}]`)
 	mustCheck(t, l, "4 of 4 pings into another label got no answer")
-	must(t, l.nodes["a"].RemovePort("blue"))
-	must(t, l.nodes["a"].plugIn(l.hosts[1].cable, "blue", "vlan=10"))
-	must(t, l.Ping(t.Context(), io.Discard, "red", "blue"))
+	must.Succeed(t, l.nodes["a"].RemovePort("blue"))
+	must.Succeed(t, l.nodes["a"].plugIn(l.hosts[1].cable, "blue", "vlan=10"))
+	must.Succeed(t, l.Ping(t.Context(), io.Discard, "red", "blue"))
 	if err := l.Check(t.Context(), io.Discard); err == nil {
 		t.Error("the checks passed")
 	}
@@ -126,15 +120,15 @@ func TestSettingsReachEverySwitch(t *testing.T) {
 
 func TestDrawingsShowTheLabAsItIs(t *testing.T) {
 	l := start(t, plan.Default().Text)
-	must(t, l.Cut(t.Context(), io.Discard, "rb1", "rb2", false))
-	must(t, l.Move(t.Context(), io.Discard, "h1", "rb3"))
+	must.Succeed(t, l.Cut(t.Context(), io.Discard, "rb1", "rb2", false))
+	must.Succeed(t, l.Move(t.Context(), io.Discard, "h1", "rb3"))
 	for format, wants := range map[string][]string{
 		"text":    {"rb1\n├═ ═ rb2 (cut)\n└═══ rb3\nrb2", "├─── h1  vlan:1  10.0.0.1/24 fd00::1/64\n└─── h3"},
 		"dot":     {`n1 -- n2 [style=dashed`, `n4 [label="h1\n`, "n3 -- n4;"},
 		"mermaid": {"n1 -.-|cut| n2", `n4(["h1<br>`, "n3 --- n4"},
 	} {
 		var drawing strings.Builder
-		must(t, l.Draw(&drawing, format))
+		must.Succeed(t, l.Draw(&drawing, format))
 		for _, want := range wants {
 			if !strings.Contains(drawing.String(), want) {
 				t.Errorf("no %q in\n%s", want, &drawing)

@@ -9,6 +9,7 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/rbridge/rbridge/internal/pcapng"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 var start = time.Date(2026, 1, 2, 3, 4, 5, 6000, time.UTC)
@@ -26,9 +27,7 @@ func sample() []byte {
 func TestGopacketReadsTheSame(t *testing.T) {
 	own := pcapng.NewReader(bytes.NewReader(sample()))
 	other, err := pcapgo.NewNgReader(bytes.NewReader(sample()), pcapgo.DefaultNgReaderOptions)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	for i := range 5 {
 		f, errOwn := own.Frame()
 		data, info, err := other.ReadPacketData()

@@ -1,11 +1,11 @@
 package render
 
 import (
-	"encoding/hex"
 	"strings"
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/text/printable"
 )
 
@@ -47,20 +47,11 @@ var frames = map[string]string{
 	macs + "22f4 83": macsText + "IS-IS malformed",
 }
 
-func unhex(t testing.TB, text string) []byte {
-	t.Helper()
-	b, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
-
 func oneName(n ether.Nickname) string { return when(n == 1, "left\n") }
 
 func TestDescribeFrame(t *testing.T) {
 	for frame, want := range frames {
-		if got := describeFrame(unhex(t, frame), oneName); got != want {
+		if got := describeFrame(must.Hex(frame), oneName); got != want {
 			t.Errorf("%s\n got %s\nwant %s", frame, got, want)
 		}
 	}
@@ -68,7 +59,7 @@ func TestDescribeFrame(t *testing.T) {
 
 func FuzzDescribeFrame(f *testing.F) {
 	for frame := range frames {
-		f.Add(unhex(f, frame))
+		f.Add(must.Hex(frame))
 	}
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		line := describeFrame(frame, oneName)

@@ -10,6 +10,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/iface"
@@ -83,7 +84,7 @@ func TestTRILLIsCutToTheMTU(t *testing.T) {
 	porttest.Record(t, a)
 	atB := porttest.Record(t, b)
 	n.SetMTU("a", 1060)
-	porttest.Eventually(t, "the new MTU", func() bool { return a.Info().MTU == 1060 })
+	must.Eventually(t, "the new MTU", func() bool { return a.Info().MTU == 1060 })
 	p := porttest.Packet{Payload: porttest.Pattern(9000)}
 	a.Write([]ports.Frame{porttest.InTRILL(1, p.Large(1460))})
 	for _, segment := range p.Segments(1000) {
@@ -98,12 +99,12 @@ func TestLinkFollowsTheDevice(t *testing.T) {
 		t.Fatalf("up %v, %+v, promiscuity %d", atA.IsUp(), a.Info(), n.Link("a").Attrs().Promisc)
 	}
 	n.Down("b")
-	porttest.Eventually(t, "both ends down", func() bool { return atA.IsDown() && atB.IsDown() })
+	must.Eventually(t, "both ends down", func() bool { return atA.IsDown() && atB.IsDown() })
 	b.Write([]ports.Frame{porttest.Plain(50)})
 	atB.ExpectDrops(t, ports.DropLinkDown, 1)
 
 	n.Up("b")
-	porttest.Eventually(t, "both ends up", func() bool { return atA.IsUp() && atB.IsUp() })
+	must.Eventually(t, "both ends up", func() bool { return atA.IsUp() && atB.IsUp() })
 	a.Write([]ports.Frame{porttest.Plain(51)})
 	atB.Expect(t, porttest.Plain(51))
 	b.Write([]ports.Frame{porttest.Plain(52)})
@@ -113,7 +114,7 @@ func TestLinkFollowsTheDevice(t *testing.T) {
 		t.Errorf("after Close: %v, promiscuity %d", err, n.Link("a").Attrs().Promisc)
 	}
 	n.Delete("a")
-	porttest.Eventually(t, "gone", atB.IsGone)
+	must.Eventually(t, "gone", atB.IsGone)
 }
 
 func TestALoneTAPIsNotShared(t *testing.T) {
@@ -137,14 +138,12 @@ func TestLinkFallsWhenTheTAPIsClosed(t *testing.T) {
 	guest := porttest.In(t, n, tap.Open, tap.Config{Name: "vm"})
 	kept := porttest.Record(t, porttest.In(t, n, iface.Open, iface.Config{Name: "kept"}))
 	vm := porttest.Record(t, porttest.In(t, n, iface.Open, iface.Config{Name: "vm"}))
-	porttest.Eventually(t, "both up", func() bool { return kept.IsUp() && vm.IsUp() })
-	if err := errors.Join(persistent.Fds[0].Close(), guest.Close()); err != nil {
-		t.Fatal(err)
-	}
-	porttest.Eventually(t, "one down and one gone", func() bool { return kept.IsDown() && vm.IsGone() })
+	must.Eventually(t, "both up", func() bool { return kept.IsUp() && vm.IsUp() })
+	must.Succeed(t, errors.Join(persistent.Fds[0].Close(), guest.Close()))
+	must.Eventually(t, "one down and one gone", func() bool { return kept.IsDown() && vm.IsGone() })
 
 	porttest.Record(t, porttest.In(t, n, tap.Open, tap.Config{Name: "kept"}))
-	porttest.Eventually(t, "up again", kept.IsUp)
+	must.Eventually(t, "up again", kept.IsUp)
 }
 
 func TestControlFramesPassAFullDataSocket(t *testing.T) {

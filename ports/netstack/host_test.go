@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports/netstack"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -28,20 +28,13 @@ func prefixes(text string) (all []netip.Prefix) {
 	return all
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // pair returns hosts 1 and 2 of 10.0.0.0/24 and fd00::/64, on one switch.
 func pair(t *testing.T) (sw *vswitch.Switch, a, b *netstack.Host) {
-	sw = must(vswitch.New(config.Config{}, nil))
-	t.Cleanup(func() { check(t, sw.Close()) })
+	sw = must.Get(vswitch.New(config.Config{}, nil))
+	t.Cleanup(func() { must.Succeed(t, sw.Close()) })
 	host := func(n string) *netstack.Host {
-		h := must(netstack.New(netstack.Config{Addrs: prefixes("10.0.0." + n + "/24 fd00::" + n + "/64")}))
-		check(t, sw.Attach(must(config.ParseEmbedded("h"+n, "")), h))
+		h := must.Get(netstack.New(netstack.Config{Addrs: prefixes("10.0.0." + n + "/24 fd00::" + n + "/64")}))
+		must.Succeed(t, sw.Attach(must.Get(config.ParseEmbedded("h"+n, "")), h))
 		return h
 	}
 	return sw, host("1"), host("2")
@@ -62,37 +55,37 @@ func echo(l net.Listener) {
 
 func TestTCPCarriesBulkDataBothWaysAtOnce(t *testing.T) {
 	_, a, b := pair(t)
-	go echo(must(b.Listen("tcp", ":7")))
-	go echo(must(a.Listen("tcp", ":7")))
+	go echo(must.Get(b.Listen("tcp", ":7")))
+	go echo(must.Get(a.Listen("tcp", ":7")))
 	data := make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
 	for _, address := range []string{"10.0.0.2:7", "[fd00::2]:7", "10.0.0.1:7"} {
 		conn, err := a.Dial("tcp", address)
-		check(t, err)
-		check(t, conn.SetDeadline(time.Now().Add(bintest.Patience)))
+		must.Succeed(t, err)
+		must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
 		go func() { _, _ = conn.Write(data) }()
 		back := make([]byte, len(data))
 		_, err = io.ReadFull(conn, back)
-		check(t, err)
+		must.Succeed(t, err)
 		if !bytes.Equal(back, data) {
 			t.Errorf("%s: the data came back changed", address)
 		}
-		check(t, conn.Close())
+		must.Succeed(t, conn.Close())
 	}
 }
 
 func TestUDPIsAnsweredInBothVersionsAndInFragments(t *testing.T) {
 	_, a, b := pair(t)
-	server := must(b.ListenPacket("udp", ":7"))
-	check(t, server.SetDeadline(time.Now().Add(bintest.Patience)))
+	server := must.Get(b.ListenPacket("udp", ":7"))
+	must.Succeed(t, server.SetDeadline(time.Now().Add(must.Patience)))
 	data, buf := bytes.Repeat([]byte("datagram"), 500), make([]byte, 5000)
 	for _, address := range []string{"10.0.0.2:7", "[fd00::2]:7"} {
-		conn := must(a.Dial("udp", address))
-		check(t, conn.SetDeadline(time.Now().Add(bintest.Patience)))
-		must(conn.Write(data))
+		conn := must.Get(a.Dial("udp", address))
+		must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
+		must.Get(conn.Write(data))
 		n, from, err := server.ReadFrom(buf)
-		check(t, err)
-		must(server.WriteTo(buf[:n], from))
+		must.Succeed(t, err)
+		must.Get(server.WriteTo(buf[:n], from))
 		n, err = conn.Read(buf)
 		if err != nil || !bytes.Equal(buf[:n], data) {
 			t.Errorf("%s: got %d bytes back, %v", address, n, err)
@@ -102,8 +95,8 @@ func TestUDPIsAnsweredInBothVersionsAndInFragments(t *testing.T) {
 
 func TestAListenerOfOneVersionRefusesTheOther(t *testing.T) {
 	_, a, b := pair(t)
-	must(b.Listen("tcp4", ":4"))
-	must(b.Listen("tcp6", ":6"))
+	must.Get(b.Listen("tcp4", ":4"))
+	must.Get(b.Listen("tcp6", ":6"))
 	for address, want := range map[string]error{
 		"10.0.0.2:4": nil, "[fd00::2]:4": syscall.ECONNREFUSED,
 		"[fd00::2]:6": nil, "10.0.0.2:6": syscall.ECONNREFUSED,
@@ -116,7 +109,7 @@ func TestAListenerOfOneVersionRefusesTheOther(t *testing.T) {
 
 func TestMistakesAreExplained(t *testing.T) {
 	_, a, _ := pair(t)
-	must(a.Listen("tcp", ":80"))
+	must.Get(a.Listen("tcp", ":80"))
 	dial := func(network, address string) error { _, err := a.Dial(network, address); return err }
 	listen := func(network, address string) error { _, err := a.Listen(network, address); return err }
 	create := func(c netstack.Config) error { _, err := netstack.New(c); return err }
@@ -147,15 +140,15 @@ func TestMistakesAreExplained(t *testing.T) {
 }
 
 func TestOtherSubnetsGoByTheGateway(t *testing.T) {
-	sw := must(vswitch.New(config.Config{}, nil))
-	defer func() { check(t, sw.Close()) }()
-	client := must(netstack.New(netstack.Config{Addrs: prefixes("10.0.0.1/24"), Gateways: []netip.Addr{netip.MustParseAddr("10.0.0.254")}}))
-	router := must(netstack.New(netstack.Config{Addrs: prefixes("10.0.0.254/24 192.0.2.1/24")}))
-	check(t, sw.Attach(must(config.ParseEmbedded("client", "")), client))
-	check(t, sw.Attach(must(config.ParseEmbedded("router", "")), router))
-	must(router.Listen("tcp", ":80"))
+	sw := must.Get(vswitch.New(config.Config{}, nil))
+	defer func() { must.Succeed(t, sw.Close()) }()
+	client := must.Get(netstack.New(netstack.Config{Addrs: prefixes("10.0.0.1/24"), Gateways: []netip.Addr{netip.MustParseAddr("10.0.0.254")}}))
+	router := must.Get(netstack.New(netstack.Config{Addrs: prefixes("10.0.0.254/24 192.0.2.1/24")}))
+	must.Succeed(t, sw.Attach(must.Get(config.ParseEmbedded("client", "")), client))
+	must.Succeed(t, sw.Attach(must.Get(config.ParseEmbedded("router", "")), router))
+	must.Get(router.Listen("tcp", ":80"))
 	_, err := client.Dial("tcp", "192.0.2.1:80")
-	check(t, err)
+	must.Succeed(t, err)
 }
 
 func TestDialEndsWithItsContext(t *testing.T) {
@@ -170,9 +163,9 @@ func TestDialEndsWithItsContext(t *testing.T) {
 func TestCloseEndsEveryWaitAndGoroutine(t *testing.T) {
 	before := runtime.NumGoroutine()
 	sw, a, b := pair(t)
-	idle, socket := must(b.Listen("tcp", ":1")), must(b.ListenPacket("udp", ":1"))
-	must(b.Listen("tcp", ":2"))
-	conn := must(a.Dial("tcp", "10.0.0.2:2"))
+	idle, socket := must.Get(b.Listen("tcp", ":1")), must.Get(b.ListenPacket("udp", ":1"))
+	must.Get(b.Listen("tcp", ":2"))
+	conn := must.Get(a.Dial("tcp", "10.0.0.2:2"))
 	waits := []func() error{
 		func() error { _, err := idle.Accept(); return err },
 		func() error { _, _, err := socket.ReadFrom(make([]byte, 1)); return err },
@@ -183,7 +176,7 @@ func TestCloseEndsEveryWaitAndGoroutine(t *testing.T) {
 	for _, wait := range waits {
 		go func() { ended <- wait() }()
 	}
-	check(t, sw.Close())
+	must.Succeed(t, sw.Close())
 	for range waits {
 		if <-ended == nil {
 			t.Error("a wait ended without an error")
@@ -193,5 +186,5 @@ func TestCloseEndsEveryWaitAndGoroutine(t *testing.T) {
 	if _, errDial := a.Dial("udp", "10.0.0.2:1"); !errors.Is(errAccept, net.ErrClosed) || !errors.Is(errDial, net.ErrClosed) {
 		t.Errorf("after Close, Accept gives %v and Dial %v", errAccept, errDial)
 	}
-	bintest.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= before })
+	must.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= before })
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 )
 
@@ -41,9 +42,7 @@ func (r *receiver) Dropped(why ports.Drop, n int) { r.drops[why].Add(int64(n)) }
 
 func started(t testing.TB) (*Host, *receiver) {
 	h, err := New(Config{MAC: ownMAC, Addrs: []netip.Prefix{netip.MustParsePrefix("10.0.0.1/24"), netip.MustParsePrefix("fd00::1/64")}})
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	r := &receiver{frames: make(chan []byte), done: make(chan struct{})}
 	h.Start(r)
 	t.Cleanup(func() {

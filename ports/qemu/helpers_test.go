@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 	"github.com/rbridge/rbridge/ports/qemu"
@@ -60,9 +61,9 @@ func framed(frame []byte) []byte {
 
 func dialStream(t *testing.T, path string) net.Conn {
 	conn, err := net.Dial("unix", path)
-	must(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	must(t, conn.SetDeadline(time.Now().Add(porttest.Patience)))
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	return conn
 }
 
@@ -74,14 +75,14 @@ func overStream(t *testing.T, conn net.Conn) *vm {
 		Closer: conn,
 		send: func(frame []byte) {
 			_, err := conn.Write(framed(frame))
-			must(t, err)
+			must.Succeed(t, err)
 		},
 		receive: func() []byte {
 			var length uint32
-			must(t, binary.Read(in, binary.BigEndian, &length))
+			must.Succeed(t, binary.Read(in, binary.BigEndian, &length))
 			frame := make([]byte, length)
 			_, err := io.ReadFull(in, frame)
-			must(t, err)
+			must.Succeed(t, err)
 			return frame
 		},
 	}
@@ -90,13 +91,13 @@ func overStream(t *testing.T, conn net.Conn) *vm {
 // awaitStream's VM takes a new connection for each frame that it receives.
 func awaitStream(t *testing.T, path, name string) *vm {
 	l, err := net.Listen("unix", path+"@"+name)
-	must(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _ = l.Close() })
 	return &vm{Closer: l, receive: func() []byte {
 		conn, err := l.Accept()
-		must(t, err)
+		must.Succeed(t, err)
 		t.Cleanup(func() { _ = conn.Close() })
-		must(t, conn.SetDeadline(time.Now().Add(porttest.Patience)))
+		must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
 		return overStream(t, conn).receive()
 	}}
 }
@@ -110,20 +111,20 @@ func connectDgram(t *testing.T, path string) *vm {
 
 func bindDgram(t *testing.T, path, local string) *vm {
 	conn, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: local})
-	must(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	must(t, conn.SetDeadline(time.Now().Add(porttest.Patience)))
-	must(t, conn.SetWriteBuffer(1<<17))
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
+	must.Succeed(t, conn.SetWriteBuffer(1<<17))
 	buffer := make([]byte, 1<<17)
 	return &vm{
 		Closer: conn,
 		send: func(frame []byte) {
 			_, err := conn.WriteToUnix(frame, &net.UnixAddr{Net: "unixgram", Name: path})
-			must(t, err)
+			must.Succeed(t, err)
 		},
 		receive: func() []byte {
 			n, err := conn.Read(buffer)
-			must(t, err)
+			must.Succeed(t, err)
 			return buffer[:n]
 		},
 	}
@@ -148,9 +149,9 @@ func (b backEnd) start(t *testing.T, c qemu.Config) *host {
 		c.Path = socketPath(t)
 	}
 	l, err := b.listen(c)
-	must(t, err)
+	must.Succeed(t, err)
 	h := &host{Listener: l, path: c.Path, offers: make(chan offer, 16)}
-	t.Cleanup(func() { must(t, l.Close()) })
+	t.Cleanup(func() { must.Succeed(t, l.Close()) })
 	l.Start(h)
 	return h
 }
@@ -164,9 +165,9 @@ func (h *host) next(t *testing.T) offer {
 	t.Helper()
 	select {
 	case o := <-h.offers:
-		t.Cleanup(func() { must(t, o.Close()) })
+		t.Cleanup(func() { must.Succeed(t, o.Close()) })
 		return o
-	case <-time.After(porttest.Patience):
+	case <-time.After(must.Patience):
 		t.Fatal("no port was offered")
 		return offer{}
 	}
@@ -183,14 +184,7 @@ func (h *host) attach(t *testing.T, b backEnd) (*vm, offer, *porttest.Recorder) 
 // socketPath is short, unlike one in t.TempDir.
 func socketPath(t *testing.T) string {
 	dir, err := os.MkdirTemp("", "q")
-	must(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	return filepath.Join(dir, "vms.sock")
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

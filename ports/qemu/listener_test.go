@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
@@ -27,18 +28,18 @@ func TestPortGoesWithItsVMAndFreesItsPlace(t *testing.T) {
 		b.connect(t, h.path)
 		h.ExpectDrops(t, ports.DropPeerLimit, 1)
 
-		must(t, v.Close())
-		porttest.Eventually(t, "the port to end", r.IsGone)
-		must(t, first.Close())
+		must.Succeed(t, v.Close())
+		must.Eventually(t, "the port to end", r.IsGone)
+		must.Succeed(t, first.Close())
 		_, third, _ := h.attach(t, b)
 		if third.name != first.name || other.IsGone() {
 			t.Errorf("%q follows %q; the other port is gone: %v", third.name, first.name, other.IsGone())
 		}
 		for _, c := range []interface{ Close() error }{h, second, third} {
-			must(t, c.Close())
+			must.Succeed(t, c.Close())
 		}
 		third.Write([]ports.Frame{hello})
-		porttest.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
+		must.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
 	})
 }
 
@@ -55,8 +56,8 @@ func TestSilentVMIsFoundAgainAfterARestart(t *testing.T) {
 			porttest.Record(t, p)
 			p.Write([]ports.Frame{hello})
 			v.expect(t, hello)
-			must(t, h.Close())
-			must(t, p.Close())
+			must.Succeed(t, h.Close())
+			must.Succeed(t, p.Close())
 		}
 	})
 }
@@ -75,8 +76,8 @@ func TestStrangersInASharedDirectoryAreIgnored(t *testing.T) {
 		path := socketPath(t)
 		b.await(t, path, "a-stranger")
 		b.await(t, path, "own")
-		must(t, os.Chown(path+"@a-stranger", 65534, 65534))
-		must(t, os.Chmod(filepath.Dir(path), 0o777))
+		must.Succeed(t, os.Chown(path+"@a-stranger", 65534, 65534))
+		must.Succeed(t, os.Chmod(filepath.Dir(path), 0o777))
 		if p := b.start(t, qemu.Config{Path: path}).next(t); p.name != "own" {
 			t.Errorf("%s got a port", p.name)
 		}
@@ -97,10 +98,10 @@ func TestOnlyAStaleSocketIsReplaced(t *testing.T) {
 		}
 		stale, file, link := socketPath(t), socketPath(t), socketPath(t)
 		dead, err := net.ListenPacket("unixgram", stale)
-		must(t, err)
-		must(t, dead.Close())
-		must(t, os.WriteFile(file, nil, 0o600))
-		must(t, os.Symlink(stale, link))
+		must.Succeed(t, err)
+		must.Succeed(t, dead.Close())
+		must.WriteFile(t, file, "")
+		must.Succeed(t, os.Symlink(stale, link))
 
 		refused(file, "not a socket")
 		refused(link, "not a socket")
@@ -112,7 +113,7 @@ func TestOnlyAStaleSocketIsReplaced(t *testing.T) {
 
 		h := b.start(t, qemu.Config{Path: stale})
 		h.attach(t, b)
-		must(t, h.Close())
+		must.Succeed(t, h.Close())
 		if _, err := os.Lstat(stale); err == nil {
 			t.Error("the socket outlasts its listener")
 		}
@@ -123,10 +124,10 @@ func TestSocketIsPrivateUnlessItsDirectoryHasAGroup(t *testing.T) {
 	forBoth(t, func(t *testing.T, b backEnd) {
 		for dir, want := range map[fs.FileMode]fs.FileMode{0o777: 0o600, 0o770 | fs.ModeSetgid: 0o660} {
 			path := socketPath(t)
-			must(t, os.Chown(filepath.Dir(path), -1, os.Getegid()))
-			must(t, os.Chmod(filepath.Dir(path), dir))
+			must.Succeed(t, os.Chown(filepath.Dir(path), -1, os.Getegid()))
+			must.Succeed(t, os.Chmod(filepath.Dir(path), dir))
 			info, err := os.Stat(b.start(t, qemu.Config{Path: path}).path)
-			must(t, err)
+			must.Succeed(t, err)
 			if info.Mode().Perm() != want {
 				t.Errorf("in a directory with mode %v: got %v, want %v", dir, info.Mode().Perm(), want)
 			}

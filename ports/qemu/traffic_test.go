@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 	"github.com/rbridge/rbridge/ports/qemu"
@@ -85,8 +86,8 @@ func TestNoAllocation(t *testing.T) {
 			var errIn, errOut error
 			in, errIn = net.ListenUnixgram("unixgram", &net.UnixAddr{Name: first.path + "@relay"})
 			out, errOut = net.DialUnix("unixgram", &net.UnixAddr{Name: second.path + "@relay"}, &net.UnixAddr{Name: second.path})
-			must(t, errors.Join(errIn, errOut))
-			defer func() { must(t, errors.Join(in.Close(), out.Close())) }()
+			must.Succeed(t, errors.Join(errIn, errOut))
+			defer func() { must.Succeed(t, errors.Join(in.Close(), out.Close())) }()
 		}
 		go func() { _, _ = io.Copy(struct{ io.Writer }{out}, struct{ io.Reader }{in}) }()
 		porttest.MustNotAllocate(t, first.next(t), second.next(t), slices.Repeat([]ports.Frame{hello}, 30), 30*hello.Len())
@@ -101,11 +102,11 @@ func TestBadLengthClosesThatConnectionOnly(t *testing.T) {
 		p := h.next(t)
 		r := porttest.Record(t, p)
 		_, err := bad.Write(binary.BigEndian.AppendUint32(framed(porttest.Bytes(hello)), length))
-		must(t, err)
+		must.Succeed(t, err)
 		r.Expect(t, hello)
-		porttest.Eventually(t, "the port to end", r.IsGone)
+		must.Eventually(t, "the port to end", r.IsGone)
 		r.ExpectDrops(t, ports.DropBadFraming, 1)
-		must(t, p.Close())
+		must.Succeed(t, p.Close())
 		if _, err := bad.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 			t.Errorf("length %d: got %v, want the end of the connection", length, err)
 		}
@@ -133,8 +134,8 @@ func TestRestartedDgramVMKeepsItsPort(t *testing.T) {
 	p := h.next(t)
 	porttest.Record(t, p)
 	successor := bindDgram(t, h.path, local+"2")
-	must(t, os.Rename(local+"2", local))
-	must(t, old.Close())
+	must.Succeed(t, os.Rename(local+"2", local))
+	must.Succeed(t, old.Close())
 	p.Write([]ports.Frame{hello})
 	successor.expect(t, hello)
 }
@@ -142,27 +143,27 @@ func TestRestartedDgramVMKeepsItsPort(t *testing.T) {
 func TestConnectedDgramPeerIsAnswered(t *testing.T) {
 	h := dgram.start(t, qemu.Config{})
 	conn, err := net.DialUnix("unixgram", &net.UnixAddr{Name: socketPath(t)}, &net.UnixAddr{Name: h.path})
-	must(t, err)
-	must(t, conn.SetDeadline(time.Now().Add(porttest.Patience)))
+	must.Succeed(t, err)
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	_, err = conn.Write(porttest.Bytes(hello))
-	must(t, err)
+	must.Succeed(t, err)
 	p := h.next(t)
 	r := porttest.Record(t, p)
 	p.Write([]ports.Frame{hello})
 	if n, err := conn.Read(make([]byte, 100)); n != hello.Len() {
 		t.Errorf("got %d bytes, %v", n, err)
 	}
-	must(t, conn.Close())
-	porttest.Eventually(t, "the port to end", r.IsGone)
+	must.Succeed(t, conn.Close())
+	must.Eventually(t, "the port to end", r.IsGone)
 }
 
 func TestDatagramWithoutAnAddressIsCounted(t *testing.T) {
 	h := dgram.start(t, qemu.Config{})
 	_, _, r := h.attach(t, dgram)
 	conn, err := net.Dial("unixgram", h.path)
-	must(t, err)
+	must.Succeed(t, err)
 	_, err = conn.Write(porttest.Bytes(hello))
-	must(t, errors.Join(err, conn.Close()))
+	must.Succeed(t, errors.Join(err, conn.Close()))
 	h.ExpectDrops(t, ports.DropUnknownPeer, 1)
 	if r.Largest() != 0 {
 		t.Error("it passed for another VM's")

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"testing"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 	"github.com/rbridge/rbridge/ports/tap"
@@ -20,21 +21,21 @@ func TestLinkFollowsTheDevice(t *testing.T) {
 			t.Fatalf("a new TAP: up %v, %+v", r.IsUp(), p.Info())
 		}
 		host.SetMTU("a", 9000)
-		porttest.Eventually(t, "the new MTU", func() bool { return p.Info().MTU == 9000 })
+		must.Eventually(t, "the new MTU", func() bool { return p.Info().MTU == 9000 })
 
 		host.Move("a", guest)
-		porttest.Eventually(t, "down after the move", r.IsDown)
+		must.Eventually(t, "down after the move", r.IsDown)
 		p.Write([]ports.Frame{porttest.Plain(50)})
 		r.ExpectDrops(t, ports.DropLinkDown, 1)
 		guest.Up("a")
-		porttest.Eventually(t, "up in the guest", r.IsUp)
+		must.Eventually(t, "up in the guest", r.IsUp)
 		if info := p.Info(); info.MTU != 0 || info.Detail == "" {
 			t.Errorf("in another namespace: %+v", info)
 		}
 		guest.Down("a")
-		porttest.Eventually(t, "down in the guest", r.IsDown)
+		must.Eventually(t, "down in the guest", r.IsDown)
 		guest.Delete("a")
-		porttest.Eventually(t, "gone", r.IsGone)
+		must.Eventually(t, "gone", r.IsGone)
 	}
 }
 
@@ -43,9 +44,9 @@ func TestGoneWithItsNamespace(t *testing.T) {
 	r := porttest.Record(t, porttest.In(t, host, tap.Open, tap.Config{Name: "a"}))
 	host.Move("a", guest)
 	guest.Up("a")
-	porttest.Eventually(t, "up", r.IsUp)
+	must.Eventually(t, "up", r.IsUp)
 	guest.Close()
-	porttest.Eventually(t, "gone", r.IsGone)
+	must.Eventually(t, "gone", r.IsGone)
 }
 
 func TestFirstFrameFindsTheLinkUp(t *testing.T) {
@@ -54,20 +55,20 @@ func TestFirstFrameFindsTheLinkUp(t *testing.T) {
 	r := porttest.Record(t, porttest.In(t, host, tap.Open, tap.Config{Name: "a"}))
 	host.Move("a", between)
 	between.Move("a", guest)
-	porttest.Eventually(t, "down", r.IsDown)
+	must.Eventually(t, "down", r.IsDown)
 	guest.Up("a", "10.0.0.1/24")
 	guest.Do(func() {
 		conn, err := net.Dial("udp", "10.0.0.255:9")
-		must(t, err)
+		must.Succeed(t, err)
 		_, err = conn.Write([]byte("first"))
-		must(t, err)
-		must(t, conn.Close())
+		must.Succeed(t, err)
+		must.Succeed(t, conn.Close())
 	})
 	if r.Next(t); r.WhileDown() != 0 {
 		t.Error("the frame came before the link was up")
 	}
 	guest.Down("a")
-	porttest.Eventually(t, "the slow poll", r.IsDown)
+	must.Eventually(t, "the slow poll", r.IsDown)
 }
 
 func TestIdlePortsAreSmallAndEnd(t *testing.T) {
@@ -90,8 +91,8 @@ func TestIdlePortsAreSmallAndEnd(t *testing.T) {
 		t.Errorf("an idle port holds %d bytes", each)
 	}
 	for _, p := range all {
-		must(t, p.Close())
+		must.Succeed(t, p.Close())
 		p.Write([]ports.Frame{porttest.Plain(50)})
 	}
-	porttest.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
+	must.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
 }

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
@@ -22,7 +23,7 @@ import (
 func openAt(t *testing.T, c tap.Config) ports.Port {
 	t.Helper()
 	p, err := tap.Open(c)
-	must(t, err)
+	must.Succeed(t, err)
 	return p
 }
 
@@ -30,10 +31,10 @@ func openAt(t *testing.T, c tap.Config) ports.Port {
 func started(t *testing.T, cmd *exec.Cmd) (kill func()) {
 	t.Helper()
 	_, err := cmd.StdinPipe() // It ends with the test's process.
-	must(t, err)
+	must.Succeed(t, err)
 	out, err := cmd.StdoutPipe()
-	must(t, err)
-	must(t, cmd.Start())
+	must.Succeed(t, err)
+	must.Succeed(t, cmd.Start())
 	kill = func() { _, _ = cmd.Process.Kill(), cmd.Wait() }
 	t.Cleanup(kill)
 	if line, _ := bufio.NewReader(out).ReadString('\n'); line != "ready\n" {
@@ -51,11 +52,11 @@ func TestCreatedInANamespace(t *testing.T) {
 			t.Fatalf("up %v, %+v", r.IsUp(), n.Link("eth0"))
 		}
 		n.SetMTU("eth0", 9000)
-		porttest.Eventually(t, "the new MTU", func() bool { return p.Info().MTU == 9000 })
+		must.Eventually(t, "the new MTU", func() bool { return p.Info().MTU == 9000 })
 		n.Down("eth0")
-		porttest.Eventually(t, "down", r.IsDown)
+		must.Eventually(t, "down", r.IsDown)
 		n.Delete("eth0")
-		porttest.Eventually(t, "gone", r.IsGone)
+		must.Eventually(t, "gone", r.IsGone)
 	}
 }
 
@@ -97,21 +98,21 @@ func TestGoneWithTheLastProcess(t *testing.T) {
 	// A port whose namespace is abandoned shows that a second has passed.
 	other := nstest.New(t)
 	link := filepath.Join(t.TempDir(), "ns")
-	must(t, os.Symlink(other.Path(), link))
+	must.Succeed(t, os.Symlink(other.Path(), link))
 	unnamed := porttest.Record(t, openAt(t, tap.Config{Name: "a", Netns: link}))
-	must(t, os.Remove(link))
-	porttest.Eventually(t, "the port whose path was removed to go", unnamed.IsGone)
+	must.Succeed(t, os.Remove(link))
+	must.Eventually(t, "the port whose path was removed to go", unnamed.IsGone)
 	if r.IsGone() {
 		t.Fatal("gone while a process is inside")
 	}
 	killSecond()
-	porttest.Eventually(t, "gone", r.IsGone)
+	must.Eventually(t, "gone", r.IsGone)
 }
 
 func TestBadNamespaces(t *testing.T) {
 	need.Root(t)
 	dir := t.TempDir()
-	must(t, unix.Mkfifo(filepath.Join(dir, "pipe"), 0o600))
+	must.Succeed(t, unix.Mkfifo(filepath.Join(dir, "pipe"), 0o600))
 	for path, want := range map[string]string{
 		filepath.Join(dir, "missing"): "there is no network namespace at",
 		filepath.Join(dir, "pipe"):    "is not a network namespace",

@@ -11,6 +11,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
@@ -22,7 +23,7 @@ func persistent(t *testing.T, n *nstest.Namespace, name string, owner uint32, fl
 	link := &netlink.Tuntap{LinkAttrs: netlink.LinkAttrs{Name: name}, Mode: netlink.TUNTAP_MODE_TAP, Flags: flags | netlink.TUNTAP_NO_PI, Owner: owner}
 	n.Add(link)
 	for _, file := range link.Fds {
-		must(t, file.Close())
+		must.Succeed(t, file.Close())
 	}
 }
 
@@ -39,7 +40,7 @@ func TestCloseRemovesOnlyWhatOpenMade(t *testing.T) {
 			if open := n.Run("ls", "-l", "/proc/self/fd"); strings.Contains(open, "/dev/net/tun") {
 				t.Errorf("a child inherits the TAP:\n%s", open)
 			}
-			must(t, p.Close())
+			must.Succeed(t, p.Close())
 			if _, err := n.Netlink.LinkByName(name); (err == nil) != stays {
 				t.Errorf("%s after Close, NoOffload %v: %v", name, plain, err)
 			}
@@ -51,7 +52,7 @@ func TestSharedIfInABridge(t *testing.T) {
 	n := porttest.Quiet(t)
 	persistent(t, n, "a", 0, 0)
 	n.Add(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "br"}})
-	must(t, n.Netlink.LinkSetMaster(n.Link("a"), n.Link("br")))
+	must.Succeed(t, n.Netlink.LinkSetMaster(n.Link("a"), n.Link("br")))
 	p := porttest.In(t, n, tap.Open, tap.Config{Name: "a"})
 	if porttest.Record(t, p); !p.Info().Shared {
 		t.Error("not shared")
@@ -109,13 +110,13 @@ func TestWithoutPrivilege(t *testing.T) {
 		mustFail(t, tap.Config{Name: "theirs"}, "another user")
 		mustFail(t, tap.Config{Name: "mine", MTU: 1400}, "ip link set mine mtu 1400")
 		p, err := tap.Open(tap.Config{Name: "mine"})
-		must(t, err)
+		must.Succeed(t, err)
 		if r = porttest.Record(t, p); r.IsUp() || !p.Info().Offload {
 			t.Errorf("up %v, %+v; want it down, with offloads", r.IsUp(), p.Info())
 		}
 	})
 	n.Up("mine")
-	porttest.Eventually(t, "up", r.IsUp)
+	must.Eventually(t, "up", r.IsUp)
 }
 
 func TestInAUserNamespace(t *testing.T) {

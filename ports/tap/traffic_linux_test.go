@@ -11,6 +11,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
@@ -49,7 +50,7 @@ func bridged(t *testing.T) (a, b ports.Port) {
 	n.Add(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "br"}, MulticastSnooping: new(false)})
 	a, b = porttest.In(t, n, tap.Open, tap.Config{Name: "a"}), porttest.In(t, n, tap.Open, tap.Config{Name: "b"})
 	for _, name := range []string{"a", "b"} {
-		must(t, n.Netlink.LinkSetMaster(n.Link(name), n.Link("br")))
+		must.Succeed(t, n.Netlink.LinkSetMaster(n.Link(name), n.Link("br")))
 	}
 	n.Up("br")
 	return a, b
@@ -67,12 +68,12 @@ func TestJoinedDatagramsReachAGuestOneByOne(t *testing.T) {
 		for _, address := range []string{"10.0.0.2:9", "[fd00::2]:9"} {
 			in := porttest.In(t, b, func(at string) (net.PacketConn, error) { return net.ListenPacket("udp", at) }, address)
 			out := porttest.In(t, a, func(to string) (net.Conn, error) { return net.Dial("udp", to) }, address)
-			must(t, in.SetDeadline(time.Now().Add(porttest.Patience)))
+			must.Succeed(t, in.SetDeadline(time.Now().Add(must.Patience)))
 			for _, burst := range []int{1, 100, 100} { // The first resolves the address.
 				sent := slices.Collect(slices.Chunk(porttest.Pattern(burst*20-7), 20))
 				for _, payload := range sent {
 					_, err := out.Write(payload)
-					must(t, err)
+					must.Succeed(t, err)
 				}
 				for i, want := range sent {
 					got := make([]byte, 2000)
@@ -81,7 +82,7 @@ func TestJoinedDatagramsReachAGuestOneByOne(t *testing.T) {
 					}
 				}
 			}
-			must(t, errors.Join(in.Close(), out.Close()))
+			must.Succeed(t, errors.Join(in.Close(), out.Close()))
 		}
 	}
 }
@@ -102,11 +103,4 @@ func TestNoAllocations(t *testing.T) {
 	p := porttest.Packet{Payload: porttest.Pattern(5000)}
 	frames := append(p.Segments(1000), p.Large(1000), porttest.InTRILL(1, p.Large(1000)), porttest.Plain(50))
 	porttest.MustNotAllocate(t, a, b, frames, 2*5054+5*1074+64)
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

@@ -11,6 +11,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
@@ -21,12 +22,12 @@ import (
 // the frames that it delivers.
 func replay(t *testing.T, name string, vni uint32) (frames []ports.Frame) {
 	file, err := os.ReadFile(need.Capture(t, name))
-	must(t, err)
+	must.Succeed(t, err)
 	capture, err := pcapgo.NewReader(bytes.NewReader(file))
-	must(t, err)
+	must.Succeed(t, err)
 	far := newPeer(t, anyPort)
 	p, err := new(Sockets).Open(Config{Host: "127.0.0.1", Port: far.addr.Port(), VNI: vni, Local: anyPort, MTU: 1500})
-	must(t, err)
+	must.Succeed(t, err)
 	r := porttest.Record(t, p)
 	for {
 		data, _, err := capture.ReadPacketData()

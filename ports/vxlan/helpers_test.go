@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 	"github.com/rbridge/rbridge/ports/internal/udp"
@@ -23,19 +24,12 @@ func eachStack(t *testing.T, test func(*testing.T, environment)) {
 	t.Run("portable", func(t *testing.T) { test(t, environment{listen: udp.ListenPortable}) })
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // open makes a tunnel with VNI 1 from the loopback device.
 func open(t *testing.T, s *Sockets, to netip.AddrPort) *tunnel {
 	t.Helper()
 	p, err := s.Open(Config{Host: to.Addr().String(), Port: to.Port(), VNI: 1, Local: anyPort})
-	must(t, err)
-	t.Cleanup(func() { must(t, p.Close()) })
+	must.Succeed(t, err)
+	t.Cleanup(func() { must.Succeed(t, p.Close()) })
 	return p.(*tunnel)
 }
 
@@ -43,8 +37,8 @@ func open(t *testing.T, s *Sockets, to netip.AddrPort) *tunnel {
 func reserve(t *testing.T, s *Sockets) netip.AddrPort {
 	t.Helper()
 	h, err := s.acquire(anyPort)
-	must(t, err)
-	t.Cleanup(func() { must(t, s.release(h)) })
+	must.Succeed(t, err)
+	t.Cleanup(func() { must.Succeed(t, s.release(h)) })
 	return h.addr
 }
 
@@ -76,16 +70,16 @@ type peer struct {
 func newPeer(t *testing.T, at netip.AddrPort) peer {
 	t.Helper()
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(at))
-	must(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	must(t, conn.SetDeadline(time.Now().Add(porttest.Patience)))
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	return peer{t, conn, conn.LocalAddr().(*net.UDPAddr).AddrPort()}
 }
 
 func (p peer) send(to netip.AddrPort, datagram []byte) {
 	p.t.Helper()
 	_, err := p.conn.WriteToUDPAddrPort(datagram, to)
-	must(p.t, err)
+	must.Succeed(p.t, err)
 }
 
 // expect checks the next datagram, and returns where it came from.
@@ -93,7 +87,7 @@ func (p peer) expect(f ports.Frame) netip.AddrPort {
 	p.t.Helper()
 	b := make([]byte, 1<<16)
 	n, from, err := p.conn.ReadFromUDPAddrPort(b)
-	must(p.t, err)
+	must.Succeed(p.t, err)
 	if want := datagram(1, f); !slices.Equal(b[:n], want) {
 		p.t.Fatalf("\n got %x\nwant %x", b[:n], want)
 	}
@@ -115,7 +109,7 @@ type accepted struct {
 
 func (a *acceptor) start(t *testing.T, l ports.Listener) *acceptor {
 	a.accepted = make(chan accepted, 16)
-	t.Cleanup(func() { must(t, l.Close()) })
+	t.Cleanup(func() { must.Succeed(t, l.Close()) })
 	l.Start(a)
 	return a
 }
@@ -130,7 +124,7 @@ func (a *acceptor) Accept(name string, p ports.Port) bool {
 // next waits for a port, and starts it.
 func (a *acceptor) next(t *testing.T) accepted {
 	t.Helper()
-	porttest.Eventually(t, "a peer", func() bool { return len(a.accepted) > 0 })
+	must.Eventually(t, "a peer", func() bool { return len(a.accepted) > 0 })
 	next := <-a.accepted
 	next.Recorder = porttest.Record(t, next.port)
 	return next

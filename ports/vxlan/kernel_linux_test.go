@@ -12,6 +12,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
@@ -71,7 +72,7 @@ func fragments(t *testing.T, n *nstest.Namespace) int {
 	t.Helper()
 	counter := func(text string) int {
 		count, err := strconv.Atoi(text)
-		must(t, err)
+		must.Succeed(t, err)
 		return count
 	}
 	v4 := strings.Split(n.Run("cat", "/proc/net/snmp"), "\n") // A line of names, then one of values.
@@ -128,7 +129,7 @@ func TestPathMTUIsDiscoveredAndFollowed(t *testing.T) {
 			p := guest(t, a, 1, Config{Host: ends[1]})
 			guest(t, b, 2, Config{Host: ends[0]})
 			settlesAt := func(mtu string) {
-				porttest.Eventually(t, "path MTU "+mtu, func() bool {
+				must.Eventually(t, "path MTU "+mtu, func() bool {
 					porttest.Copy(t, a, b, "10.0.0.2")
 					return strings.HasSuffix(p.Info().Detail, mtu) && p.Info().Offload
 				})
@@ -168,7 +169,7 @@ func TestGivenMTUNeedsNoICMP(t *testing.T) {
 			porttest.Copy(t, a, b, "10.0.0.2")
 			pingFullSize(a)
 			if ends == v6 { // Linux fragments IPv6 only beyond the route's MTU.
-				must(t, a.Netlink.RouteAdd(&netlink.Route{Dst: netlink.NewIPNet(net.ParseIP(ends[1])), Gw: net.ParseIP("fd01::2"), MTU: 1400}))
+				must.Succeed(t, a.Netlink.RouteAdd(&netlink.Route{Dst: netlink.NewIPNet(net.ParseIP(ends[1])), Gw: net.ParseIP("fd01::2"), MTU: 1400}))
 			}
 			a.Run("ping", "-c1", "-i0.2", "-w10", "-s1380", "10.0.0.2") // It fits the first link only.
 		})

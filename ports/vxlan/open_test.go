@@ -10,16 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 )
-
-func mustMention(t *testing.T, err error, want string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), want) {
-		t.Errorf("got %v, want an error with %q", err, want)
-	}
-}
 
 func TestOpenSaysWhatIsWrong(t *testing.T) {
 	eachStack(t, func(t *testing.T, env environment) {
@@ -38,16 +32,16 @@ func TestOpenSaysWhatIsWrong(t *testing.T) {
 		} {
 			c.Local = anyPort
 			_, err := s.Open(c)
-			mustMention(t, err, want)
+			must.Fail(t, err, want)
 		}
 		_, err := (&Sockets{env: env}).Open(Config{Host: "127.0.0.1", Port: far.addr.Port(), Local: own})
-		mustMention(t, err, "held by another switch")
+		must.Fail(t, err, "held by another switch")
 
 		_, err = s.Listen(ListenConfig{Local: anyPort})
-		mustMention(t, err, "allow=")
+		must.Fail(t, err, "allow=")
 		listen(t, s, ListenConfig{Allow: loopback}, new(acceptor))
 		_, err = s.Listen(ListenConfig{Allow: loopback, VNI: 1, Local: anyPort})
-		mustMention(t, err, "already accepts")
+		must.Fail(t, err, "already accepts")
 	})
 }
 
@@ -58,14 +52,14 @@ func TestSocketLivesAsLongAsItsLastTunnel(t *testing.T) {
 		first, second := open(t, s, newPeer(t, anyPort).addr), open(t, s, far.addr)
 		porttest.Record(t, first)
 		r := porttest.Record(t, second)
-		must(t, first.Close())
+		must.Succeed(t, first.Close())
 		far.send(first.hub.addr, datagram(1, hello(1)))
 		r.Expect(t, hello(1))
 
-		must(t, second.Close())
+		must.Succeed(t, second.Close())
 		second.Write([]ports.Frame{hello(1)})
 		newPeer(t, first.hub.addr) // The port is free again.
-		porttest.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
+		must.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
 	})
 }
 
@@ -86,14 +80,14 @@ func TestNameIsResolvedUntilItWorks(t *testing.T) {
 	s, far := &Sockets{env: environment{lookup: names.lookup, round: time.Millisecond}}, newPeer(t, anyPort)
 	config := Config{Host: "peer.test", Port: far.addr.Port(), VNI: 1, Local: anyPort}
 	p, err := s.Open(config)
-	must(t, err)
+	must.Succeed(t, err)
 	r := porttest.Record(t, p)
 	_, err = s.Open(config)
-	mustMention(t, err, "already a tunnel to peer.test")
+	must.Fail(t, err, "already a tunnel to peer.test")
 
 	says := func(want string) {
 		t.Helper()
-		porttest.Eventually(t, want, func() bool { return strings.Contains(p.Info().Detail, want) })
+		must.Eventually(t, want, func() bool { return strings.Contains(p.Info().Detail, want) })
 	}
 	says("can't resolve peer.test: no such host")
 	p.Write([]ports.Frame{hello(1)})
@@ -102,7 +96,7 @@ func TestNameIsResolvedUntilItWorks(t *testing.T) {
 	says("other IP version")
 
 	names.set(netip.IPv6Loopback(), far.addr.Addr())
-	porttest.Eventually(t, "up", r.IsUp)
+	must.Eventually(t, "up", r.IsUp)
 	says("peer.test at " + far.addr.String())
 	p.Write([]ports.Frame{hello(1)})
 	far.expect(hello(1))
@@ -117,9 +111,9 @@ func TestCloseEndsALookup(t *testing.T) {
 		return nil, ctx.Err()
 	}}}
 	p, err := s.Open(Config{Host: "peer.test", Local: anyPort})
-	must(t, err)
+	must.Succeed(t, err)
 	porttest.Record(t, p)
 	<-started
-	must(t, p.Close())
-	mustMention(t, <-ended, "canceled")
+	must.Succeed(t, p.Close())
+	must.Fail(t, <-ended, "canceled")
 }

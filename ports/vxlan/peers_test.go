@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 )
@@ -62,7 +63,7 @@ func TestAnotherSwitchAtThePeersAddressIsAStranger(t *testing.T) {
 func listen(t *testing.T, s *Sockets, c ListenConfig, a *acceptor) (*acceptor, netip.AddrPort) {
 	c.VNI, c.Local = 1, anyPort
 	l, err := s.Listen(c)
-	must(t, err)
+	must.Succeed(t, err)
 	return a.start(t, l), l.(*listener).hub.addr
 }
 
@@ -91,7 +92,7 @@ func TestListenerAcceptsOnAHello(t *testing.T) {
 		}
 		late.send(addr, datagram(1, hello(3)))
 		a.ExpectDrops(t, ports.DropPeerLimit, 1)
-		must(t, last.port.Close())
+		must.Succeed(t, last.port.Close())
 		late.send(addr, datagram(1, hello(3)))
 		a.next(t)
 	})
@@ -112,7 +113,7 @@ func TestListenerTurnsAway(t *testing.T) {
 func TestSilentPeerIsGone(t *testing.T) {
 	a, addr := listen(t, &Sockets{env: environment{round: time.Millisecond}}, ListenConfig{Allow: loopback}, new(acceptor))
 	newPeer(t, anyPort).send(addr, datagram(1, hello(1)))
-	porttest.Eventually(t, "gone", a.next(t).IsGone)
+	must.Eventually(t, "gone", a.next(t).IsGone)
 }
 
 func TestDataFollowsAPeerToItsNewPort(t *testing.T) {
@@ -132,7 +133,7 @@ func TestConfiguredTunnelReplacesAnAcceptedOne(t *testing.T) {
 	far.send(addr, datagram(1, hello(1)))
 	first := a.next(t)
 	r := porttest.Record(t, open(t, &s, far.addr))
-	porttest.Eventually(t, "gone", first.IsGone)
+	must.Eventually(t, "gone", first.IsGone)
 	far.send(addr, datagram(1, hello(1)))
 	r.Expect(t, hello(1))
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
@@ -21,17 +22,17 @@ func TestLinkFollowsTheUnderlay(t *testing.T) {
 		r := porttest.Record(t, p)
 		downWith := func(cause string) {
 			t.Helper()
-			porttest.Eventually(t, cause, func() bool { return r.IsDown() && strings.Contains(p.Info().Detail, cause) })
+			must.Eventually(t, cause, func() bool { return r.IsDown() && strings.Contains(p.Info().Detail, cause) })
 		}
-		porttest.Eventually(t, "up", r.IsUp)
+		must.Eventually(t, "up", r.IsUp)
 		b.Down("eth0")
 		downWith("no carrier on eth0")
 		b.Up("eth0")
-		porttest.Eventually(t, "the carrier", r.IsUp)
+		must.Eventually(t, "the carrier", r.IsUp)
 		a.Down("eth0")
 		downWith("no route")
 		a.Up("eth0", "fd01::1/64")
-		porttest.Eventually(t, "the route", r.IsUp)
+		must.Eventually(t, "the route", r.IsUp)
 	}
 }
 
@@ -41,16 +42,16 @@ func TestAddressesOfAHost(t *testing.T) {
 	a.Up("eth0", "fe80::1/64")
 	b.Up("eth0", "fe80::2/64")
 	for i, n := range []*nstest.Namespace{a, b} {
-		porttest.Eventually(t, "the addresses' local routes", func() bool { // The kernel adds them a moment later.
+		must.Eventually(t, "the addresses' local routes", func() bool { // The kernel adds them a moment later.
 			local := n.Run("ip", "-6", "route", "show", "table", "local")
 			return strings.Contains(local, fmt.Sprintf("local fd01::%d ", i+1)) && strings.Contains(local, fmt.Sprintf("local fe80::%d ", i+1))
 		})
 	}
 	a.Do(func() {
 		_, err := new(Sockets).Open(Config{Host: "fd01::1"})
-		mustMention(t, err, "own socket")
+		must.Fail(t, err, "own socket")
 		_, err = new(Sockets).Open(Config{Host: "10.1.0.2", Local: netip.MustParseAddrPort("10.1.0.9:4789")})
-		mustMention(t, err, "not an address of this host")
+		must.Fail(t, err, "not an address of this host")
 	})
 	toB := porttest.In(t, a, new(Sockets).Open, Config{Host: "fe80::2%eth0", Local: netip.MustParseAddrPort("[fe80::1%eth0]:4789")})
 	porttest.Record(t, toB)
@@ -65,12 +66,12 @@ func TestSilentPeerIsSoughtAtItsNewAddress(t *testing.T) {
 	var names directory
 	s := &Sockets{env: environment{lookup: names.lookup, round: time.Millisecond}}
 	p, err := s.Open(Config{Host: "peer.test", Port: old.addr.Port(), VNI: 1, Local: anyPort})
-	must(t, err)
+	must.Succeed(t, err)
 	r := porttest.Record(t, p)
 	var home netip.AddrPort
 	for _, far := range []peer{old, moved} {
 		names.set(far.addr.Addr())
-		porttest.Eventually(t, far.addr.String(), func() bool { return r.IsUp() && strings.Contains(p.Info().Detail, far.addr.String()) })
+		must.Eventually(t, far.addr.String(), func() bool { return r.IsUp() && strings.Contains(p.Info().Detail, far.addr.String()) })
 		p.Write([]ports.Frame{hello(1)})
 		home = far.expect(hello(1))
 		far.send(home, datagram(1, hello(2)))

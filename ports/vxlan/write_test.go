@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/gather"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
@@ -18,7 +19,7 @@ func TestDatagramsAreOrdinaryVXLAN(t *testing.T) {
 	eachStack(t, func(t *testing.T, env environment) {
 		far := newPeer(t, anyPort)
 		p, err := (&Sockets{env: env}).Open(Config{Host: "127.0.0.1", Port: far.addr.Port(), VNI: 1, Local: anyPort, MTU: 1090})
-		must(t, err)
+		must.Succeed(t, err)
 		r := porttest.Record(t, p)
 		tcp, small := porttest.Packet{Payload: porttest.Pattern(9500)}, porttest.Packet{UDP: true, Payload: []byte("x")}
 		broken := small.Partial()

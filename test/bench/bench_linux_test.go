@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 func rounds(values ...float64) (s series) {
@@ -15,9 +17,7 @@ func rounds(values ...float64) (s series) {
 
 func TestReportJudgesMediansAgainstTheBestPeer(t *testing.T) {
 	o, err := parseOptions([]string{"-scenarios", "small,ping*,heal"})
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	var out strings.Builder
 	results{
 		{"small", rbridge}: rounds(900, 120, 100), {"small", ovs}: rounds(80), {"small", vde}: rounds(90, 110),
@@ -67,9 +67,7 @@ func TestFailedTrialCleansUp(t *testing.T) {
 
 func TestAScenarioRunsOnTheRealBinary(t *testing.T) {
 	o, err := parseOptions([]string{"-scenarios", "ping-tunnel", "-seconds", "1"})
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	if s := o.scenarios[0].run(t, subjects[0], o); s.value <= 0 || s.cpu.own <= 0 {
 		t.Errorf("got %+v", s)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -55,7 +56,7 @@ func smallKiloframes(n *network) float64 { return n.goodput(smallFlood...) / sma
 func totalGigabits(n *network) float64 {
 	var clients []*exec.Cmd
 	for i := 0; i < len(n.members); i += 2 {
-		clients = append(clients, n.iperf(n.members[i], n.members[i+1], iperfPort, n.length+bintest.Patience))
+		clients = append(clients, n.iperf(n.members[i], n.members[i+1], iperfPort, n.length+must.Patience))
 	}
 	for _, client := range clients {
 		bintest.Background(n.t, "iperf3", client)
@@ -68,7 +69,7 @@ func totalGigabits(n *network) float64 {
 		}
 		return sum, allBusy
 	}
-	bintest.Eventually(n.t, "every pair to be busy", func() bool {
+	must.Eventually(n.t, "every pair to be busy", func() bool {
 		_, allBusy := total()
 		return allBusy
 	})

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
@@ -130,7 +131,7 @@ func (n *network) startOVS(ns *nstest.Namespace, tso bool) (vsctl func(commands 
 
 	run("ovsdb-tool", "create", database)
 	server := bintest.Background(n.t, "ovsdb-server", command("ovsdb-server", database, "--remote=punix:"+socket))
-	bintest.Retry(n.t, "ovsdb-server", func() error {
+	must.EventuallySucceed(n.t, "ovsdb-server", func() error {
 		conn, err := net.Dial("unix", socket)
 		if err != nil {
 			return err
@@ -158,7 +159,7 @@ func buildVDE(n *network) {
 	n.must(err)
 	n.processes = append(n.processes, bintest.Background(n.t, "vde_switch", cmd))
 	for _, m := range n.members {
-		bintest.Retry(n.t, "vde_switch to make "+m.Dev, func() error {
+		must.EventuallySucceed(n.t, "vde_switch to make "+m.Dev, func() error {
 			_, err := ns.Netlink.LinkByName(m.Dev)
 			return err
 		})

@@ -12,6 +12,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill/isis"
 )
 
@@ -33,7 +34,7 @@ func (n *network) startPulse() *pulse {
 	near, far := n.udpSocket(a, b), n.udpSocket(b, a)
 	p := &pulse{n: n, start: time.Now()}
 	go func() {
-		for range bintest.Patience / time.Millisecond {
+		for range must.Patience / time.Millisecond {
 			_, err := near.WriteTo(binary.BigEndian.AppendUint64(nil, uint64(p.now())), far.LocalAddr())
 			if errors.Is(err, net.ErrClosed) {
 				return
@@ -78,7 +79,7 @@ func (p *pulse) now() time.Duration { return time.Since(p.start) }
 // firstAfter waits for the echo of a datagram sent after some time, and returns
 // it with those before it.
 func (p *pulse) firstAfter(sent time.Duration) (echoes []echo) {
-	bintest.Eventually(p.n.t, "traffic to pass", func() bool {
+	must.Eventually(p.n.t, "traffic to pass", func() bool {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		echoes = p.echoes[:1+slices.IndexFunc(p.echoes, func(e echo) bool { return e.sent > sent })]
@@ -99,7 +100,7 @@ func (p *pulse) millisecondsToPass(f func()) float64 {
 // and returns the longest silence.
 func healMilliseconds(n *network) float64 {
 	for _, sw := range n.switches {
-		bintest.Eventually(n.t, "BFD", func() bool {
+		must.Eventually(n.t, "BFD", func() bool {
 			return !slices.ContainsFunc(bintest.Ask(sw, sw.Client.Neighbors), func(n isis.Neighbor) bool { return n.BFD != "up" })
 		})
 	}
@@ -143,8 +144,8 @@ func flaps(n *network) float64 {
 	before := lost()
 	var clients []*bintest.Process
 	for _, client := range []*exec.Cmd{
-		n.iperf(a, b, iperfPort, length+bintest.Patience, "--bidir", "--parallel", "4"),
-		n.iperf(a, b, iperfPort+1, length+bintest.Patience, smallFlood...),
+		n.iperf(a, b, iperfPort, length+must.Patience, "--bidir", "--parallel", "4"),
+		n.iperf(a, b, iperfPort+1, length+must.Patience, smallFlood...),
 	} {
 		clients = append(clients, bintest.Background(n.t, "iperf3", client))
 	}

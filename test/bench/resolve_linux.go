@@ -9,7 +9,7 @@ import (
 	"github.com/google/gopacket/layers"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // query is a frame that asks for a guest's MAC address.
@@ -60,7 +60,7 @@ func resolve(build func(from, to member) query, f func(resolver) float64) func(*
 		n.must(gopacket.SerializeLayers(buf, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, q.layers...))
 		a.Reach(b.ip6)
 		r := resolver{n.openPackets(a, q.etherType), buf.Bytes(), a, b}
-		bintest.Eventually(n.t, "an answer", func() bool { return r.ask(1) == 1 })
+		must.Eventually(n.t, "an answer", func() bool { return r.ask(1) == 1 })
 
 		atAsker, _ := a.received()
 		atOwner, _ := b.received()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // experimental is an Ethertype that guests ignore.
@@ -60,7 +61,7 @@ func (n *network) teach(from, to member, stations int) {
 	socket, frame := n.openPackets(from, experimental), smallFrame(to.MAC, ether.MAC{})
 	arrivals := n.openPackets(to, experimental)
 	want := bintest.Ask(sw, sw.Client.Status).MACs + stations
-	bintest.Retry(n.t, "the switch to learn the stations", func() error {
+	must.EventuallySucceed(n.t, "the switch to learn the stations", func() error {
 		const window = 100 // Fewer than a socket or a TAP queues.
 		for first := 0; first < stations; first += window {
 			last := min(first+window, stations)

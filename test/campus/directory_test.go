@@ -2,8 +2,6 @@ package campustest
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -11,17 +9,10 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
-
-func writeFile(t testing.TB, name, text string) string {
-	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
 
 func rows(sw string, hosts ...*campus.Host) string {
 	var text strings.Builder
@@ -33,7 +24,7 @@ func rows(sw string, hosts ...*campus.Host) string {
 
 // serve starts a directory server without ports of its own, beside rb1.
 func serve(t testing.TB, c *campus.Campus, d config.Directory, text string) (path string) {
-	d.File = writeFile(t, "hosts.csv", text)
+	d.File = must.TempFile(t, "hosts.csv", text)
 	c.Start("server", func(cfg *config.Config) { cfg.Directory = d })
 	c.Link("server", "rb1", "")
 	c.Wait(15 * time.Second)
@@ -100,7 +91,7 @@ func TestDirectoryFollowsItsFileAndItsEdits(t *testing.T) {
 		asker.MustResolve(old, guestIP4)
 
 		rewrite := func(text string) {
-			must(0, os.WriteFile(path, []byte(text), 0o600))
+			must.WriteFile(t, path, text)
 			c.Settle()
 		}
 		rewrite("# Moved.\n" + row(next))
@@ -113,15 +104,15 @@ func TestDirectoryFollowsItsFileAndItsEdits(t *testing.T) {
 		}
 
 		rewrite(row(next) + strings.ReplaceAll(rows("elsewhere", asker), ",", ";"))
-		must(0, server.DeleteRecord(1, guestIP4))
+		must.Succeed(t, server.DeleteRecord(1, guestIP4))
 		c.Settle()
 		if macs := asker.Resolve(guestIP4); len(macs) > 0 {
 			t.Errorf("a deleted address resolves to %v", macs)
 		}
-		must(0, server.AddRecord(directory.Record{Label: 1, IP: guestIP4, MAC: old.MAC, Switch: "rb2"}))
+		must.Succeed(t, server.AddRecord(directory.Record{Label: 1, IP: guestIP4, MAC: old.MAC, Switch: "rb2"}))
 		c.Settle()
 		asker.MustResolve(old, guestIP4)
-		if list := must(server.Records()); len(list) != 3 || list[0].Withheld == "" || list[1].MAC != old.MAC {
+		if list := must.Get(server.Records()); len(list) != 3 || list[0].Withheld == "" || list[1].MAC != old.MAC {
 			t.Errorf("the records are %+v", list)
 		}
 	})

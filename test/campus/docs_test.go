@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -43,8 +44,8 @@ func portKeys(t *testing.T) (keys []string) {
 
 func TestDocsHaveEveryKeyAndCounter(t *testing.T) {
 	documented := map[string]bool{}
-	for _, page := range must(filepath.Glob("../../docs/*.md")) {
-		for _, m := range regexp.MustCompile("`\\[*([a-z0-9_-]+)[]=` ]").FindAllSubmatch(must(os.ReadFile(page)), -1) {
+	for _, page := range must.Get(filepath.Glob("../../docs/*.md")) {
+		for _, m := range regexp.MustCompile("`\\[*([a-z0-9_-]+)[]=` ]").FindAllSubmatch(must.Get(os.ReadFile(page)), -1) {
 			documented[string(m[1])] = true
 		}
 	}
@@ -56,7 +57,7 @@ func TestDocsHaveEveryKeyAndCounter(t *testing.T) {
 	// A page may leave out the prefix that its counters share.
 	prefix := regexp.MustCompile("^(proxy|isis|bfd|esadi|directory|smart)_")
 	for _, endnode := range []bool{false, true} {
-		sw := must(vswitch.New(config.Config{Endnode: endnode}, nil))
+		sw := must.Get(vswitch.New(config.Config{Endnode: endnode}, nil))
 		t.Cleanup(func() { _ = sw.Close() })
 		for name := range sw.Counters() {
 			if !documented[name] && !documented[prefix.ReplaceAllString(name, "")] {

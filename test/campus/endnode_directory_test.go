@@ -6,6 +6,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -32,7 +33,7 @@ func TestAnEndnodePullsIntoItsOwnTable(t *testing.T) {
 	for _, server := range []string{"rb1", "rb2"} {
 		campus.Run(t, func(t *testing.T, c *campus.Campus) {
 			listed := stationMAC(7)
-			file := writeFile(t, "hosts.csv", "1,10.9.9.9,"+listed.String()+",rb3\n")
+			file := must.TempFile(t, "hosts.csv", "1,10.9.9.9,"+listed.String()+",rb3\n")
 			c.Defaults = func(cfg *config.Config) {
 				if cfg.Name == server {
 					cfg.Directory = config.Directory{File: file, Mode: config.PullOnly}

@@ -2,14 +2,13 @@ package campustest
 
 import (
 	"encoding/binary"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/trill/endnode"
@@ -267,10 +266,7 @@ func TestAGuestMovesAmongEndnodesAndSwitches(t *testing.T) {
 
 func TestEndnodesNeedTheEdgesKey(t *testing.T) {
 	keyFile := func(secret string) string {
-		path := filepath.Join(t.TempDir(), "keys")
-		if err := os.WriteFile(path, []byte(secret+"\n"), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		path := must.TempFile(t, "keys", secret+"\n")
 		return path
 	}
 	campusKey, hostKey := keyFile("the-secret-of-the-campus"), keyFile("the-secret-of-the-hosts")
@@ -353,7 +349,7 @@ func TestAnEdgeThatStopsTellsEachEndnode(t *testing.T) {
 		nodes := []*vswitch.Switch{c.Endnode("e1"), c.Endnode("e2")}
 		var feeds []*vswitch.Feed[*vswitch.Event]
 		for _, node := range nodes {
-			feeds = append(feeds, must(node.Events()))
+			feeds = append(feeds, must.Get(node.Events()))
 			join(t, node, edge, "uplink=on", "smart=only")
 		}
 		c.Settle()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -98,9 +99,7 @@ func TestGuardFollowsAReload(t *testing.T) {
 		reload := func(stations ...config.Station) {
 			cfg := sw.Config()
 			cfg.Stations = stations
-			if err := sw.Reload(cfg); err != nil {
-				t.Fatal(err)
-			}
+			must.Succeed(t, sw.Reload(cfg))
 		}
 		reload(config.Station{MAC: listed.MAC, Port: name})
 		wantCopies(t, other, next.Send(ether.Broadcast), 0)

@@ -10,20 +10,14 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/render"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func drain[T any](t *testing.T, feed *vswitch.Feed[T]) (all []T) {
 	for feed.Waiting() > 0 {
-		all = append(all, must(feed.Next(t.Context())))
+		all = append(all, must.Get(feed.Next(t.Context())))
 	}
 	return all
 }
@@ -36,7 +30,7 @@ func TestCaptureSeesBothDirectionsOfItsPort(t *testing.T) {
 		if _, err := c.Switch("rb1").Capture("p9"); !errors.Is(err, vswitch.ErrNoPort) {
 			t.Errorf("an unknown port gives %v", err)
 		}
-		feed := must(c.Switch("rb1").Capture(a.Segment().Port))
+		feed := must.Get(c.Switch("rb1").Capture(a.Segment().Port))
 		out, back := a.Send(b.MAC), b.Send(a.MAC)
 		feed.Close()
 		a.Send(b.MAC)
@@ -51,7 +45,7 @@ func TestSlowCaptureLosesNoTraffic(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		sw := c.Start("rb1")
 		a, b := attachRecorder(t, sw, "a", ""), attachRecorder(t, sw, "b", "")
-		feed := must(sw.Capture(""))
+		feed := must.Get(sw.Capture(""))
 		b.counting()
 		const frames = 500
 		for range frames {
@@ -70,7 +64,7 @@ func TestSlowCaptureLosesNoTraffic(t *testing.T) {
 func TestEventsTellTheStory(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		c.Line(2)
-		feed := must(c.Switch("rb1").Events())
+		feed := must.Get(c.Switch("rb1").Events())
 		expect := func(want ...string) {
 			t.Helper()
 			c.Settle()
@@ -113,7 +107,7 @@ func TestTrace(t *testing.T) {
 		a.Announce()
 		b.Announce()
 		sw := c.Switch("rb1")
-		trace := must(sw.Trace(vswitch.Address{MAC: a.MAC}, vswitch.Address{IP: b.IP4}, 0))
+		trace := must.Get(sw.Trace(vswitch.Address{MAC: a.MAC}, vswitch.Address{IP: b.IP4}, 0))
 		var via []string
 		for _, path := range trace.Paths {
 			via = append(via, path[0].Switch+path[1].Switch+path[2].Switch)
@@ -123,7 +117,7 @@ func TestTrace(t *testing.T) {
 			!slices.Equal(via, []string{"rb1rb2rb3", "rb1rb4rb3"}) {
 			t.Errorf("got %+v by %v", trace, via)
 		}
-		unknown := must(sw.Trace(vswitch.Address{IP: a.IP4}, vswitch.Address{IP: guestIP4}, 0))
+		unknown := must.Get(sw.Trace(vswitch.Address{IP: a.IP4}, vswitch.Address{IP: guestIP4}, 0))
 		if unknown.Proxy.Action != proxy.Forward || unknown.Destination.MAC != (ether.MAC{}) || len(unknown.Paths) != 0 {
 			t.Errorf("got %+v", unknown)
 		}

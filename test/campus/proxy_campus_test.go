@@ -11,6 +11,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -98,7 +99,7 @@ func TestLateSwitchCatchesUpAndDepartedOnesAreForgotten(t *testing.T) {
 
 func TestESADIIsPerLabelAndAuthenticated(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
-		keys := writeFile(t, "keys", "1 0123456789abcdef0123456789abcdef")
+		keys := must.TempFile(t, "keys", "1 0123456789abcdef0123456789abcdef")
 		c.Defaults = func(cfg *config.Config) {
 			discardAnnouncements(cfg)
 			cfg.KeyFile, cfg.Labels = keys, []config.Label{{Label: 2, Policy: config.Policy{ESADI: config.Off}}}

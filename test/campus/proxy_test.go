@@ -11,6 +11,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -42,9 +43,7 @@ func dhcpFrame(t *testing.T, from ether.MAC, m *dhcpv4.DHCPv4) []byte {
 		gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
 		&layers.Ethernet{SrcMAC: from[:], DstMAC: ether.Broadcast[:], EthernetType: layers.EthernetTypeIPv4},
 		ip, udp, gopacket.Payload(m.ToBytes())))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	return buf.Bytes()
 }
 
@@ -56,8 +55,8 @@ func TestALinkWithTrustMakesRemoteLeasesTrusted(t *testing.T) {
 			c.Link("rb1", "rb2", settings)
 			client, server := c.Host("rb1", ""), c.Host("rb2", "")
 			c.Settle()
-			request := must(dhcpv4.New(dhcpv4.WithHwAddr(client.MAC[:]), dhcpv4.WithMessageType(dhcpv4.MessageTypeRequest)))
-			ack := must(dhcpv4.NewReplyFromRequest(request,
+			request := must.Get(dhcpv4.New(dhcpv4.WithHwAddr(client.MAC[:]), dhcpv4.WithMessageType(dhcpv4.MessageTypeRequest)))
+			ack := must.Get(dhcpv4.NewReplyFromRequest(request,
 				dhcpv4.WithMessageType(dhcpv4.MessageTypeAck), dhcpv4.WithYourIP(client.IP4.AsSlice()), dhcpv4.WithLeaseTime(600)))
 			client.Segment().Send(dhcpFrame(t, client.MAC, request))
 			server.Segment().Send(dhcpFrame(t, server.MAC, ack))

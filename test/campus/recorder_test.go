@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -37,9 +38,7 @@ func (r *recorder) attach(t testing.TB, sw *vswitch.Switch, name, settings strin
 	if err == nil {
 		err = sw.Attach(spec, r)
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 }
 
 func (r *recorder) Start(receiver ports.Receiver) {

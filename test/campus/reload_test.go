@@ -15,6 +15,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -33,8 +34,8 @@ func newSite(t *testing.T, specs ...string) *site {
 }
 
 func (s *site) spec(text string) config.Port {
-	p := must(config.ParsePort(text))
-	s.ok(p.Rebase(s.dir))
+	p := must.Get(config.ParsePort(text))
+	must.Succeed(s.t, p.Rebase(s.dir))
 	return p
 }
 
@@ -47,16 +48,9 @@ func (s *site) config(specs ...string) config.Config {
 }
 
 func (s *site) start(specs ...string) {
-	sw := must(vswitch.New(s.config(specs...), nil))
+	sw := must.Get(vswitch.New(s.config(specs...), nil))
 	s.Switch = sw
 	s.t.Cleanup(func() { _ = sw.Close() })
-}
-
-func (s *site) ok(err error) {
-	s.t.Helper()
-	if err != nil {
-		s.t.Fatal(err)
-	}
 }
 
 func (s *site) ports() string {
@@ -69,7 +63,7 @@ func (s *site) ports() string {
 
 func (s *site) want(ports string) {
 	s.t.Helper()
-	bintest.Eventually(s.t, "the ports "+ports, func() bool { return s.ports() == ports })
+	must.Eventually(s.t, "the ports "+ports, func() bool { return s.ports() == ports })
 }
 
 // vm speaks QEMU's stream framing.
@@ -79,9 +73,9 @@ type vm struct {
 }
 
 func (s *site) vm(socket string, n int) vm {
-	conn := must(net.Dial("unix", filepath.Join(s.dir, socket)))
+	conn := must.Get(net.Dial("unix", filepath.Join(s.dir, socket)))
 	s.t.Cleanup(func() { _ = conn.Close() })
-	s.ok(conn.SetDeadline(time.Now().Add(bintest.Patience)))
+	must.Succeed(s.t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	return vm{conn, stationMAC(n)}
 }
 
@@ -89,11 +83,11 @@ func (s *site) vm(socket string, n int) vm {
 func (v vm) tell(to vm, n uint32) uint32 {
 	h := ether.Header{Dst: to.mac, Src: v.mac, Type: 0x88b5}
 	frame := binary.BigEndian.AppendUint32(h.Append(nil), n)
-	must(v.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(frame))), frame...)))
+	must.Get(v.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(frame))), frame...)))
 	for {
-		must(io.ReadFull(to, frame[:4]))
+		must.Get(io.ReadFull(to, frame[:4]))
 		got := make([]byte, binary.BigEndian.Uint32(frame))
-		if must(io.ReadFull(to, got)); ether.Frame(got).Type() == h.Type {
+		if must.Get(io.ReadFull(to, got)); ether.Frame(got).Type() == h.Type {
 			return binary.BigEndian.Uint32(got[ether.HeaderLen:])
 		}
 	}
@@ -131,7 +125,7 @@ func TestReloadKeepsTheDeviceOfAChangedPort(t *testing.T) {
 	s := newSite(t, "stream:a", "stream:b,vlan=2")
 	a, b := s.vm("a", 1), s.vm("b", 2)
 	s.want("a=listening a/1=up b=listening b/1=up")
-	s.ok(s.Reload(s.config("stream:a,vlan=2,name=b", "stream:b,vlan=2,name=a")))
+	must.Succeed(s.t, s.Reload(s.config("stream:a,vlan=2,name=b", "stream:b,vlan=2,name=a")))
 	s.want("a=listening a/1=up b=listening b/1=up")
 	if a.tell(b, 7) != 7 || s.MACs()[0].Port != "b/1" || s.MACs()[0].Label != 2 {
 		t.Errorf("the table is %+v", s.MACs())
@@ -150,7 +144,7 @@ func TestBadReloadChangesNothing(t *testing.T) {
 		"is out of range":   func(c *config.Config) { c.Trees = 99 },
 		"two ports are nam": func(c *config.Config) { c.Ports = append(c.Ports, c.Ports[0]) },
 	} {
-		s.ok(os.WriteFile(filepath.Join(s.dir, "state"), nil, 0o600))
+		must.WriteFile(s.t, filepath.Join(s.dir, "state"), "")
 		cfg := s.config("stream:a,vlan=9", "stream:c")
 		spoil(&cfg)
 		if err := s.Reload(cfg); err == nil || !strings.Contains(err.Error(), want) {
@@ -165,25 +159,25 @@ func TestBadReloadChangesNothing(t *testing.T) {
 func TestPortsAddedAtRunTimeAreRemembered(t *testing.T) {
 	s := newSite(t, "stream:a")
 	for _, spec := range []string{"stream:b", "stream:c", "stream:d", "stream:sub/e"} {
-		s.ok(os.MkdirAll(filepath.Join(s.dir, "sub"), 0o700))
-		s.ok(s.AddPort(s.spec(spec)))
+		must.Succeed(s.t, os.MkdirAll(filepath.Join(s.dir, "sub"), 0o700))
+		must.Succeed(s.t, s.AddPort(s.spec(spec)))
 	}
-	s.ok(s.RemovePort("c"))
-	s.ok(s.Reload(s.config("stream:d")))
+	must.Succeed(s.t, s.RemovePort("c"))
+	must.Succeed(s.t, s.Reload(s.config("stream:d")))
 	s.want("b=listening d=listening e=listening")
 
-	s.ok(s.Close())
+	must.Succeed(s.t, s.Close())
 	blocker := filepath.Join(s.dir, "sub", "e")
-	s.ok(os.WriteFile(blocker, nil, 0o600))
+	must.WriteFile(s.t, blocker, "")
 	s.start()
 	s.want("b=listening e=missing")
-	s.ok(os.Remove(blocker))
+	must.Succeed(s.t, os.Remove(blocker))
 	s.want("b=listening e=listening")
 }
 
 func TestPortIsNotAddedIfItCannotBeRemembered(t *testing.T) {
 	s := newSite(t)
-	s.ok(os.Mkdir(filepath.Join(s.dir, "state"), 0o700))
+	must.Succeed(s.t, os.Mkdir(filepath.Join(s.dir, "state"), 0o700))
 	if err := s.AddPort(s.spec("stream:a")); err == nil || !strings.Contains(err.Error(), "state file") || s.ports() != "" {
 		t.Errorf("got %v, and the ports %q", err, s.ports())
 	}
@@ -193,10 +187,10 @@ func TestListenerOfAReloadHasItsLimits(t *testing.T) {
 	s := newSite(t)
 	cfg := s.config("stream:a,vlan=7")
 	cfg.Limits.Peers = 1
-	s.ok(s.Reload(cfg))
+	must.Succeed(s.t, s.Reload(cfg))
 	s.vm("a", 1)
 	s.vm("a", 2)
-	bintest.Eventually(t, "a refusal", func() bool { return s.Counters()["drop_peer_limit"] > 0 || len(s.Ports()) == 3 })
+	must.Eventually(t, "a refusal", func() bool { return s.Counters()["drop_peer_limit"] > 0 || len(s.Ports()) == 3 })
 	s.want("a=listening a/1=up")
 	if got := s.Ports()[0].Labels; got != "vlan:7" {
 		t.Errorf("the listener's labels are %q", got)

@@ -2,8 +2,6 @@ package campustest
 
 import (
 	"bytes"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -11,6 +9,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -322,10 +321,7 @@ func TestTenantsShareAddressesAndNothingElse(t *testing.T) {
 
 func withKeys(t *testing.T, lines ...string) func(*config.Config) {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "keys")
-	if err := os.WriteFile(path, []byte(strings.Join(lines, "\n")), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	path := must.TempFile(t, "keys", strings.Join(lines, "\n"))
 	return func(cfg *config.Config) { cfg.KeyFile = path }
 }
 

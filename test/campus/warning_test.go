@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/pipe"
 	"github.com/rbridge/rbridge/vswitch"
@@ -18,9 +19,7 @@ func TestSmallMTUOfATRILLLinkIsWarnedOf(t *testing.T) {
 		c.Line(1)
 		for spec, mtu := range map[string]int{"iface:small,trill=on": 1527, "iface:fits,trill=on": 1528, "tap:guest": 1500} {
 			dev, _ := pipe.New(ports.Info{MTU: mtu})
-			if err := c.Switch("rb1").Attach(must(config.ParsePort(spec)), dev); err != nil {
-				t.Fatal(err)
-			}
+			must.Succeed(t, c.Switch("rb1").Attach(must.Get(config.ParsePort(spec)), dev))
 		}
 		if log := c.Log("rb1"); strings.Count(log, "MTU too small") != 1 || !strings.Contains(log, "port=small mtu=1527 needs=1528") {
 			t.Error("want one warning, for the port small")

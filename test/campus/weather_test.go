@@ -2,14 +2,13 @@ package campustest
 
 import (
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // weather is what tunnels do to the frames that they carry.
@@ -92,9 +91,5 @@ func (w *world) chatter(d time.Duration) {
 }
 
 func keyFile(t *testing.T) string {
-	path := filepath.Join(t.TempDir(), "keys")
-	if err := os.WriteFile(path, []byte("1 a-secret-for-this-test\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
+	return must.TempFile(t, "keys", "1 a-secret-for-this-test\n")
 }

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 const bulk = 8 << 20
@@ -42,15 +42,15 @@ func (h host) connect(other host, ip string) (near, far *net.TCPConn) {
 		err      error
 	)
 	other.Do(func() { listener, err = net.ListenTCP("tcp", &net.TCPAddr{IP: net.ParseIP(ip)}) })
-	must(h.t, err)
+	must.Succeed(h.t, err)
 	defer func() { _ = listener.Close() }()
-	h.Do(func() { dialed, err = net.DialTimeout("tcp", listener.Addr().String(), bintest.Patience) })
-	must(h.t, err)
-	must(h.t, listener.SetDeadline(time.Now().Add(bintest.Patience)))
+	h.Do(func() { dialed, err = net.DialTimeout("tcp", listener.Addr().String(), must.Patience) })
+	must.Succeed(h.t, err)
+	must.Succeed(h.t, listener.SetDeadline(time.Now().Add(must.Patience)))
 	far, err = listener.AcceptTCP()
-	must(h.t, err)
+	must.Succeed(h.t, err)
 	for _, conn := range []net.Conn{dialed, far} {
-		must(h.t, conn.SetDeadline(time.Now().Add(bintest.Patience)))
+		must.Succeed(h.t, conn.SetDeadline(time.Now().Add(must.Patience)))
 		h.t.Cleanup(func() { _ = conn.Close() })
 	}
 	return dialed.(*net.TCPConn), far

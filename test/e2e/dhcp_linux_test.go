@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/proxy"
 )
@@ -17,9 +18,9 @@ import (
 // waitLinkLocal waits until a host can send from its link-local address.
 func (h host) waitLinkLocal() {
 	h.t.Helper()
-	bintest.Eventually(h.t, "a link-local address", func() bool {
+	must.Eventually(h.t, "a link-local address", func() bool {
 		all, err := h.Netlink.AddrList(h.Link(h.Dev), unix.AF_INET6)
-		must(h.t, err)
+		must.Succeed(h.t, err)
 		return slices.ContainsFunc(all, func(a netlink.Addr) bool {
 			return a.IP.IsLinkLocalUnicast() && a.Flags&unix.IFA_F_TENTATIVE == 0
 		})

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/trill/endnode"
@@ -50,7 +51,7 @@ func startEndnode(t *testing.T, ns *nstest.Namespace, name string, uplinks ...st
 // waitEdges waits until n edges serve an endnode, and returns the uplink of its primary.
 func waitEdges(t *testing.T, node *bintest.Switch, n int) (primary string) {
 	t.Helper()
-	bintest.Retry(t, fmt.Sprintf("%s to have %d edges", node.Name, n), func() error {
+	must.EventuallySucceed(t, fmt.Sprintf("%s to have %d edges", node.Name, n), func() error {
 		edges := slices.DeleteFunc(bintest.Ask(node, node.Client.Endnodes), func(e endnode.Neighbor) bool {
 			if e.State == endnode.StatePrimary {
 				primary = e.Port
@@ -137,8 +138,8 @@ func TestAnUplinkCarriesOnlyTRILLAndRefusesForgeries(t *testing.T) {
 	heard := sniff(t, plain.Namespace, plain.Dev)
 	before := edge.Counter("drop_endnode_source") // On a busy machine a first frame can outrun its hello.
 	_, err := wire.socket.Write(forged)
-	must(t, err)
-	bintest.Eventually(t, "the forgery to be counted", func() bool { return edge.Counter("drop_endnode_source") > before })
+	must.Succeed(t, err)
+	must.Eventually(t, "the forgery to be counted", func() bool { return edge.Counter("drop_endnode_source") > before })
 	a.reach(plain)
 	if n := heard.count(stranger[:]); n != 0 {
 		t.Errorf("the forgery arrived %d times", n)
@@ -192,7 +193,7 @@ func TestAMultihomedEndnodeFailsOver(t *testing.T) {
 			if next := waitEdges(t, node, 1); next == primary {
 				t.Fatalf("%s is still the primary", next)
 			}
-			must(t, checkedCopy(far, near, 1<<20))
+			must.Succeed(t, checkedCopy(far, near, 1<<20))
 			b.reach(a)
 			mustBroadcastOnce(t, a, b)
 			if expired := node.Counter("smart_neighbors_expired"); (expired > 0) != silent {

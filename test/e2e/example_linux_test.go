@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
@@ -22,13 +23,13 @@ func runExample(t *testing.T, example, first, second string) (last bintest.Resul
 	need.Tools(t, "ip", "ping")
 	dir := filepath.Join(bintest.Root(), "examples", example)
 	readme, err := os.ReadFile(filepath.Join(dir, "README.md"))
-	must(t, err)
+	must.Succeed(t, err)
 	hosts := map[string]*nstest.Namespace{first: nstest.New(t), second: nstest.New(t)}
 	hosts[first].Veth("eth0", hosts[second], "eth0", 1500)
 	hosts[first].Up("eth0", "192.0.2.1/24")
 	hosts[second].Up("eth0", "192.0.2.2/24")
 	scratch := bintest.ShortDir(t)
-	must(t, os.Symlink(bintest.Binary(t), filepath.Join(scratch, "rbridge")))
+	must.Succeed(t, os.Symlink(bintest.Binary(t), filepath.Join(scratch, "rbridge")))
 
 	for _, match := range step.FindAllStringSubmatch(string(readme), -1) {
 		name := match[1]

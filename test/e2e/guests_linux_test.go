@@ -11,6 +11,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/vswitch"
 )
@@ -71,9 +72,7 @@ func (h host) resolve(ip string) (answers []ether.MAC) {
 	need.Tools(h.t, argv[0])
 	for _, text := range printedMAC.FindAllString(bintest.Finish(h.t, h.Command(argv[0], argv[1:]...)).Stdout, -1) {
 		mac, err := ether.ParseMAC(text)
-		if err != nil {
-			h.t.Fatal(err)
-		}
+		must.Succeed(h.t, err)
 		answers = append(answers, mac)
 	}
 	return answers
@@ -83,7 +82,7 @@ func (h host) resolve(ip string) (answers []ether.MAC) {
 func (h host) mustResolve(ip string, owner ether.MAC) {
 	h.t.Helper()
 	var answers []ether.MAC
-	bintest.Eventually(h.t, "an answer for "+ip, func() bool {
+	must.Eventually(h.t, "an answer for "+ip, func() bool {
 		answers = h.resolve(ip)
 		return len(answers) > 0
 	})
@@ -119,7 +118,7 @@ func binding(sw *bintest.Switch, ip string) (vswitch.Binding, bool) {
 // waitBinding waits until a switch binds an address to a station.
 func waitBinding(t *testing.T, sw *bintest.Switch, ip string, mac ether.MAC) (b vswitch.Binding) {
 	t.Helper()
-	bintest.Retry(t, fmt.Sprintf("%s to bind %s to %v", sw.Name, ip, mac), func() error {
+	must.EventuallySucceed(t, fmt.Sprintf("%s to bind %s to %v", sw.Name, ip, mac), func() error {
 		if b, _ = binding(sw, ip); b.MAC != mac || b.Contested {
 			return fmt.Errorf("it has %s", asJSON(b))
 		}
@@ -130,7 +129,7 @@ func waitBinding(t *testing.T, sw *bintest.Switch, ip string, mac ether.MAC) (b 
 
 func waitNoBinding(t *testing.T, sw *bintest.Switch, ip string) {
 	t.Helper()
-	bintest.Retry(t, sw.Name+" to forget "+ip, func() error {
+	must.EventuallySucceed(t, sw.Name+" to forget "+ip, func() error {
 		if b, known := binding(sw, ip); known {
 			return fmt.Errorf("it has %s", asJSON(b))
 		}

@@ -8,13 +8,14 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill/isis"
 )
 
 // waitNextHops waits until a switch's route to another leaves by just these ports.
 func waitNextHops(t *testing.T, from, to *bintest.Switch, want ...string) {
 	t.Helper()
-	bintest.Retry(t, fmt.Sprintf("%s to reach %s by %q", from.Name, to.Name, want), func() error {
+	must.EventuallySucceed(t, fmt.Sprintf("%s to reach %s by %q", from.Name, to.Name, want), func() error {
 		var got []string
 		for _, route := range bintest.Ask(from, from.Client.Routes) {
 			for _, hop := range route.NextHops {
@@ -33,7 +34,7 @@ func waitNextHops(t *testing.T, from, to *bintest.Switch, want ...string) {
 // waitCause waits until a switch gives a cause for an adjacency that isn't up.
 func waitCause(t *testing.T, sw *bintest.Switch, want isis.Cause) {
 	t.Helper()
-	bintest.Retry(t, fmt.Sprintf("%s to report %q", sw.Name, want), func() error {
+	must.EventuallySucceed(t, fmt.Sprintf("%s to report %q", sw.Name, want), func() error {
 		neighbors := bintest.Ask(sw, sw.Client.Neighbors)
 		if !slices.ContainsFunc(neighbors, func(n isis.Neighbor) bool { return n.Cause == want }) {
 			return fmt.Errorf("it has %+v", neighbors)
@@ -57,7 +58,7 @@ func TestRingHealsAfterASilentCut(t *testing.T) {
 	near, far := hosts[0].connect(hosts[1], hosts[1].ip4)
 
 	c.Underlays[0].Cut()
-	must(t, checkedCopy(far, near, bulk))
+	must.Succeed(t, checkedCopy(far, near, bulk))
 	waitNextHops(t, rb0, rb1, "to-rb3")
 	if rb0.Counter("isis_bfd_timeouts")+rb1.Counter("isis_bfd_timeouts") == 0 {
 		t.Error("it wasn't BFD that found the cut")
@@ -67,7 +68,7 @@ func TestRingHealsAfterASilentCut(t *testing.T) {
 	c.Underlays[0].Heal()
 	c.Settle()
 	waitNextHops(t, rb0, rb1, "to-rb1")
-	must(t, checkedCopy(near, far, bulk))
+	must.Succeed(t, checkedCopy(near, far, bulk))
 	mustBroadcastOnce(t, hosts...)
 }
 
@@ -116,22 +117,22 @@ func TestFlowsSpreadOverBothSidesOfASquare(t *testing.T) {
 		err  error
 	)
 	b.Do(func() { sink, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(b.ip4)}) })
-	must(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = sink.Close() }()
 
 	mark := func(flow int) []byte { return fmt.Appendf(nil, "<flow %d>", flow) }
 	for flow := range flows {
 		var conn net.Conn
 		a.Do(func() { conn, err = net.Dial("udp", sink.LocalAddr().String()) })
-		must(t, err)
+		must.Succeed(t, err)
 		for range perFlow {
 			_, err = conn.Write(mark(flow))
-			must(t, err)
+			must.Succeed(t, err)
 		}
-		must(t, conn.Close())
+		must.Succeed(t, conn.Close())
 	}
 	anyFlow := []byte("<flow ")
-	bintest.Eventually(t, "every datagram", func() bool {
+	must.Eventually(t, "every datagram", func() bool {
 		return arrivals.count(anyFlow) == flows*perFlow && sides[0].count(anyFlow)+sides[1].count(anyFlow) == flows*perFlow
 	})
 

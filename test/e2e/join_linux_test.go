@@ -2,13 +2,13 @@ package e2e
 
 import (
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 
 	"github.com/vishvananda/netlink"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/trill/isis"
@@ -33,7 +33,7 @@ func TestSwitchesJoinFromBehindOneNAT(t *testing.T) {
 	a.copyBothWays(b)
 
 	// A NAT that forgets its mappings gives both switches new ports.
-	must(t, flushConnections(nat))
+	must.Succeed(t, flushConnections(nat))
 	a.reach(b)
 	hub.Restart()
 	a.reach(b)
@@ -52,7 +52,7 @@ func TestOnlyAllowedSwitchesJoin(t *testing.T) {
 	stranger := bintest.Start(t, other.NS, "stranger", center.Spec())
 	member := bintest.Start(t, allowed.NS, "member", center.Spec())
 
-	bintest.Eventually(t, "the stranger's hellos to be refused", func() bool { return hub.Counter("drop_unknown_peer") > 1 })
+	must.Eventually(t, "the stranger's hellos to be refused", func() bool { return hub.Counter("drop_unknown_peer") > 1 })
 	bintest.Converge(t, hub, member)
 	waitCause(t, stranger, isis.CauseSilent)
 }
@@ -66,12 +66,12 @@ func TestSwitchWithoutTheKeyStaysOut(t *testing.T) {
 	t.Parallel()
 	for name, flags := range map[string][]string{
 		"no key":      nil,
-		"another key": {"--key-file", writeFile(t, "keys", "1 "+newSecret)},
+		"another key": {"--key-file", must.TempFile(t, "keys", "1 "+newSecret)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			u := bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
-			member := bintest.StartArgs(t, u.A.NS, "member", "run", "--port", u.B.Spec(), "--key-file", writeFile(t, "keys", oldKey))
+			member := bintest.StartArgs(t, u.A.NS, "member", "run", "--port", u.B.Spec(), "--key-file", must.TempFile(t, "keys", oldKey))
 			stranger := bintest.StartArgs(t, u.B.NS, "stranger", append([]string{"run", "--port", u.A.Spec()}, flags...)...)
 			a, b := newHost(t, member, "vm", 1), newHost(t, stranger, "vm", 2)
 
@@ -90,7 +90,7 @@ func TestKeysRollOverAndStaySecret(t *testing.T) {
 	t.Parallel()
 	u := bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
 	wire := sniff(t, u.A.NS, u.A.Dev)
-	files := []string{writeFile(t, "keys", oldKey), writeFile(t, "keys", oldKey)}
+	files := []string{must.TempFile(t, "keys", oldKey), must.TempFile(t, "keys", oldKey)}
 	switches := []*bintest.Switch{
 		bintest.StartArgs(t, u.A.NS, "left", "run", "--port", "tap:vm", "--port", u.B.Spec(), "--key-file", files[0]),
 		bintest.StartArgs(t, u.B.NS, "right", "run", "--port", "tap:vm", "--port", u.A.Spec(), "--key-file", files[1]),
@@ -100,7 +100,7 @@ func TestKeysRollOverAndStaySecret(t *testing.T) {
 	var output strings.Builder
 	for _, keys := range []string{oldKey + newKey, newKey + oldKey, newKey} {
 		for i, sw := range switches {
-			must(t, os.WriteFile(files[i], []byte(keys), 0o600))
+			must.WriteFile(t, files[i], keys)
 			output.WriteString(sw.Log())
 			sw.Restart()
 			bintest.Converge(t, switches...)

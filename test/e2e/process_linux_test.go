@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
@@ -18,7 +19,7 @@ import (
 func mustHaveDevices(t *testing.T, ns *nstest.Namespace, want ...string) {
 	t.Helper()
 	links, err := ns.Netlink.LinkList()
-	must(t, err)
+	must.Succeed(t, err)
 	var got []string
 	for _, link := range links {
 		if kind := link.Type(); kind == "tuntap" || kind == "veth" { // A kernel may give each namespace some others.
@@ -102,20 +103,20 @@ func TestControlSocketIsForItsOwnerOnly(t *testing.T) {
 	t.Parallel()
 	sw := bintest.Start(t, nstest.New(t), "rb")
 	info, err := os.Stat(sw.Socket)
-	must(t, err)
+	must.Succeed(t, err)
 	if info.Mode().Perm() != 0o600 {
 		t.Errorf("the socket's mode is %v", info.Mode())
 	}
 
 	// Another user gets a copy of the binary, and a way to the socket.
 	binary, err := os.ReadFile(bintest.Binary(t))
-	must(t, err)
+	must.Succeed(t, err)
 	cmd := sw.Command("show", "ports")
 	cmd.Path = filepath.Join(sw.Dir, "rbridge")
 	syscall.ForkLock.RLock() // A child that inherited the file open for writing would make it "busy".
 	err = os.WriteFile(cmd.Path, binary, 0o755)
 	syscall.ForkLock.RUnlock()
-	must(t, errors.Join(err, os.Chmod(cmd.Path, 0o755), os.Chmod(sw.Dir, 0o755)))
+	must.Succeed(t, errors.Join(err, os.Chmod(cmd.Path, 0o755), os.Chmod(sw.Dir, 0o755)))
 	const nobody = 65534
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	if result := bintest.Finish(t, cmd); result.Status == 0 || !strings.Contains(result.Stderr, "only the user who runs the switch") {

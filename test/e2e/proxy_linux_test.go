@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch"
@@ -59,8 +60,8 @@ func (s site) mustHaveNoDuplicates(t *testing.T) {
 func (h host) drop(ip string) {
 	h.t.Helper()
 	addr, err := netlink.ParseAddr(withLength(ip))
-	must(h.t, err)
-	must(h.t, h.Netlink.AddrDel(h.Link(h.Dev), addr))
+	must.Succeed(h.t, err)
+	must.Succeed(h.t, h.Netlink.AddrDel(h.Link(h.Dev), addr))
 }
 
 // claim adds an address unless duplicate detection finds that another host has
@@ -75,12 +76,12 @@ func (h host) claim(ip string) (got bool) {
 		return got
 	}
 	addr, err := netlink.ParseAddr(withLength(ip))
-	must(h.t, err)
+	must.Succeed(h.t, err)
 	h.Sysctl("net/ipv6/conf/"+h.Dev+"/dad_transmits", "2")
-	must(h.t, h.Netlink.AddrAdd(h.Link(h.Dev), addr))
-	bintest.Eventually(h.t, "duplicate detection to end", func() bool {
+	must.Succeed(h.t, h.Netlink.AddrAdd(h.Link(h.Dev), addr))
+	must.Eventually(h.t, "duplicate detection to end", func() bool {
 		all, err := h.Netlink.AddrList(h.Link(h.Dev), unix.AF_INET6)
-		must(h.t, err)
+		must.Succeed(h.t, err)
 		flags := all[slices.IndexFunc(all, addr.Equal)].Flags
 		got = flags&unix.IFA_F_TENTATIVE == 0
 		return got || flags&unix.IFA_F_DADFAILED != 0
@@ -95,7 +96,7 @@ func (h host) claim(ip string) (got bool) {
 func (h host) cached(ip string) netlink.Neigh {
 	h.t.Helper()
 	all, err := h.Netlink.NeighList(h.Link(h.Dev).Attrs().Index, unix.AF_UNSPEC)
-	must(h.t, err)
+	must.Succeed(h.t, err)
 	for _, n := range all {
 		if n.IP.Equal(net.ParseIP(ip)) {
 			return n
@@ -107,7 +108,7 @@ func (h host) cached(ip string) netlink.Neigh {
 func (h host) forget(ip string) {
 	h.t.Helper()
 	if entry := h.cached(ip); entry.IP != nil {
-		must(h.t, h.Netlink.NeighDel(&entry))
+		must.Succeed(h.t, h.Netlink.NeighDel(&entry))
 	}
 }
 
@@ -134,7 +135,7 @@ func TestKnownAddressesAreAnsweredAtTheEdge(t *testing.T) {
 	const unknown = "10.0.0.99"
 	s.asker.mustNotResolve(unknown)
 
-	bintest.Eventually(t, "a query for an unknown address to be flooded", func() bool { return queriesFor(atOwner, s.asker, unknown) > 0 })
+	must.Eventually(t, "a query for an unknown address to be flooded", func() bool { return queriesFor(atOwner, s.asker, unknown) > 0 })
 	for _, ip := range s.owner.addresses() {
 		if queriesFor(atOwner, s.asker, ip) > 0 {
 			t.Errorf("a query for %s was flooded", ip)
@@ -213,10 +214,10 @@ func TestOnlyALiveOwnerAnswersAUnicastPoll(t *testing.T) {
 	s.learnOwner(t)
 	poll := func(ip string, want int) {
 		t.Helper()
-		must(t, s.asker.Netlink.NeighSet(&netlink.Neigh{
+		must.Succeed(t, s.asker.Netlink.NeighSet(&netlink.Neigh{
 			LinkIndex: s.asker.Link(s.asker.Dev).Attrs().Index, IP: net.ParseIP(ip), HardwareAddr: s.owner.MAC[:], State: netlink.NUD_PROBE,
 		}))
-		bintest.Eventually(t, "the poll to end", func() bool { return s.asker.cached(ip).State != netlink.NUD_PROBE })
+		must.Eventually(t, "the poll to end", func() bool { return s.asker.cached(ip).State != netlink.NUD_PROBE })
 		if got := s.asker.cached(ip).State; got != want {
 			t.Errorf("after a poll of %s its state is %#x, want %#x", ip, got, want)
 		}
@@ -241,7 +242,7 @@ func TestAnswersFollowTheOwnersRouterFlag(t *testing.T) {
 		s.owner.Sysctl("net/ipv6/conf/"+s.owner.Dev+"/ndisc_notify", "1")
 		s.owner.Run("ip", "link", "set", s.owner.Dev, "address", s.owner.MAC.String())
 
-		bintest.Retry(t, fmt.Sprint("an answer from the cache with the Router flag ", isRouter), func() error {
+		must.EventuallySucceed(t, fmt.Sprint("an answer from the cache with the Router flag ", isRouter), func() error {
 			before := s.near.Counter("proxy_queries_answered")
 			s.asker.forget(ip)
 			s.asker.Reach(ip)
@@ -265,7 +266,7 @@ func TestAddressHeldTwiceIsReported(t *testing.T) {
 	s.asker.Up(s.asker.Dev, withLength(ip))
 	s.asker.Run("arping", "-U", "-c1", "-I", s.asker.Dev, ip)
 
-	bintest.Retry(t, "the duplicate to be listed", func() error {
+	must.EventuallySucceed(t, "the duplicate to be listed", func() error {
 		list := s.near.CLI("show", "duplicates")
 		for _, want := range []string{ip, s.owner.MAC.String(), s.asker.MAC.String(), s.far.Name} {
 			if !strings.Contains(list, want) {

@@ -8,6 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 )
@@ -27,7 +28,7 @@ func newLAN(t *testing.T) lan {
 	attrs.Name = lanBridge
 	l.Add(&netlink.Bridge{LinkAttrs: attrs})
 	l.Up(lanBridge)
-	must(t, l.Netlink.SetPromiscOn(l.Link(lanBridge))) // So that a sniffer sees unicast.
+	must.Succeed(t, l.Netlink.SetPromiscOn(l.Link(lanBridge))) // So that a sniffer sees unicast.
 	return l
 }
 
@@ -35,7 +36,7 @@ func newLAN(t *testing.T) lan {
 func (l lan) plug(ns *nstest.Namespace, dev string) {
 	l.t.Helper()
 	l.Veth("to-"+dev, ns, dev, 1600)
-	must(l.t, l.Netlink.LinkSetMaster(l.Link("to-"+dev), l.Link(lanBridge)))
+	must.Succeed(l.t, l.Netlink.LinkSetMaster(l.Link("to-"+dev), l.Link(lanBridge)))
 }
 
 // host puts host n on the bridge.
@@ -52,7 +53,7 @@ func (l lan) host(n int) host {
 func waitStates(t *testing.T, states func() []vswitch.PortState, want ...vswitch.PortState) {
 	t.Helper()
 	slices.Sort(want)
-	bintest.Retry(t, fmt.Sprint("the ports to be ", want), func() error {
+	must.EventuallySucceed(t, fmt.Sprint("the ports to be ", want), func() error {
 		if got := states(); !slices.Equal(slices.Sorted(slices.Values(got)), want) {
 			return fmt.Errorf("they are %v", got)
 		}
@@ -117,12 +118,12 @@ func TestALoopThatClosesLaterIsBroken(t *testing.T) {
 	lan := newLAN(t)
 	for _, sw := range c.Switches {
 		lan.plug(sw.NS, sw.Name)
-		must(t, lan.Netlink.LinkSetNoMaster(lan.Link("to-"+sw.Name)))
+		must.Succeed(t, lan.Netlink.LinkSetNoMaster(lan.Link("to-"+sw.Name)))
 		sw.CLI("port", "add", "iface:"+sw.Name+",name=lan")
 		sw.WaitPort("lan", vswitch.PortUp)
 	}
 	for _, sw := range c.Switches {
-		must(t, lan.Netlink.LinkSetMaster(lan.Link("to-"+sw.Name), lan.Link(lanBridge)))
+		must.Succeed(t, lan.Netlink.LinkSetMaster(lan.Link("to-"+sw.Name), lan.Link(lanBridge)))
 	}
 
 	waitStates(t, func() []vswitch.PortState {

@@ -14,6 +14,7 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/trill/isis"
@@ -29,9 +30,9 @@ func dissect(t *testing.T, link layers.LinkType, frames [][]byte, options []stri
 	need.Tools(t, "tshark")
 	var file bytes.Buffer
 	w := pcapgo.NewWriter(&file)
-	must(t, w.WriteFileHeader(1<<17, link))
+	must.Succeed(t, w.WriteFileHeader(1<<17, link))
 	for _, frame := range frames {
-		must(t, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(frame), Length: len(frame)}, frame))
+		must.Succeed(t, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(frame), Length: len(frame)}, frame))
 	}
 	fields = append(fields, "frame.protocols", "_ws.malformed", "_ws.expert.severity", "_ws.expert.message")
 	cmd := exec.Command("tshark", append([]string{"-n", "-r", "-", "-T", "fields"}, options...)...)
@@ -104,7 +105,7 @@ func dissectCampus(t *testing.T, frames [][]byte) dissection {
 		}
 		if frame["vlan.etype"] == channelType && strings.HasPrefix(frame["data.data"], "0002") {
 			message, err := hex.DecodeString(frame["data.data"])
-			must(t, err)
+			must.Succeed(t, err)
 			bfd = append(bfd, asUDPBFD(t, message[channelHeaderLen:]))
 		}
 	}
@@ -118,7 +119,7 @@ func dissectCampus(t *testing.T, frames [][]byte) dissection {
 func asUDPBFD(t *testing.T, packet []byte) []byte {
 	t.Helper()
 	buf, loopback := gopacket.NewSerializeBuffer(), net.IPv4(127, 0, 0, 1)
-	must(t, gopacket.SerializeLayers(buf, gopacket.SerializeOptions{FixLengths: true},
+	must.Succeed(t, gopacket.SerializeLayers(buf, gopacket.SerializeOptions{FixLengths: true},
 		&layers.IPv4{Version: 4, TTL: 255, Protocol: layers.IPProtocolUDP, SrcIP: loopback, DstIP: loopback},
 		&layers.UDP{SrcPort: 49152, DstPort: 3784}, gopacket.Payload(packet)))
 	return buf.Bytes()
@@ -128,7 +129,7 @@ func asUDPBFD(t *testing.T, packet []byte) []byte {
 func waitBFD(t *testing.T, switches ...*bintest.Switch) {
 	t.Helper()
 	for _, sw := range switches {
-		bintest.Eventually(t, "the BFD sessions of "+sw.Name, func() bool {
+		must.Eventually(t, "the BFD sessions of "+sw.Name, func() bool {
 			neighbors := bintest.Ask(sw, sw.Client.Neighbors)
 			return len(neighbors) > 0 && !slices.ContainsFunc(neighbors, func(n isis.Neighbor) bool { return n.BFD != "up" })
 		})
@@ -137,7 +138,7 @@ func waitBFD(t *testing.T, switches ...*bintest.Switch) {
 
 func TestTsharkDecodesATunnel(t *testing.T) {
 	t.Parallel()
-	for name, flags := range map[string][]string{"plain": nil, "with a key": {"--key-file", writeFile(t, "keys", oldKey)}} {
+	for name, flags := range map[string][]string{"plain": nil, "with a key": {"--key-file", must.TempFile(t, "keys", oldKey)}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c := bintest.Plan{Cables: bintest.Line(3), Flags: flags}.Build(t)
@@ -147,10 +148,10 @@ func TestTsharkDecodesATunnel(t *testing.T) {
 			a.reach(b)
 			for _, ip := range b.addresses() {
 				near, far := a.connect(b, ip)
-				must(t, checkedCopy(far, near, 64<<10))
+				must.Succeed(t, checkedCopy(far, near, 64<<10))
 			}
 			waitBFD(t, c.Switches...)
-			bintest.Eventually(t, "an LSP to be acknowledged", func() bool { return wire.count(psnpHeader) > 0 })
+			must.Eventually(t, "an LSP to be acknowledged", func() bool { return wire.count(psnpHeader) > 0 })
 			c.Switches[0].Stop()
 
 			d := dissectCampus(t, wire.all())

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -35,7 +36,7 @@ func (h host) keepalived(priority int, ip string, virtualMAC bool) *bintest.Proc
 		// Or Linux would claim the address for the host's own MAC in its queries.
 		h.Sysctl("net/ipv4/conf/"+h.Dev+"/arp_announce", "2")
 	}
-	file := writeFile(h.t, "keepalived.conf", fmt.Sprintf(vrrpInstance, h.Dev, priority, option, withLength(ip)))
+	file := must.TempFile(h.t, "keepalived.conf", fmt.Sprintf(vrrpInstance, h.Dev, priority, option, withLength(ip)))
 	dir := filepath.Dir(file)
 	return bintest.Background(h.t, "keepalived on "+h.ip4, h.Command("keepalived", "--vrrp", "--dont-fork", "--log-console",
 		"--no-syslog", "--use-file", file, "--pid", filepath.Join(dir, "pid"), "--vrrp_pid", filepath.Join(dir, "vrrp.pid")))
@@ -46,7 +47,7 @@ func (h host) mustBeServedBy(server host, ip string) {
 	h.t.Helper()
 	h.Reach(ip)
 	near, far := h.connect(server, ip)
-	must(h.t, checkedCopy(far, near, 1<<10))
+	must.Succeed(h.t, checkedCopy(far, near, 1<<10))
 }
 
 func TestKeepalivedFailsOver(t *testing.T) {
@@ -81,7 +82,7 @@ func TestKeepalivedFailsOver(t *testing.T) {
 			mustHear := func(owner host) { // The client's cache changes without its asking.
 				t.Helper()
 				mac := cmp.Or(c.mac, owner.MAC)
-				bintest.Eventually(t, "the client to hear of the move", func() bool {
+				must.Eventually(t, "the client to hear of the move", func() bool {
 					return client.cached(c.ip).HardwareAddr.String() == mac.String()
 				})
 			}

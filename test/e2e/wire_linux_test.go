@@ -13,6 +13,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
@@ -52,12 +53,12 @@ func sniff(t *testing.T, ns *nstest.Namespace, dev string) *sniffer {
 		err error
 	)
 	ns.Do(func() { fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0) })
-	must(t, err)
+	must.Succeed(t, err)
 	s := &sniffer{t: t, socket: os.NewFile(uintptr(fd), dev)}
 	t.Cleanup(func() { _ = s.socket.Close() })
-	must(t, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20))
+	must.Succeed(t, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20))
 	all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
-	must(t, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: ns.Link(dev).Attrs().Index}))
+	must.Succeed(t, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: ns.Link(dev).Attrs().Index}))
 	go s.read()
 	return s
 }
@@ -93,7 +94,7 @@ func (s *sniffer) count(mark []byte) (n int) {
 func (s *sniffer) broadcast(from ether.MAC, mark []byte) {
 	s.t.Helper()
 	_, err := s.socket.Write(slices.Concat(bytes.Repeat([]byte{0xff}, 6), from[:], []byte{0x88, 0xb5}, mark, make([]byte, 46)))
-	must(s.t, err)
+	must.Succeed(s.t, err)
 }
 
 // mustBroadcastOnce has each host broadcast until all others hear it, and then
@@ -108,7 +109,7 @@ func mustBroadcastOnce(t *testing.T, hosts ...host) {
 	for _, h := range hosts {
 		sniffers = append(sniffers, sniff(t, h.Namespace, h.Dev))
 	}
-	bintest.Retry(t, "broadcasts to reach every host", func() error {
+	must.EventuallySucceed(t, "broadcasts to reach every host", func() error {
 		for i, h := range hosts {
 			mark := fmt.Sprintf("<broadcast %d>", len(marks))
 			marks[mark] = i

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 const metricsAddress = "127.0.0.1:9789"
@@ -41,7 +42,7 @@ func newRing(t *testing.T) *ring {
 func (r *ring) survivors() []*bintest.Switch { return r.Switches[:3] }
 
 func (r *ring) configure(more string) {
-	must(r.t, os.WriteFile(r.config, fmt.Appendf(nil, "metrics = %q\nageing = '10s'\n%s\n", metricsAddress, more), 0o600))
+	must.Succeed(r.t, os.WriteFile(r.config, fmt.Appendf(nil, "metrics = %q\nageing = '10s'\n%s\n", metricsAddress, more), 0o600))
 }
 
 // addAndDeletePorts gives one switch a port of each kind for a moment, under a
@@ -59,10 +60,10 @@ func (r *ring) addAndDeletePorts(round int) {
 		sw.CLI("port", "add", spec+",name="+name)
 	}
 	vm, err := net.Dial("unix", socket)
-	must(r.t, err)
+	must.Succeed(r.t, err)
 	defer func() { _ = vm.Close() }()
 
-	must(r.t, sw.Client.Capture(context.Background(), "", func(io.Reader) error { // Which is never read.
+	must.Succeed(r.t, sw.Client.Capture(context.Background(), "", func(io.Reader) error { // Which is never read.
 		r.visitor.MAC[1] = 0x50
 		binary.BigEndian.PutUint32(r.visitor.MAC[2:], uint32(round))
 		r.visitor.Take(sw.NS)
@@ -98,7 +99,7 @@ func (r *ring) survive(damage, mend func()) {
 
 func (r *ring) waitForLoss() {
 	sw := r.Switches[0]
-	bintest.Eventually(r.t, "a link to be missed", func() bool {
+	must.Eventually(r.t, "a link to be missed", func() bool {
 		return len(bintest.Ask(sw, sw.Client.Topology).Edges) < len(r.Underlays)
 	})
 }
@@ -115,7 +116,7 @@ func (r *ring) reload(round int) {
 		for _, sw := range r.survivors() {
 			before := len(sw.Log())
 			sw.Signal(syscall.SIGHUP)
-			bintest.Eventually(r.t, sw.Name+" to log "+step.outcome, func() bool {
+			must.Eventually(r.t, sw.Name+" to log "+step.outcome, func() bool {
 				return strings.Contains(sw.Log()[before:], step.outcome)
 			})
 		}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // gauge is something that must stay flat. At the end it may exceed its highest
@@ -62,15 +63,15 @@ func scrape(t *testing.T, sw *bintest.Switch) string {
 	var conn net.Conn
 	var err error
 	sw.NS.Do(func() { conn, err = net.Dial("tcp", metricsAddress) })
-	must(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = conn.Close() }()
-	must(t, conn.SetDeadline(time.Now().Add(bintest.Patience)))
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	_, err = io.WriteString(conn, "GET /metrics HTTP/1.0\r\n\r\n")
-	must(t, err)
+	must.Succeed(t, err)
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	must(t, err)
+	must.Succeed(t, err)
 	text, err := io.ReadAll(response.Body)
-	must(t, err)
+	must.Succeed(t, err)
 	return string(text)
 }
 
@@ -99,7 +100,7 @@ func (s sample) within(ceiling sample) error {
 
 // mustComeDownTo gives what is closing the time to close.
 func mustComeDownTo(t *testing.T, ceiling sample, switches []*bintest.Switch) (last sample) {
-	bintest.Retry(t, "the switches to be no larger than in the first half", func() error {
+	must.EventuallySucceed(t, "the switches to be no larger than in the first half", func() error {
 		last = measure(t, switches)
 		return last.within(ceiling)
 	})
@@ -108,7 +109,7 @@ func mustComeDownTo(t *testing.T, ceiling sample, switches []*bintest.Switch) (l
 
 func TestLeaksAreGrowth(t *testing.T) {
 	early := highest([]sample{{{20}, {9}, {8}, {30}}, {{19}, {9}, {9}, {31}}})
-	must(t, sample{{20}, {9}, {12}, {35}}.within(early))
+	must.Succeed(t, sample{{20}, {9}, {12}, {35}}.within(early))
 	for _, grown := range []sample{{{26}, {9}, {8}, {30}}, {{20}, {10}, {8}, {30}}} {
 		if grown.within(early) == nil {
 			t.Errorf("%v passes", grown)

@@ -8,13 +8,6 @@ import (
 
 var duration = flag.Duration("duration", 0, "how long to soak; at least two rounds are made")
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestSoak(t *testing.T) {
 	r := newRing(t)
 	var history []sample

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // A transfer's pace leaves the switches some of a small machine.
@@ -40,12 +41,12 @@ func startTransfer(t *testing.T, from, to *bintest.Guest, ip string) *transfer {
 	var near net.Conn
 	var err error
 	to.Do(func() { listener, err = net.Listen("tcp", net.JoinHostPort(ip, "0")) })
-	must(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = listener.Close() }()
-	from.Do(func() { near, err = net.DialTimeout("tcp", listener.Addr().String(), bintest.Patience) })
-	must(t, err)
+	from.Do(func() { near, err = net.DialTimeout("tcp", listener.Addr().String(), must.Patience) })
+	must.Succeed(t, err)
 	far, err := listener.Accept()
-	must(t, err)
+	must.Succeed(t, err)
 
 	ctx, stop := context.WithCancel(t.Context())
 	x := &transfer{t, stop, []net.Conn{near, far}, make(chan digest, 1), make(chan digest, 1)}
@@ -80,7 +81,7 @@ func (p pacedNoise) Read(b []byte) (int, error) {
 func (x *transfer) finish() int64 {
 	x.stop()
 	for _, conn := range x.conns {
-		must(x.t, conn.SetDeadline(time.Now().Add(2*bintest.Patience))) // TCP may have backed off.
+		must.Succeed(x.t, conn.SetDeadline(time.Now().Add(2*must.Patience))) // TCP may have backed off.
 		defer func() { _ = conn.Close() }()
 	}
 	sent, received := <-x.sent, <-x.received

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -23,17 +24,17 @@ func TestFirstFrameOfANewVMIsForwarded(t *testing.T) {
 	var c config.Config
 	for _, text := range []string{"stream:" + stream, "dgram:" + dgram} {
 		spec, err := config.ParsePort(text)
-		must(t, err)
+		must.Succeed(t, err)
 		c.Ports = append(c.Ports, spec)
 	}
 	sw, err := vswitch.New(c, slog.New(slog.DiscardHandler))
-	must(t, err)
-	defer func() { must(t, sw.Close()) }()
+	must.Succeed(t, err)
+	defer func() { must.Succeed(t, sw.Close()) }()
 	witness, err := net.Dial("unix", stream)
-	must(t, err)
-	defer func() { must(t, witness.Close()) }()
-	bintest.Eventually(t, "the first VM's port", func() bool { return sw.Ports()[len(sw.Ports())-1].State == vswitch.PortUp })
-	must(t, witness.SetDeadline(time.Now().Add(bintest.Patience)))
+	must.Succeed(t, err)
+	defer func() { must.Succeed(t, witness.Close()) }()
+	must.Eventually(t, "the first VM's port", func() bool { return sw.Ports()[len(sw.Ports())-1].State == vswitch.PortUp })
+	must.Succeed(t, witness.SetDeadline(time.Now().Add(must.Patience)))
 
 	for i := range 40 {
 		frame := append([]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 2, 0, 0, 0, 0, byte(i), 0x88, 0xb5}, make([]byte, 46)...)
@@ -44,9 +45,9 @@ func TestFirstFrameOfANewVMIsForwarded(t *testing.T) {
 		} else {
 			vm, err = net.DialUnix("unixgram", &net.UnixAddr{Name: dgram + strconv.Itoa(i)}, &net.UnixAddr{Name: dgram})
 		}
-		must(t, err)
+		must.Succeed(t, err)
 		_, err = vm.Write(frame)
-		must(t, err)
+		must.Succeed(t, err)
 		for got := make([]byte, 64); !bytes.HasSuffix(got, frame); { // The switch's hellos come between.
 			if _, err = io.ReadFull(witness, got[:4]); err == nil {
 				got = append(got[:4], make([]byte, int(got[2])<<8|int(got[3]))...)
@@ -56,13 +57,6 @@ func TestFirstFrameOfANewVMIsForwarded(t *testing.T) {
 				t.Fatalf("VM %d: %v; the ports are %+v", i, err, sw.Ports())
 			}
 		}
-		must(t, vm.Close())
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
+		must.Succeed(t, vm.Close())
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
@@ -99,7 +100,7 @@ func (s *site) checkOffloads() {
 
 	received := func(what string) uint64 {
 		n, err := strconv.ParseUint(v.run("cat /sys/class/net/eth0/statistics/rx_%s", what), 10, 64)
-		must(s.t, err)
+		must.Succeed(s.t, err)
 		return n
 	}
 	size, frames := received("bytes"), received("packets")
@@ -117,7 +118,7 @@ func (s *site) checkHostIsDeaf() {
 		s.t.Errorf("the guest reaches its host: %s", out)
 	}
 	v.on.NS.Run("nft", "delete table netdev rbridge")
-	bintest.Eventually(s.t, "the host to answer without the filter", func() bool {
+	must.Eventually(s.t, "the host to answer without the filter", func() bool {
 		return strings.HasSuffix(v.run(probe, s.underlay.B.IP4), "answered=1")
 	})
 }
@@ -128,7 +129,7 @@ func (s *site) stopOne() {
 		s.server.Reach(stopped.ip)
 		stopped.Signal(syscall.SIGSTOP)
 		flood := s.dial("udp", stopped.ip+":9")
-		bintest.Eventually(s.t, "the stopped VM's queue to fill", func() bool {
+		must.Eventually(s.t, "the stopped VM's queue to fill", func() bool {
 			for range 100 {
 				_, _ = flood.Write(make([]byte, 1400)) // What counts is what the switch drops.
 			}
@@ -151,7 +152,7 @@ func (s *site) migrateAll() {
 		s.vms[g.kind] = old.migrate(to)
 		s.echo(conn) // The old port is still up, so the switches must notice the move.
 		old.Kill()
-		bintest.Eventually(s.t, "the old port of "+g.kind+" to go", func() bool { return !old.on.hasPort(g.port) })
+		must.Eventually(s.t, "the old port of "+g.kind+" to go", func() bool { return !old.on.hasPort(g.port) })
 		s.echo(conn)
 	}
 }
@@ -165,7 +166,7 @@ func (s *site) restartSwitches() {
 	s.left.Restart()
 	s.right.Restart()
 	for _, v := range s.vms {
-		bintest.Eventually(s.t, "the port "+v.port, func() bool { return v.on.hasPort(v.port) })
+		must.Eventually(s.t, "the port "+v.port, func() bool { return v.on.hasPort(v.port) })
 		v.tell("cont")
 		s.server.Reach(v.ip)
 	}
@@ -186,8 +187,8 @@ func (s *site) restartVM() {
 
 func (s *site) dial(network, address string) (conn net.Conn) {
 	var err error
-	s.server.Do(func() { conn, err = net.DialTimeout(network, address, bintest.Patience) })
-	must(s.t, err)
+	s.server.Do(func() { conn, err = net.DialTimeout(network, address, must.Patience) })
+	must.Succeed(s.t, err)
 	s.t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -195,11 +196,11 @@ func (s *site) dial(network, address string) (conn net.Conn) {
 func (s *site) echo(conn net.Conn) {
 	s.t.Helper()
 	sent, got := bytes.Repeat([]byte(rand.Text()), 1000), new(bytes.Buffer)
-	must(s.t, conn.SetDeadline(time.Now().Add(bintest.Patience)))
+	must.Succeed(s.t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	_, err := conn.Write(sent)
-	must(s.t, err)
+	must.Succeed(s.t, err)
 	_, err = io.CopyN(got, conn, int64(len(sent)))
-	must(s.t, err)
+	must.Succeed(s.t, err)
 	if !bytes.Equal(got.Bytes(), sent) {
 		s.t.Errorf("the echo from %v differs", conn.RemoteAddr())
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -32,7 +33,7 @@ func buildImage(t *testing.T) image {
 	install(t, busybox, root, "bin/busybox")
 	install(t, "testdata/init", root, "init")
 	for _, dir := range moduleDirs {
-		must(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		must.Succeed(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
 			if err != nil {
 				return err
 			}
@@ -75,8 +76,8 @@ func findKernel(t *testing.T) (kernel string, moduleDirs []string) {
 func install(t *testing.T, from, dir, name string) {
 	t.Helper()
 	content, err := os.ReadFile(from)
-	must(t, err)
+	must.Succeed(t, err)
 	to := filepath.Join(dir, name)
-	must(t, os.MkdirAll(filepath.Dir(to), 0o755))
-	must(t, os.WriteFile(to, content, 0o755))
+	must.Succeed(t, os.MkdirAll(filepath.Dir(to), 0o755))
+	must.Succeed(t, os.WriteFile(to, content, 0o755))
 }

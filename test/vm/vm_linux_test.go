@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 )
@@ -66,14 +67,14 @@ func (h *hypervisor) launch(g guest, args ...string) *vm {
 	}, args...)...)
 	var err error
 	v.console, err = cmd.StdinPipe()
-	must(h.t, err)
+	must.Succeed(h.t, err)
 	v.Process = bintest.Background(h.t, g.kind+" VM on "+h.Name, cmd)
 	return v
 }
 
 // awaitBoot has more patience than bintest: several guests share the processors.
 func (v *vm) awaitBoot() {
-	for deadline := time.Now().Add(4 * bintest.Patience); v.Running() && time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(4 * must.Patience); v.Running() && time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
 		if strings.Contains(v.Log(), "guest ready") {
 			break
 		}
@@ -87,7 +88,7 @@ func (v *vm) run(format string, args ...any) string {
 	t.Helper()
 	v.commands++
 	_, err := fmt.Fprintln(v.console, v.commands, command)
-	must(t, err)
+	must.Succeed(t, err)
 	end := fmt.Sprintf(" of command %d.", v.commands)
 	v.WaitLog(end)
 	output, _, ok := strings.Cut(v.Log()[before:], "status 0"+end)
@@ -102,15 +103,15 @@ func (v *vm) tell(command string) {
 	t := v.on.t
 	t.Helper()
 	conn, err := net.Dial("unix", v.monitor)
-	must(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = conn.Close() }()
-	must(t, conn.SetDeadline(time.Now().Add(bintest.Patience)))
+	must.Succeed(t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	_, err = fmt.Fprintln(conn, command)
-	must(t, err)
+	must.Succeed(t, err)
 	var answer []byte
 	for chunk := make([]byte, 4096); strings.Count(string(answer), "(qemu) ") < 2; {
 		n, err := conn.Read(chunk)
-		must(t, err)
+		must.Succeed(t, err)
 		answer = append(answer, chunk[:n]...)
 	}
 	if _, failure, failed := strings.Cut(string(answer), "Error"); failed {
@@ -123,7 +124,7 @@ func (v *vm) tell(command string) {
 func (v *vm) migrate(to *hypervisor) *vm {
 	channel := "unix:" + filepath.Join(bintest.ShortDir(to.t), "migration")
 	next := to.launch(v.guest, "-incoming", channel)
-	bintest.Eventually(to.t, "the port "+v.port+" on "+to.Name, func() bool { return to.hasPort(v.port) })
+	must.Eventually(to.t, "the port "+v.port+" on "+to.Name, func() bool { return to.hasPort(v.port) })
 	next.tell("info status") // It answers once it listens.
 	v.tell("migrate_set_parameter max-bandwidth 10G")
 	v.tell("migrate " + channel)

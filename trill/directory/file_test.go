@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 var (
@@ -45,10 +46,7 @@ var savedForms = map[string]string{
 }
 
 func newFile(t *testing.T, raw string) CSV {
-	path := filepath.Join(t.TempDir(), "hosts.csv")
-	if err := os.WriteFile(path, []byte(raw), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	path := must.TempFile(t, "hosts.csv", raw)
 	return CSV{Path: path}
 }
 
@@ -67,9 +65,7 @@ func TestFormsLoadAlikeAndSurviveEdits(t *testing.T) {
 			t.Run(fmt.Sprintf("%s %q", name, form), func(t *testing.T) {
 				saved := func(text string) string {
 					raw, err := e.NewEncoder().String(strings.ReplaceAll(text, "\n", form))
-					if err != nil {
-						t.Fatal(err)
-					}
+					must.Succeed(t, err)
 					return raw
 				}
 				mustGive := func(want ...Record) func([]Record, error) {
@@ -197,9 +193,7 @@ func FuzzSheet(f *testing.F) {
 		isOther := func(r Record) bool { return r.Label != web.Label || r.IP != web.IP }
 		others := slices.DeleteFunc(slices.Clone(s.records), func(r Record) bool { return !isOther(r) })
 		edited, err := parseSheet(s.put(web))
-		if err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, err)
 		if rest := slices.DeleteFunc(edited.records, func(r Record) bool { return r == web }); !slices.Equal(rest, others) {
 			t.Fatalf("%v became %v", others, rest)
 		}

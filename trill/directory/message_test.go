@@ -1,28 +1,19 @@
 package directory
 
 import (
-	"encoding/hex"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill/esadi"
 	"github.com/rbridge/rbridge/trill/internal/campussim"
 )
 
-func octets(t testing.TB, text string) []byte {
-	b, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
-
 func mustSend(t *testing.T, out Output, want ...string) {
 	t.Helper()
-	if !slices.EqualFunc(out.Frames, want, func(f Frame, w string) bool { return slices.Equal(f.Payload, octets(t, w)) }) {
+	if !slices.EqualFunc(out.Frames, want, func(f Frame, w string) bool { return slices.Equal(f.Payload, must.Hex(w)) }) {
 		t.Errorf("sent %x, want %q", out.Frames, want)
 	}
 }
@@ -57,11 +48,11 @@ func TestServerOnTheWire(t *testing.T) {
 	c, rb := pullCampus(t, web)
 	for name, messages := range exchanges {
 		t.Run(name, func(t *testing.T) {
-			rb[0].in.Receive(3, vlan, octets(t, messages[0]), c.Now)
+			rb[0].in.Receive(3, vlan, must.Hex(messages[0]), c.Now)
 			mustSend(t, rb[0].in.Advance(esadi.Pushed{}, c.Now), messages[1:]...)
 		})
 	}
-	rb[0].in.Receive(3, 11, octets(t, exchanges["IPv4"][0]), c.Now)
+	rb[0].in.Receive(3, 11, must.Hex(exchanges["IPv4"][0]), c.Now)
 	mustSend(t, rb[0].in.Advance(esadi.Pushed{}, c.Now), "02 00 0103 01020304")
 }
 
@@ -86,7 +77,7 @@ func TestClientAndUpdatesOnTheWire(t *testing.T) {
 		rb[0].serve(pull, step.record)
 		c.Run(prompt)
 		i := slices.IndexFunc(c.Sent, func(f campussim.Frame) bool { return f.Type == ether.TypeChannel })
-		if got := slices.Delete(slices.Clone(c.Sent[i].Payload), 4, 8); !slices.Equal(got, octets(t, step.update)) {
+		if got := slices.Delete(slices.Clone(c.Sent[i].Payload), 4, 8); !slices.Equal(got, must.Hex(step.update)) {
 			t.Errorf("without its sequence number the update is %x, want %s", got, step.update)
 		}
 	}
@@ -95,10 +86,10 @@ func TestClientAndUpdatesOnTheWire(t *testing.T) {
 func TestNativeMessages(t *testing.T) {
 	c, rb := pullCampus(t, web)
 	for allowed, want := range map[ether.Label]string{vlan: "02 00 0000 01020304 8100000a", 11: "02 00 0103 01020304 8100000a"} {
-		rb[1].in.ReceiveNative(1, endnodeMAC, ether.Labels(allowed), octets(t, "01 00 0000 01020304 8100000a"), c.Now)
+		rb[1].in.ReceiveNative(1, endnodeMAC, ether.Labels(allowed), must.Hex("01 00 0000 01020304 8100000a"), c.Now)
 		mustSend(t, rb[1].in.Advance(esadi.Pushed{}, c.Now), want)
 	}
-	wire := octets(t, "01 00 0000 01020304 893b0011 893b0170")
+	wire := must.Hex("01 00 0000 01020304 893b0011 893b0170")
 	if m, err := decode(wire, 0); err != nil || m.label != db.Label || !slices.Equal(m.encode(true), wire) {
 		t.Errorf("got %+v, %v", m, err)
 	}
@@ -110,7 +101,7 @@ func TestOverflowFlag(t *testing.T) {
 		records[i].MAC = web.MAC
 	}
 	c, rb := pullCampus(t, records...)
-	rb[0].in.Receive(3, vlan, octets(t, exchanges["MAC"][0]), c.Now)
+	rb[0].in.Receive(3, vlan, must.Hex(exchanges["MAC"][0]), c.Now)
 	m, err := decode(rb[0].in.Advance(esadi.Pushed{}, c.Now).Frames[0].Payload, vlan)
 	if err != nil || len(m.records) != 15 || slices.ContainsFunc(m.records, func(r record) bool { return !r.overflow }) {
 		t.Errorf("got %+v, %v", m, err)
@@ -119,7 +110,7 @@ func TestOverflowFlag(t *testing.T) {
 
 func TestOneSwitchCannotUseUpTheServer(t *testing.T) {
 	c, rb := pullCampus(t, web)
-	ping := octets(t, exchanges["ping"][0])
+	ping := must.Hex(exchanges["ping"][0])
 	for range 2 * answerBurst {
 		rb[0].in.Receive(3, vlan, ping, c.Now)
 	}
@@ -132,10 +123,10 @@ func TestOneSwitchCannotUseUpTheServer(t *testing.T) {
 func FuzzReceive(f *testing.F) {
 	for _, messages := range exchanges {
 		for _, m := range messages {
-			f.Add(octets(f, m))
+			f.Add(must.Hex(m))
 		}
 	}
-	f.Add(octets(f, "01 01 0000 01020304 8100000a 08 01 4005 02005e100001"))
+	f.Add(must.Hex("01 01 0000 01020304 8100000a 08 01 4005 02005e100001"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, rb := pullCampus(t, web, host(1, "rb0"))
 		rb[1].attachEndnode()

@@ -2,32 +2,17 @@ package endnode
 
 import (
 	"bytes"
-	"encoding/hex"
 	"reflect"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill/internal/auth"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
-// octets reads hexadecimal digits, with comments from "#" to the end of a line.
-func octets(text string) []byte {
-	var digits string
-	for line := range strings.Lines(text) {
-		code, _, _ := strings.Cut(line, "#")
-		digits += strings.Join(strings.Fields(code), "")
-	}
-	b, err := hex.DecodeString(digits)
-	if err != nil {
-		panic(err)
-	}
-	return b
-}
-
-var endnodeHello = octets(`
+var endnodeHello = must.Hex(`
 	83 1b 01 06 0f 01 00 01     # A Level 1 LAN hello.
 	01 0200000e0001             # The port's MAC as system ID (RFC 8171 §5.1).
 	0003 006b                   # Holding time, length.
@@ -43,7 +28,7 @@ var endnodeHello = octets(`
 	  17 10 80 011170           #   F set: fine-grained label 70000.
 	    02000000000b 0200000e0000`)
 
-var edgeHello = octets(`
+var edgeHello = must.Hex(`
 	83 1b 01 06 0f 01 00 01
 	01 0200000b0001
 	0003 006d
@@ -76,7 +61,7 @@ func TestHellosOnTheWire(t *testing.T) {
 
 // bare returns a hello of the first endnode with nothing but the given TLVs.
 func bare(tlvs string) []byte {
-	b := octets("83 1b 01 00 0f 01 00 00  01 0200000e0001 001e 0000 00 00000000000000" + tlvs)
+	b := must.Hex("83 1b 01 00 0f 01 00 00  01 0200000e0001 001e 0000 00 00000000000000" + tlvs)
 	b[17], b[18] = byte(len(b)>>8), byte(len(b))
 	return b
 }
@@ -118,7 +103,7 @@ func TestDecoding(t *testing.T) {
 }
 
 func TestBadHellosAreCounted(t *testing.T) {
-	lsp := octets("83 1b 01 06 12 01 00 01 001b 04b0 0200000e00010000 00000001 0000 01")
+	lsp := must.Hex("83 1b 01 06 12 01 00 01 001b 04b0 0200000e00010000 00000001 0000 01")
 	for name, c := range map[string]struct {
 		data    []byte
 		counter string

@@ -2,7 +2,6 @@ package esadi
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"os/exec"
@@ -16,18 +15,11 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
-
-func octets(t testing.TB, text string) []byte {
-	b, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
 
 // samplePDUs returns an LSP and the CSNP that follows it.
 func samplePDUs(t *testing.T) (lsp, csnp pdu.PDU) {
@@ -50,12 +42,12 @@ func TestPDUsOnTheWire(t *testing.T) {
 			0001 0004  40 1e c0 3f
 			000a 0011  0011 0000 40 20 21 020000000001 0a000001
 			000a 001d  001d 1234 80 20 22 020000000003 fd000000000000000000000000000003`
-	if !bytes.Equal(lsp, octets(t, want)) {
+	if !bytes.Equal(lsp, must.Hex(want)) {
 		t.Errorf("the LSP is %x", []byte(lsp))
 	}
 	want = `83 21 01 06 0b 01 00 40  0035 02000000000100 0200000000010000 0200000000010000
 		0009 0010  04af 0200000000010000 00000001` + checksum
-	if !bytes.Equal(csnp, octets(t, want)) {
+	if !bytes.Equal(csnp, must.Hex(want)) {
 		t.Errorf("the CSNP is %x", []byte(csnp))
 	}
 }
@@ -109,7 +101,7 @@ const foreignBody = `0093 000b  0000 ff 0005 020000000001
 
 func TestForeignLSP(t *testing.T) {
 	var c content
-	c.read(octets(t, foreignBody))
+	c.read(must.Hex(foreignBody))
 	got := fmt.Sprint(c.items, c.parameters, c.ignored)
 	const want = "[{{0x0000 false 254} {02:00:00:00:00:01 invalid IP}} {{0x0007 false 128} {02:00:00:00:00:02 invalid IP}}] {127 3 1} 2"
 	if got != want {
@@ -142,7 +134,7 @@ func FuzzReceive(f *testing.F) {
 	first, second := trill.SystemID{2, 5: 1}, trill.SystemID{2, 5: 2}
 	for _, system := range []trill.SystemID{first, second} {
 		s := pdu.Summary{ID: lspID(system, 1), Sequence: 9, Lifetime: 100}
-		f.Add([]byte(pdu.LSP{Summary: s, Scope: pdu.ExtendedCircuit, Body: octets(f, foreignBody)}.Encode()))
+		f.Add([]byte(pdu.LSP{Summary: s, Scope: pdu.ExtendedCircuit, Body: must.Hex(foreignBody)}.Encode()))
 		f.Add([]byte(pdu.Purge(pdu.ExtendedCircuit, lspID(system, 0), 9, system).Encode()))
 		f.Add([]byte(pdu.SNP{Scope: pdu.ExtendedCircuit, Source: first, Entries: []pdu.Summary{s}}.Encode()))
 		f.Add([]byte(pdu.SNP{Scope: pdu.ExtendedCircuit, Source: first, Complete: true, Last: pdu.LastLSPID, Entries: []pdu.Summary{s}}.Encode()))

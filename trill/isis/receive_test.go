@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
@@ -59,9 +60,7 @@ func (b bench) last(id ether.PortID, t pdu.Type) pdu.PDU {
 func (b bench) state() string {
 	neighbors := slices.DeleteFunc(b.Neighbors(), func(n Neighbor) bool { return n.State == StateDown })
 	text, err := json.Marshal([]any{neighbors, b.Ports(), b.LSDB(b.net.now), b.Topology(), b.due})
-	if err != nil {
-		b.net.t.Fatal(err)
-	}
+	must.Succeed(b.net.t, err)
 	return string(text)
 }
 

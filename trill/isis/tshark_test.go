@@ -14,6 +14,7 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -49,9 +50,7 @@ func inUDP(t *testing.T, control []byte) []byte {
 	err := gopacket.SerializeLayers(b, gopacket.SerializeOptions{FixLengths: true},
 		&layers.IPv4{Version: 4, TTL: 255, Protocol: layers.IPProtocolUDP, SrcIP: []byte{192, 0, 2, 1}, DstIP: []byte{192, 0, 2, 2}},
 		&layers.UDP{SrcPort: 49152, DstPort: 3784}, gopacket.Payload(control))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	return b.Bytes()
 }
 
@@ -75,9 +74,7 @@ func dissect(t *testing.T, frames [][]byte, terms string) (packets []packet) {
 			err = w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(f), Length: len(f)}, f)
 		}
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	fields := map[string]bool{}
 	for term := range strings.FieldsSeq(terms) {
 		field, _, _ := strings.Cut(term, "=")
@@ -93,9 +90,7 @@ func dissect(t *testing.T, frames [][]byte, terms string) (packets []packet) {
 	var shown []struct {
 		Source struct{ Layers packet } `json:"_source"`
 	}
-	if err := json.Unmarshal(out, &shown); err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, json.Unmarshal(out, &shown))
 	for _, s := range shown {
 		packets = append(packets, s.Source.Layers)
 	}

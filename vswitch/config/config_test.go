@@ -1,7 +1,6 @@
 package config_test
 
 import (
-	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -10,6 +9,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -35,18 +35,14 @@ mac = "02:00:5e:00:00:0a"
 func load(t testing.TB, dir, text string) (config.Config, error) {
 	t.Helper()
 	path := filepath.Join(dir, "rbridge.toml")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	must.WriteFile(t, path, text)
 	return config.Load(path)
 }
 
 func TestLoad(t *testing.T) {
 	dir := t.TempDir()
 	cfg, err := load(t, dir, sample)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	if cfg.KeyFile != filepath.Join(dir, "keys") || cfg.Ports[1].Target != filepath.Join(dir, "vms.sock") || cfg.Ports[1].Name != "vms" {
 		t.Errorf("paths don't start at the file: %q, %+v", cfg.KeyFile, cfg.Ports[1])
 	}
@@ -122,9 +118,7 @@ func TestKeyFileErrorsShowNoSecret(t *testing.T) {
 		secret + "\n" + secret:                   ":2: two keys have one ID",
 		"\n":                                     "holds no key",
 	} {
-		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		must.WriteFile(t, path, text)
 		keys, err := config.ReadKeys(path)
 		if want == "" && len(keys) == 0 || want != "" && (err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret[:9])) {
 			t.Errorf("%q gives %v, %v", text, keys, err)

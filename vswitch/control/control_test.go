@@ -17,23 +17,10 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func mustFail(t *testing.T, err error, want string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), want) {
-		t.Fatalf("the error is %v; want one with %q", err, want)
-	}
-}
 
 // pipes is a listener whose connections keep virtual time.
 type pipes struct {
@@ -64,7 +51,7 @@ func connect(t *testing.T, serve func(net.Listener, *vswitch.Switch) *Server, sw
 	p := pipes{make(chan net.Conn), make(chan struct{})}
 	server := serve(p, sw)
 	t.Cleanup(func() {
-		must(t, server.Close())
+		must.Succeed(t, server.Close())
 		time.Sleep(time.Second) // net/http lingers over a request that it has not read.
 	})
 	client := NewClient("pipes")
@@ -76,11 +63,11 @@ func connect(t *testing.T, serve func(net.Listener, *vswitch.Switch) *Server, sw
 func (c *Client) ask(t *testing.T, method, path, body string) (int, string) {
 	t.Helper()
 	request, err := http.NewRequest(method, "http://rbridge"+path, strings.NewReader(body))
-	must(t, err)
+	must.Succeed(t, err)
 	response, err := c.http.Do(request)
-	must(t, err)
+	must.Succeed(t, err)
 	text, err := io.ReadAll(response.Body)
-	must(t, errors.Join(err, response.Body.Close()))
+	must.Succeed(t, errors.Join(err, response.Body.Close()))
 	return response.StatusCode, string(text)
 }
 
@@ -102,7 +89,7 @@ func TestClientSeesWhatTheSwitchHas(t *testing.T) {
 			t.Errorf("the trace is %+v (%v)", trace, err)
 		}
 		c.Access("rb1", "name=a/../b?%#")
-		must(t, client.RemovePort(t.Context(), "a/../b?%#"))
+		must.Succeed(t, client.RemovePort(t.Context(), "a/../b?%#"))
 		if err := client.RemovePort(t.Context(), "a/../b?%#"); !errors.Is(err, vswitch.ErrNoPort) {
 			t.Errorf("removing it again gives %v", err)
 		}
@@ -145,14 +132,14 @@ func TestRequestsPastTheLimitAreRefusedAtOnce(t *testing.T) {
 		synctest.Wait()
 		start := time.Now()
 		_, err := client.Status(t.Context())
-		mustFail(t, err, "limits.control-requests")
+		must.Fail(t, err, "limits.control-requests")
 		if waited := time.Since(start); waited > 0 {
 			t.Errorf("the refusal took %v", waited)
 		}
 		leave()
 		synctest.Wait()
 		_, err = client.Status(t.Context())
-		must(t, err)
+		must.Succeed(t, err)
 	})
 }
 
@@ -167,13 +154,13 @@ func TestStuckClientsAreSentAway(t *testing.T) {
 				client, listener := connect(t, Serve, c.Start("rb", func(cfg *config.Config) { cfg.Limits.ControlRequests = 1 }))
 				for range 2 {
 					_, err := io.WriteString(listener.dial(), request)
-					must(t, err)
+					must.Succeed(t, err)
 				}
 				c.Wait(5 * time.Minute)
 				ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 				defer cancel()
 				_, err := client.Status(ctx)
-				must(t, err)
+				must.Succeed(t, err)
 			})
 		})
 	}
@@ -194,16 +181,16 @@ func TestStreamsOutlastTheTimeouts(t *testing.T) {
 		c.Wait(10 * time.Minute)
 		frame := c.Host("rb", "name=vm").Send(ether.Broadcast)
 		c.Stop("rb")
-		must(t, errors.Join(<-ended, <-ended))
+		must.Succeed(t, errors.Join(<-ended, <-ended))
 
 		if len(events) == 0 || events[0].Kind != vswitch.EventPortAdded || events[0].Port != "vm" {
 			t.Errorf("the events are %+v", events)
 		}
 		r, err := pcapgo.NewNgReader(&file, pcapgo.DefaultNgReaderOptions)
-		must(t, err)
+		must.Succeed(t, err)
 		for {
 			data, info, err := r.ReadPacketData()
-			must(t, err)
+			must.Succeed(t, err)
 			if port, _ := r.Interface(info.InterfaceIndex); port.Name == "vm in" && bytes.Equal(data, frame) {
 				return
 			}
@@ -229,12 +216,12 @@ func TestSlowReaderOfEventsHearsHowManyItLost(t *testing.T) {
 		}()
 		c.Settle()
 		for range reloads {
-			must(t, sw.Reload(sw.Config()))
+			must.Succeed(t, sw.Reload(sw.Config()))
 		}
 		close(resume)
 		c.Settle()
 		c.Stop("rb")
-		must(t, <-ended)
+		must.Succeed(t, <-ended)
 		if lost == 0 || heard+lost != reloads {
 			t.Errorf("of %d events, %d were heard and %d reported lost", reloads, heard, lost)
 		}

@@ -5,19 +5,14 @@ import (
 	"io/fs"
 	"os"
 	"testing"
-)
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+	"github.com/rbridge/rbridge/internal/testkit/must"
+)
 
 func mustBe(t *testing.T, path, want string, mode fs.FileMode) {
 	t.Helper()
 	text, err := os.ReadFile(path)
-	must(t, err)
+	must.Succeed(t, err)
 	if info, _ := os.Lstat(path); string(text) != want || info.Mode() != mode {
 		t.Errorf("%s has %q and mode %v; want %q and %v", path, text, info.Mode(), want, mode)
 	}
@@ -25,13 +20,13 @@ func mustBe(t *testing.T, path, want string, mode fs.FileMode) {
 
 func TestPermissionsAndLinksStay(t *testing.T) {
 	t.Chdir(t.TempDir())
-	must(t, Write("file", []byte("first"), 0o640))
+	must.Succeed(t, Write("file", []byte("first"), 0o640))
 	mustBe(t, "file", "first", 0o640)
-	must(t, os.Symlink("file", "link"))
-	must(t, Write("link", []byte("second"), 0o666))
+	must.Succeed(t, os.Symlink("file", "link"))
+	must.Succeed(t, Write("link", []byte("second"), 0o666))
 	mustBe(t, "file", "second", 0o640)
 
-	must(t, os.Mkdir("directory", 0o700))
+	must.Succeed(t, os.Mkdir("directory", 0o700))
 	for _, path := range []string{"directory", "absent/file"} {
 		if Write(path, nil, 0o600) == nil {
 			t.Errorf("%s is written", path)
@@ -44,11 +39,11 @@ func TestPermissionsAndLinksStay(t *testing.T) {
 
 func TestOpenReaderKeepsTheOldContents(t *testing.T) {
 	t.Chdir(t.TempDir())
-	must(t, Write("file", []byte("old"), 0o600))
+	must.Succeed(t, Write("file", []byte("old"), 0o600))
 	reader, err := os.Open("file")
-	must(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = reader.Close() }()
-	must(t, Write("file", []byte("new"), 0o600))
+	must.Succeed(t, Write("file", []byte("new"), 0o600))
 	var text bytes.Buffer
 	if _, err := text.ReadFrom(reader); err != nil || text.String() != "old" {
 		t.Errorf("the reader gets %q (%v)", &text, err)

@@ -4,6 +4,8 @@ import (
 	"net"
 	"regexp"
 	"testing"
+
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 func TestNotify(t *testing.T) {
@@ -18,14 +20,10 @@ func TestNotify(t *testing.T) {
 	}
 
 	manager, err := net.ListenPacket("unixgram", "notify")
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	defer func() { _ = manager.Close() }()
 	for state, want := range map[State]string{Ready: `^READY=1$`, Reloading: `^RELOADING=1\nMONOTONIC_USEC=[1-9]\d*$`} {
-		if err := Notify(state); err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, Notify(state))
 		message := make([]byte, 100)
 		if n, _, err := manager.ReadFrom(message); err != nil || !regexp.MustCompile(want).Match(message[:n]) {
 			t.Errorf("the manager hears %q (%v)", message[:n], err)

@@ -2,8 +2,6 @@ package plan_test
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -11,6 +9,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 const clean = `switches = ["rb1", "rb2"]
@@ -24,10 +23,7 @@ directories = [{ switch = "rb1", mode = "pull" }]
 
 func load(t *testing.T, text string) (*plan.Plan, error) {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "lab.toml")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	path := must.TempFile(t, "lab.toml", text)
 	source, err := plan.Read(path)
 	if err != nil {
 		return nil, err
@@ -37,9 +33,7 @@ func load(t *testing.T, text string) (*plan.Plan, error) {
 
 func TestDefaults(t *testing.T) {
 	p, err := load(t, clean)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	h := p.Hosts[1]
 	if got, want := fmt.Sprint(h.Label, h.MAC, h.IP), "vlan:1 02:00:00:00:00:02 10.0.0.2/24 fd00::2/64"; got != want {
 		t.Errorf("got %s, want %s", got, want)
@@ -51,9 +45,7 @@ func TestDefaults(t *testing.T) {
 
 func TestFilesAsPeopleSaveAndTypeThem(t *testing.T) {
 	want, err := load(t, clean)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(clean, "\n", "\r\n"))
 	for name, text := range map[string]string{
 		"byte-order mark": "\ufeff" + clean,

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -65,7 +66,7 @@ func TestCommandsInAHost(t *testing.T) {
 		t.Errorf("an interrupted command ends with %d", status)
 	}
 	sleeper().Kill()
-	bintest.Eventually(t, "the command to end with its caller", func() bool { return len(descendants(up.PID())) == 1 })
+	must.Eventually(t, "the command to end with its caller", func() bool { return len(descendants(up.PID())) == 1 })
 }
 
 func TestAShellHasJobControl(t *testing.T) {
@@ -77,7 +78,7 @@ func TestAShellHasJobControl(t *testing.T) {
 	terminal := exec.Command("script", "-qec", `exec "$BINARY" lab shell h1`, os.DevNull)
 	terminal.Env = slices.Concat(cmd.Env, []string{"SHELL=/bin/bash", "HOME=" + u.dir, "BINARY=" + cmd.Path})
 	keys, err := terminal.StdinPipe()
-	check(t, err)
+	must.Succeed(t, err)
 	shell := bintest.Background(t, "shell", terminal)
 	fmt.Fprintln(keys, `sh -c 'echo on $(uname -n); exec sleep 600'`)
 	shell.WaitLog("on h1")
@@ -95,12 +96,12 @@ func TestNothingOutlivesALab(t *testing.T) {
 		"down":          func(u *user, _ *bintest.Process, _ int) { u.expect("down", 0) },
 		"interrupt":     func(_ *user, p *bintest.Process, _ int) { p.Signal(os.Interrupt) },
 		"kill launcher": func(_ *user, p *bintest.Process, _ int) { p.Kill() },
-		"kill worker":   func(u *user, _ *bintest.Process, worker int) { check(u.t, unix.Kill(worker, unix.SIGKILL)) },
+		"kill worker":   func(u *user, _ *bintest.Process, worker int) { must.Succeed(u.t, unix.Kill(worker, unix.SIGKILL)) },
 		"kill both": func(u *user, p *bintest.Process, worker int) {
 			p.Signal(unix.SIGSTOP)
-			check(u.t, unix.Kill(worker, unix.SIGKILL))
+			must.Succeed(u.t, unix.Kill(worker, unix.SIGKILL))
 			p.Kill()
-			bintest.Eventually(u.t, "the next command to clean up", func() bool { return u.run("list").Stdout == "" })
+			must.Eventually(u.t, "the next command to clean up", func() bool { return u.run("list").Stdout == "" })
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -114,8 +115,8 @@ func TestNothingOutlivesALab(t *testing.T) {
 			}
 			end(u, p, processes[0])
 			p.Wait()
-			bintest.Eventually(t, "its processes to end", func() bool { return !slices.ContainsFunc(processes, runs) })
-			bintest.Eventually(t, "its files to go", u.hasNoFiles)
+			must.Eventually(t, "its processes to end", func() bool { return !slices.ContainsFunc(processes, runs) })
+			must.Eventually(t, "its files to go", u.hasNoFiles)
 		})
 	}
 }
@@ -128,19 +129,19 @@ func asNobody(t *testing.T, tunMode uint32, script string) bintest.Result {
 	t.Parallel()
 	dir := bintest.ShortDir(t)
 	binary, err := os.ReadFile(bintest.Binary(t))
-	check(t, err)
+	must.Succeed(t, err)
 	syscall.ForkLock.RLock() // A child that held the file open would make it busy.
 	err = os.WriteFile(filepath.Join(dir, "rbridge"), binary, 0o755)
 	syscall.ForkLock.RUnlock()
-	check(t, err)
-	check(t, os.Chown(dir, nobody, nobody))
+	must.Succeed(t, err)
+	must.Succeed(t, os.Chown(dir, nobody, nobody))
 
 	runtime.LockOSThread() // For good: the thread ends with the test.
-	check(t, unix.Unshare(unix.CLONE_FS|unix.CLONE_NEWNS))
-	check(t, unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""))
-	check(t, unix.Mount("tmpfs", "/dev/net", "tmpfs", 0, ""))
-	check(t, unix.Mknod("/dev/net/tun", unix.S_IFCHR, int(unix.Mkdev(10, 200))))
-	check(t, unix.Chmod("/dev/net/tun", tunMode))
+	must.Succeed(t, unix.Unshare(unix.CLONE_FS|unix.CLONE_NEWNS))
+	must.Succeed(t, unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""))
+	must.Succeed(t, unix.Mount("tmpfs", "/dev/net", "tmpfs", 0, ""))
+	must.Succeed(t, unix.Mknod("/dev/net/tun", unix.S_IFCHR, int(unix.Mkdev(10, 200))))
+	must.Succeed(t, unix.Chmod("/dev/net/tun", tunMode))
 
 	cmd := exec.Command("sh", "-ec", script)
 	cmd.Dir, cmd.Env = dir, []string{"PATH=" + dir + ":/usr/bin:/bin", "TMPDIR=" + dir}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -100,7 +101,7 @@ func TestNoFilesOutliveTheLauncher(t *testing.T) {
 		t.Errorf("after Ctrl-C the status is %d, or files are left", status)
 	}
 	u.stayUp("--netstack").Kill()
-	bintest.Eventually(t, "the files to go", u.hasNoFiles)
+	must.Eventually(t, "the files to go", u.hasNoFiles)
 }
 
 // large returns a lab of 50 switches, 100 links and 100 hosts.

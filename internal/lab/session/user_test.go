@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/lab/session"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // user types `rbridge lab` commands, outside the checkout, with a home of their own.
@@ -61,7 +62,7 @@ func mustHave(t testing.TB, r bintest.Result, status int, texts ...string) {
 
 func (u *user) write(name, text string) {
 	u.t.Helper()
-	check(u.t, os.WriteFile(filepath.Join(u.dir, name), []byte(text), 0o644))
+	must.Succeed(u.t, os.WriteFile(filepath.Join(u.dir, name), []byte(text), 0o644))
 }
 
 // stayUp starts a lab in the foreground.
@@ -74,11 +75,4 @@ func (u *user) stayUp(flags ...string) *bintest.Process {
 func (u *user) hasNoFiles() bool {
 	left, err := os.ReadDir(u.home)
 	return err == nil && len(left) == 0
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

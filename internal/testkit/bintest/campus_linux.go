@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
@@ -91,7 +92,7 @@ func (c *Campus) Start() *Campus {
 func (c *Campus) Settle() {
 	c.t.Helper()
 	for _, s := range c.Switches {
-		Eventually(c.t, s.Name+" to know every link", func() bool {
+		must.Eventually(c.t, s.Name+" to know every link", func() bool {
 			return len(Ask(s, s.Client.Topology).Edges) == len(c.Underlays)
 		})
 	}

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
@@ -75,5 +76,5 @@ func (g *Guest) Ping(address string, flags ...string) error {
 // Reach pings until a reply comes.
 func (g *Guest) Reach(address string, flags ...string) {
 	g.t.Helper()
-	Retry(g.t, g.Dev+" to reach "+address, func() error { return g.Ping(address, flags...) })
+	must.EventuallySucceed(g.t, g.Dev+" to reach "+address, func() error { return g.Ping(address, flags...) })
 }

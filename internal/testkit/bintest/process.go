@@ -9,6 +9,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // Process is a program that runs beside a test. It is killed when the test
@@ -55,7 +57,7 @@ func (p *Process) Log() string { return p.log.String() }
 // WaitLog waits until the output has some text.
 func (p *Process) WaitLog(text string) {
 	p.t.Helper()
-	Eventually(p.t, p.name+" to print "+text, func() bool {
+	must.Eventually(p.t, p.name+" to print "+text, func() bool {
 		running := p.Running()
 		found := strings.Contains(p.Log(), text)
 		if !found && !running {
@@ -88,8 +90,8 @@ func (p *Process) Wait() int {
 	p.t.Helper()
 	select {
 	case <-p.ended:
-	case <-time.After(Patience):
-		p.t.Fatalf("%s still runs after %v", p.name, Patience)
+	case <-time.After(must.Patience):
+		p.t.Fatalf("%s still runs after %v", p.name, must.Patience)
 	}
 	return p.cmd.ProcessState.ExitCode()
 }

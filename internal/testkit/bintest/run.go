@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // Result is what a command left.
@@ -27,7 +29,7 @@ func Run(t testing.TB, args ...string) Result {
 	return Finish(t, exec.Command(Binary(t), args...))
 }
 
-// Finish runs any command to its end, which must come within [Patience].
+// Finish runs any command to its end, which must come within [must.Patience].
 func Finish(t testing.TB, cmd *exec.Cmd) Result {
 	t.Helper()
 	var stdout, stderr strings.Builder
@@ -35,11 +37,11 @@ func Finish(t testing.TB, cmd *exec.Cmd) Result {
 	if err := cmd.Start(); err != nil {
 		t.Fatalf("start %q: %v", cmd.Args, err)
 	}
-	limit := time.AfterFunc(Patience, func() { _ = cmd.Process.Kill() })
+	limit := time.AfterFunc(must.Patience, func() { _ = cmd.Process.Kill() })
 	err := cmd.Wait()
 	result := Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
 	if !limit.Stop() {
-		t.Fatalf("%q still ran after %v: %v", cmd.Args, Patience, result)
+		t.Fatalf("%q still ran after %v: %v", cmd.Args, must.Patience, result)
 	}
 	if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited {
 		t.Fatalf("run %q: %v", cmd.Args, err)

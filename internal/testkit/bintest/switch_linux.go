@@ -9,6 +9,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/control"
@@ -66,7 +67,7 @@ func (s *Switch) start() {
 			s.t.Errorf("%s exited with status %d", s.Name, p.Wait())
 		}
 	})
-	Retry(s.t, s.Name+" to answer", func() error {
+	must.EventuallySucceed(s.t, s.Name+" to answer", func() error {
 		if !p.Running() {
 			s.t.Fatalf("%s ended as it started", s.Name)
 		}
@@ -140,7 +141,7 @@ func (s *Switch) Port(name string) vswitch.PortStatus {
 // WaitPort waits until a port is in a state.
 func (s *Switch) WaitPort(name string, want vswitch.PortState) {
 	s.t.Helper()
-	Eventually(s.t, fmt.Sprintf("port %s of %s to be %s", name, s.Name, want), func() bool {
+	must.Eventually(s.t, fmt.Sprintf("port %s of %s to be %s", name, s.Name, want), func() bool {
 		return s.Port(name).State == want
 	})
 }
@@ -149,7 +150,7 @@ func (s *Switch) WaitPort(name string, want vswitch.PortState) {
 // the same link-state database.
 func Converge(t testing.TB, switches ...*Switch) {
 	t.Helper()
-	Retry(t, "the campus to converge", func() error {
+	must.EventuallySucceed(t, "the campus to converge", func() error {
 		first := switches[0].database()
 		for _, s := range switches {
 			if n := Ask(s, s.Client.Status).Switches; n != len(switches)-1 {

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/pipe"
 	"github.com/rbridge/rbridge/vswitch"
@@ -112,7 +113,7 @@ func (c *Campus) Restart(name string) {
 	n := c.switches[name]
 	var err error
 	n.Switch, err = vswitch.New(n.cfg, slog.New(slog.NewTextHandler(&n.log, nil)))
-	c.must(err)
+	must.Succeed(c.t, err)
 	for _, tap := range n.taps {
 		tap.plug()
 	}
@@ -130,7 +131,7 @@ func (c *Campus) Stop(name string) {
 	if n.Switch == nil {
 		return
 	}
-	c.must(n.Close())
+	must.Succeed(c.t, n.Close())
 	n.Switch = nil
 	for _, tap := range n.taps {
 		tap.unplug()
@@ -190,20 +191,13 @@ func (c *Campus) Wait(d time.Duration) {
 // Settle waits for the two seconds in which a campus must converge.
 func (c *Campus) Settle() { c.Wait(2 * time.Second) }
 
-func (c *Campus) must(err error) {
-	c.t.Helper()
-	if err != nil {
-		c.t.Fatal(err)
-	}
-}
-
 // attach gives a running switch one end of a new pipe, and returns the other.
 func (c *Campus) attach(sw, name, settings string, info ports.Info) *pipe.Port {
 	c.t.Helper()
 	spec, err := config.ParseEmbedded(name, settings)
-	c.must(err)
+	must.Succeed(c.t, err)
 	near, far := pipe.New(info)
-	c.must(c.Switch(sw).Attach(spec, near))
+	must.Succeed(c.t, c.Switch(sw).Attach(spec, near))
 	return far
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -69,8 +70,8 @@ func (l *Link) plug() {
 	for _, e := range l.ends {
 		if sw := l.c.Switch(e.sw); sw != nil && !e.isOpen() {
 			spec, err := config.ParseEmbedded(e.port, l.settings)
-			l.c.must(err)
-			l.c.must(sw.Attach(spec, e.open()))
+			must.Succeed(l.c.t, err)
+			must.Succeed(l.c.t, sw.Attach(spec, e.open()))
 		}
 	}
 }

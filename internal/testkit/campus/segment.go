@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/pipe"
 )
@@ -79,7 +80,7 @@ func (s *Segment) Remove() {
 		n := s.c.switches[t.sw]
 		n.taps = slices.DeleteFunc(n.taps, func(other *tap) bool { return other == t })
 		if n.Switch != nil {
-			s.c.must(n.RemovePort(t.port))
+			must.Succeed(s.c.t, n.RemovePort(t.port))
 		}
 		t.unplug()
 	}

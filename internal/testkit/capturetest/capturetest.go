@@ -1,14 +1,11 @@
-// Package capturetest gives tests the packets of third-party captures, and
-// packets written out in hexadecimal.
+// Package capturetest gives tests the packets of third-party captures.
 package capturetest
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"io"
 	"os"
-	"strings"
 	"testing"
 
 	"github.com/google/gopacket/pcapgo"
@@ -45,14 +42,4 @@ func Read(t testing.TB, name string) []ether.Packet {
 		}
 		packets = append(packets, ether.Packet{Dst: h.Dst, Src: h.Src, Type: h.Type, Payload: frame[n:]})
 	}
-}
-
-// Hex decodes hexadecimal digits with any white space between them.
-func Hex(t testing.TB, digits string) []byte {
-	t.Helper()
-	b, err := hex.DecodeString(strings.Join(strings.Fields(digits), ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
 }

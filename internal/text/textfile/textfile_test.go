@@ -4,9 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"io/fs"
-	"os"
 	"testing"
 	"unicode/utf8"
+
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 var savedAs = map[string]string{
@@ -40,9 +41,7 @@ func TestErrorsNameFileAndLine(t *testing.T) {
 		"nine long":  "file: larger than the limit of 8 bytes",
 		"just fit":   "",
 	} {
-		if err := os.WriteFile("file", []byte(raw), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		must.WriteFile(t, "file", raw)
 		if _, err := Read("file", 8); (err == nil) != (want == "") || err != nil && err.Error() != want {
 			t.Errorf("%q gives %v, want %q", raw, err, want)
 		}

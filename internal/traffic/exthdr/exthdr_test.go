@@ -4,13 +4,13 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rbridge/rbridge/internal/testkit/capturetest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 func packet(t testing.TB, next byte, rest string) []byte {
 	ip := make([]byte, 40)
 	ip[6] = next
-	return append(ip, capturetest.Hex(t, rest)...)
+	return append(ip, must.Hex(rest)...)
 }
 
 func TestSkip(t *testing.T) {

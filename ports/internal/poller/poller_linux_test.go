@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rbridge/rbridge/ports/internal/porttest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 // channel is a datagram socket that a Reader reads, and that numbers its messages.
@@ -25,9 +25,7 @@ type channel struct {
 
 func newChannel(t *testing.T, open func(int) (Reader, error)) *channel {
 	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	c := &channel{t: t, in: fds[1]}
 	if c.reader, err = open(fds[0]); err != nil {
 		t.Fatal(err)
@@ -71,7 +69,7 @@ func TestNoWakeUpIsLost(t *testing.T) {
 			}
 			c.send()
 			for began := time.Now(); !c.caughtUp(); runtime.Gosched() {
-				if time.Since(began) > porttest.Patience {
+				if time.Since(began) > must.Patience {
 					t.Fatalf("message %d was never read", c.sent)
 				}
 			}
@@ -88,7 +86,7 @@ func TestBusyLoopSharesItsWorkAndTakesItBack(t *testing.T) {
 		channels = append(channels, c)
 	}
 	for range 3 {
-		porttest.Eventually(t, "a second loop", func() bool {
+		must.Eventually(t, "a second loop", func() bool {
 			for _, c := range channels {
 				for c.sent-c.got.Load() < 50 && c.send() {
 					continue
@@ -97,9 +95,9 @@ func TestBusyLoopSharesItsWorkAndTakesItBack(t *testing.T) {
 			return helpers.Load() > 0
 		})
 		for _, c := range channels {
-			porttest.Eventually(t, "every message", c.caughtUp)
+			must.Eventually(t, "every message", c.caughtUp)
 		}
-		porttest.Eventually(t, "one loop", func() bool { return helpers.Load() == 0 })
+		must.Eventually(t, "one loop", func() bool { return helpers.Load() == 0 })
 	}
 }
 
@@ -123,5 +121,5 @@ func TestNothingIsReadOrLeftAfterClose(t *testing.T) {
 		})
 	}
 	all.Wait()
-	porttest.Eventually(t, "the loop to end", func() bool { return runtime.NumGoroutine() <= before })
+	must.Eventually(t, "the loop to end", func() bool { return runtime.NumGoroutine() <= before })
 }

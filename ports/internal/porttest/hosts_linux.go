@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
@@ -73,7 +74,7 @@ func Copy(t testing.TB, from, to *nstest.Namespace, ip string) {
 	to.Do(func() { listener, err = net.Listen("tcp", net.JoinHostPort(ip, "0")) })
 	check(t, err)
 	defer func() { _ = listener.Close() }()
-	from.Do(func() { sender, err = net.DialTimeout("tcp", listener.Addr().String(), Patience) })
+	from.Do(func() { sender, err = net.DialTimeout("tcp", listener.Addr().String(), must.Patience) })
 	check(t, err)
 	defer func() { _ = sender.Close() }()
 	receiver, err := listener.Accept()
@@ -82,7 +83,7 @@ func Copy(t testing.TB, from, to *nstest.Namespace, ip string) {
 
 	want := bytes.Repeat(Pattern(251), 8000)
 	go func() { _, _ = sender.Write(want) }() // The read notices a failure.
-	check(t, receiver.SetDeadline(time.Now().Add(Patience)))
+	check(t, receiver.SetDeadline(time.Now().Add(must.Patience)))
 	got := make([]byte, len(want))
 	_, err = io.ReadFull(receiver, got)
 	check(t, err)
@@ -93,7 +94,5 @@ func Copy(t testing.TB, from, to *nstest.Namespace, ip string) {
 
 func check(t testing.TB, err error) {
 	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 }

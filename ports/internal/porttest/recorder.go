@@ -5,23 +5,10 @@ import (
 	"slices"
 	"sync"
 	"testing"
-	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 )
-
-// Patience is how long a test waits for what should come at once.
-const Patience = 10 * time.Second
-
-// Eventually waits until done returns true.
-func Eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	for start := time.Now(); !done(); time.Sleep(time.Millisecond) {
-		if time.Since(start) > Patience {
-			t.Fatalf("still waiting for %s", what)
-		}
-	}
-}
 
 // Recorder is a [ports.Receiver] that remembers what it is told.
 type Recorder struct {
@@ -106,7 +93,7 @@ func (r *Recorder) Largest() (n int) { r.locked(func() { n = r.largest }); retur
 // Next waits for a frame, and returns the oldest that it hasn't returned yet.
 func (r *Recorder) Next(t testing.TB) (f ports.Frame) {
 	t.Helper()
-	Eventually(t, "a frame", func() (found bool) {
+	must.Eventually(t, "a frame", func() (found bool) {
 		r.locked(func() {
 			if found = len(r.frames) > 0; found {
 				f, r.frames = r.frames[0], r.frames[1:]
@@ -130,7 +117,7 @@ func (r *Recorder) Expect(t testing.TB, frames ...ports.Frame) {
 // ExpectDrops waits until a drop counter reaches n, and checks that it is no higher.
 func (r *Recorder) ExpectDrops(t testing.TB, why ports.Drop, n int) {
 	t.Helper()
-	Eventually(t, why.String()+" drops", func() bool { return r.Drops(why) >= n })
+	must.Eventually(t, why.String()+" drops", func() bool { return r.Drops(why) >= n })
 	if got := r.Drops(why); got != n {
 		t.Fatalf("%d %s drops, want %d", got, why, n)
 	}

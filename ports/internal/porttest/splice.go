@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 )
@@ -46,9 +47,9 @@ func MustNotAllocate(t *testing.T, from, to ports.Port, frames []ports.Frame, si
 			}
 		}
 	}}).Start(t, to)
-	Eventually(t, "both links", func() bool { return sender.IsUp() && receiver.IsUp() })
+	must.Eventually(t, "both links", func() bool { return sender.IsUp() && receiver.IsUp() })
 
-	patience := time.After(Patience)
+	patience := time.After(must.Patience)
 	allocations := testing.AllocsPerRun(300, func() {
 		missing.Store(int64(size))
 		from.Write(frames)

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 )
 
@@ -27,16 +28,16 @@ func MustNotStarve(t *testing.T, from, to ports.Port, data ports.Frame) {
 		}
 		<-release
 	}}).Start(t, to)
-	Eventually(t, "both links", func() bool { return sender.IsUp() && receiver.IsUp() })
+	must.Eventually(t, "both links", func() bool { return sender.IsUp() && receiver.IsUp() })
 	func() {
 		defer close(release)
 		from.Write([]ports.Frame{Plain(50)})
-		Eventually(t, "the reader to stick", func() bool { return len(stuck) > 0 })
+		must.Eventually(t, "the reader to stick", func() bool { return len(stuck) > 0 })
 		from.Write(slices.Repeat([]ports.Frame{data}, flood/data.Len()))
 		from.Write([]ports.Frame{Hello(1), Channel(1)})
 		control.Expect(t, Hello(1), Channel(1))
 	}()
-	Eventually(t, "the loss to be counted", func() bool {
+	must.Eventually(t, "the loss to be counted", func() bool {
 		from.Write([]ports.Frame{Plain(50)})
 		return receiver.Drops(ports.DropOverrun) > 0
 	})
@@ -52,9 +53,9 @@ func MustOvertake(t *testing.T, from, to ports.Port) {
 			control.Receive(frames)
 		}
 	}}).Start(t, to)
-	Eventually(t, "both links", func() bool { return sender.IsUp() && receiver.IsUp() })
+	must.Eventually(t, "both links", func() bool { return sender.IsUp() && receiver.IsUp() })
 	data := slices.Repeat([]ports.Frame{Plain(1000)}, 1000)
-	Eventually(t, "a full queue", func() bool {
+	must.Eventually(t, "a full queue", func() bool {
 		from.Write(data)
 		return sender.Drops(ports.DropQueueFull) > 0
 	})

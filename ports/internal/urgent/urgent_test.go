@@ -8,6 +8,7 @@ import (
 	"golang.org/x/net/bpf"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 	"github.com/rbridge/rbridge/ports/internal/urgent"
@@ -34,9 +35,7 @@ func FuzzProgram(f *testing.F) {
 	f.Fuzz(func(t *testing.T, frame []byte, offset uint8) {
 		const yes, no = 1, 2
 		vm, err := bpf.NewVM(urgent.Program(uint32(offset), yes, no))
-		if err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, err)
 		for ; len(frame) > 0; frame = frame[:len(frame)-1] {
 			got, err := vm.Run(append(make([]byte, offset), frame...))
 			if want := map[bool]int{true: yes, false: no}[isControl(frame)]; got != want || err != nil {

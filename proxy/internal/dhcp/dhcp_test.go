@@ -11,6 +11,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/capturetest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 var (
@@ -20,16 +21,16 @@ var (
 
 // ack is a DHCPACK of 10.0.0.5 for an hour, without a UDP checksum.
 func ack(t testing.TB) ether.Packet {
-	return ether.Packet{Type: ether.TypeIPv4, Payload: capturetest.Hex(t, `
+	return ether.Packet{Type: ether.TypeIPv4, Payload: must.Hex(`
 		45 00 0116 0000 0000 40 11 6fd7 0a000001 ffffffff  0043 0044 0102 0000
-		02 01 06 00 01020304 0000 0000 00000000 0a000005 00000000 00000000 020000000001`+
-		strings.Repeat("00", 10+64+128)+`63825363 350105 330400000e10 ff`)}
+		02 01 06 00 01020304 0000 0000 00000000 0a000005 00000000 00000000 020000000001` +
+		strings.Repeat("00", 10+64+128) + `63825363 350105 330400000e10 ff`)}
 }
 
 // reply is a DHCPv6 Reply with the given options, and a partial checksum.
 func reply(t testing.TB, options string) ether.Packet {
-	b := capturetest.Hex(t, `60000000 0000 11 40 fe800000000000000000000000000001 fe800000000000000000000000000002
-		0223 0222 0000 0000  07 010203`+options)
+	b := must.Hex(`60000000 0000 11 40 fe800000000000000000000000000001 fe800000000000000000000000000002
+		0223 0222 0000 0000  07 010203` + options)
 	binary.BigEndian.PutUint16(b[4:], uint16(len(b)-40))
 	binary.BigEndian.PutUint16(b[44:], uint16(len(b)-40))
 	return ether.Packet{Dst: client, Type: ether.TypeIPv6, Payload: b}

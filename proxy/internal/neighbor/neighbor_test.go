@@ -8,6 +8,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/capturetest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 var (
@@ -47,7 +48,7 @@ func TestBuiltMessagesMatchTheRFCsFigures(t *testing.T) {
 			Message{Kind: Reply, IP: b6.IP, MAC: mac2, Router: true, Solicited: true},
 		},
 	} {
-		if want := capturetest.Hex(t, tc.payload); !bytes.Equal(tc.built.Payload, want) {
+		if want := must.Hex(tc.payload); !bytes.Equal(tc.built.Payload, want) {
 			t.Errorf("%s:\n got %x\nwant %x", name, tc.built.Payload, want)
 		}
 		tc.built.Payload = append(tc.built.Payload, 0, 0, 0) // Ethernet pads.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill"
-	"github.com/rbridge/rbridge/trill/internal/hextest"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
@@ -35,7 +35,7 @@ func TestSignaturesMatchTheStandard(t *testing.T) {
 		"LSP": {short, lsp.Encode(), `831b0106 12010001 0040 04b0 0200000000010000 00000007 5d25 01  0a 23 03 0102
 			fec994e22c5b1ddbae03bd0c8fe132a6910e579ed8303f5748881ad8ab9d7ef7`},
 	} {
-		keys, want := Keys{test.key}, hextest.Bytes(test.wire)
+		keys, want := Keys{test.key}, must.Hex(test.wire)
 		size := len(test.plain) + keys.Overhead(pdu.Level1)
 		if got := keys.Sign(test.plain); !bytes.Equal(got, want) || len(got) != size {
 			t.Errorf("%s:\n got %x\nwant %x", name, []byte(got), want)
@@ -81,9 +81,7 @@ func TestOnlyLifetimeAndChecksumMayChangeInTransit(t *testing.T) {
 func TestNoFormatShowsASecret(t *testing.T) {
 	holder := struct{ keys, Keys Keys }{Keys{short}, Keys{short}}
 	encoded, err := json.Marshal(holder)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	text := string(encoded)
 	for _, verb := range []string{"%v", "%+v", "%#v", "%s", "%x", "%d"} {
 		text += fmt.Sprintf(verb, holder)

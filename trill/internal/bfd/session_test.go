@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/auth"
-	"github.com/rbridge/rbridge/trill/internal/hextest"
 )
 
 const interval = 100 * time.Millisecond
@@ -32,9 +32,7 @@ func pair(keys auth.Keys) (a, b *Session) {
 func exchange(t testing.TB, a, b *Session) {
 	t.Helper()
 	for ; a.Urgent() || b.Urgent(); a, b = b, a {
-		if err := b.Receive(a.Packet(), now); err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, b.Receive(a.Packet(), now))
 	}
 }
 
@@ -47,13 +45,11 @@ func TestHandshakeMatchesTheFigure(t *testing.T) {
 		"20 d0 03 18 0000000b 0000000a 000186a0 000186a0 00000000 # Up, Final",
 		"20 c0 03 18 0000000a 0000000b 000186a0 000186a0 00000000",
 	} {
-		want := hextest.Bytes(wire)
+		want := must.Hex(wire)
 		if got := a.Packet(); !bytes.Equal(got, want) {
 			t.Fatalf("packet %d\n got %x\nwant %x", i, got, want)
 		}
-		if err := b.Receive(want, now); err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, b.Receive(want, now))
 		a, b = b, a
 	}
 	if a.State() != Up || b.State() != Up || a.DetectionTime() != 3*interval {
@@ -64,7 +60,7 @@ func TestHandshakeMatchesTheFigure(t *testing.T) {
 // The hash follows RFC 7175 §6 and RFC 5880 §6.7.4, and was computed with Python.
 func TestAuthenticationMatchesTheStandard(t *testing.T) {
 	a, b := pair(keys)
-	want := hextest.Bytes(`20 44 03 34 0000000a 00000000 000f4240 000186a0 00000000
+	want := must.Hex(`20 44 03 34 0000000a 00000000 000f4240 000186a0 00000000
 		05 1c 02 00 00000006 7f33253f27eb1f1b35d0e9cf264e5923d5f08f5e`)
 	if got := a.Packet(); !bytes.Equal(got, want) {
 		t.Errorf("\n got %x\nwant %x", got, want)

@@ -1,23 +1,14 @@
 package ia
 
 import (
-	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
-
-func octets(t testing.TB, text string) []byte {
-	b, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
 
 // simple is the example of RFC 7961 A.1.
 const simple = "001b 1234 80 e3 21 00005e0053a9 c6336417 00005e00536b cb0071c9"
@@ -47,7 +38,7 @@ var values = map[string][2]string{
 
 func TestDecode(t *testing.T) {
 	for name, v := range values {
-		h, pairs, err := Decode(nil, octets(t, v[0]))
+		h, pairs, err := Decode(nil, must.Hex(v[0]))
 		if got := fmt.Sprint(h, pairs); err == nil && got != v[1] || err != nil && (v[1] != "" || pairs != nil) {
 			t.Errorf("%s: got %s (%v), want %q", name, got, err, v[1])
 		}
@@ -57,14 +48,14 @@ func TestDecode(t *testing.T) {
 func TestAppend(t *testing.T) {
 	sets := Pair{ether.MAC{0, 0, 0x5e, 0, 0x53, 0xa9}, netip.MustParseAddr("198.51.100.23")}.Append(nil)
 	sets = Pair{ether.MAC{0, 0, 0x5e, 0, 0x53, 0x6b}, netip.MustParseAddr("203.0.113.201")}.Append(sets)
-	if got := Append(nil, Header{0x1234, true, 227}, WithIPv4, sets); !slices.Equal(got, octets(t, simple)) {
+	if got := Append(nil, Header{0x1234, true, 227}, WithIPv4, sets); !slices.Equal(got, must.Hex(simple)) {
 		t.Errorf("got %x", got)
 	}
 }
 
 func FuzzDecode(f *testing.F) {
 	for _, v := range values {
-		f.Add(octets(f, v[0]))
+		f.Add(must.Hex(v[0]))
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
 		h, pairs, _ := Decode(nil, value)

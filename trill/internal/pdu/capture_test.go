@@ -14,6 +14,7 @@ import (
 
 	"github.com/google/gopacket/pcapgo"
 
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -29,22 +30,14 @@ func TestARoutersCaptureReadsAsInTshark(t *testing.T) {
 		args = append(args, "-e", "isis."+field)
 	}
 	shown, err := exec.Command("tshark", args...).Output()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	file, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	packets, err := pcapgo.NewReader(bytes.NewReader(file))
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, err)
 	for line := range strings.Lines(string(shown)) {
 		frame, _, err := packets.ReadPacketData()
-		if err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, err)
 		const llcEnd = 17
 		if got, want := describe(t, frame[llcEnd:]), strings.Join(strings.Fields(line), " "); got != want {
 			t.Errorf("\n got %s\nwant %s", got, want)
@@ -67,9 +60,7 @@ func describe(t *testing.T, b []byte) string {
 		return fmt.Sprint(kind, v.Source, v.HoldingTime, v.Priority, v.LANID)
 	case LSP:
 		state, err := DecodeLinkState(v.Body)
-		if err != nil {
-			t.Fatal(err)
-		}
+		must.Succeed(t, err)
 		again := PDU(slices.Clone(b))
 		again.SetChecksum()
 		return fmt.Sprintf("%d %v %#08x %d %#04x %s", kind, v.ID, v.Sequence, v.Lifetime, again.Summary().Checksum, state.Hostname)

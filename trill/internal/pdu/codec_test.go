@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/trill/internal/hextest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
 func TestPDUsMatchTheirFigures(t *testing.T) {
@@ -61,7 +61,7 @@ func TestLinkStateInFormsThatOnlyOthersSend(t *testing.T) {
 		"two roots in one list": {"f2 0d 0000000000 08 06 0003 1111 2222",
 			LinkState{Capability: Capability{TreeRoots: []TreeID{{3, 0x1111}, {4, 0x2222}}}}},
 	} {
-		if got, err := DecodeLinkState(hextest.Bytes(test.body)); err != nil || !reflect.DeepEqual(*got, test.want) {
+		if got, err := DecodeLinkState(must.Hex(test.body)); err != nil || !reflect.DeepEqual(*got, test.want) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
 		}
 	}
@@ -73,7 +73,7 @@ func TestMalformedLinkStateIsRefused(t *testing.T) {
 		"f2 09 0000000000 07 02 0000", "f2 0a 0000000000 08 03 000000", "f2 09 0000000000 0a 02 0000",
 		"f2 09 0000000000 0f 02 0000", "16 0a 02000000000200 000001", "16 0b 02000000000200 000001 01",
 	} {
-		if _, err := DecodeLinkState(hextest.Bytes(body)); !errors.Is(err, ErrMalformed) {
+		if _, err := DecodeLinkState(must.Hex(body)); !errors.Is(err, ErrMalformed) {
 			t.Errorf("%s: %v", body, err)
 		}
 	}

@@ -4,8 +4,8 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/trill"
-	"github.com/rbridge/rbridge/trill/internal/hextest"
 )
 
 var (
@@ -40,7 +40,7 @@ var vectors = map[string]struct {
 		PointToPoint: true, Source: one, HoldingTime: 4, BFD: true,
 		Port:     PortCapability{ID: 0x0103, Nickname: 0xabcd, Outer: 1, Designated: 1, Trunk: true},
 		ThreeWay: ThreeWay{ThreeWayInitializing, 0x01020304, true, two, 0x05060708},
-	}, hextest.Bytes(`
+	}, must.Hex(`
 		83 14 01 06 11 01 00 01              # header of 20, type 17, one area
 		01 020000000001 0004 003f 03         # Level 1, source, holding time, length, circuit
 		01 02 01 00                          # area zero (RFC 7176 §4.2)
@@ -57,7 +57,7 @@ var vectors = map[string]struct {
 			Appointments: []Appointment{{0x1111, vlans(20, 29)}},
 		},
 		Neighbors: []NeighborList{{true, true, []Neighbor{{ether.MAC{2, 0, 0, 0, 0, 0xa}, 1470, false}, {ether.MAC{2, 0, 0, 0, 0, 0xb}, 0, true}}}},
-	}, hextest.Bytes(`
+	}, must.Hex(`
 		83 1b 01 06 0f 01 00 01
 		01 020000000001 012c 005d 40 02000000000209 # priority and LAN ID
 		01 02 01 00  81 01 c0
@@ -72,44 +72,44 @@ var vectors = map[string]struct {
 		Source: one, HoldingTime: 8, Priority: 63, LANID: Node(one, 0xff),
 		Port:      PortCapability{ID: 2, Outer: 1, Designated: 1, Access: true, Mapping: true},
 		Neighbors: []NeighborList{{Smallest: true, Largest: true}},
-	}, hextest.Bytes(`
+	}, must.Hex(`
 		83 1b 01 06 0f 01 00 01
 		01 020000000001 0008 0033 3f 020000000001ff
 		01 02 01 00  81 01 c0
 		8f 0c 0000 01 08 0002 0000 6001 0001 # AC and VM
 		91 01 c0`)},
 
-	"LSP": {LSP{Summary{Node(one, 0).LSP(0), 7, 1200, 0xcd90}, Level1, true, []byte("\x89\x03rb1")}, hextest.Bytes(`
+	"LSP": {LSP{Summary{Node(one, 0).LSP(0), 7, 1200, 0xcd90}, Level1, true, []byte("\x89\x03rb1")}, must.Hex(`
 		83 1b 01 06 12 01 00 01
 		0020 04b0 020000000001 00 00 00000007 cd90 05 # overloaded, Level 1
 		89 03 726231`)},
 
-	"purge": {Purge(Level1, Node(one, 3).LSP(4), 7, two), hextest.Bytes(`
+	"purge": {Purge(Level1, Node(one, 3).LSP(4), 7, two), must.Hex(`
 		83 1b 01 06 12 01 00 01
 		0024 0000 020000000001 03 04 00000007 0000 01
 		0d 07 01 020000000002 # who made it`)},
 
-	"FS-LSP": {LSP{Summary{Node(one, 1).LSP(2), 7, 1200, 0xb693}, ExtendedCircuit, false, []byte{0, 0xfb, 0, 1, 0xaa}}, hextest.Bytes(`
+	"FS-LSP": {LSP{Summary{Node(one, 1).LSP(2), 7, 1200, 0xb693}, ExtendedCircuit, false, []byte{0, 0xfb, 0, 1, 0xaa}}, must.Hex(`
 		83 1b 01 06 0a 01 00 40 # RFC 7356 §3.1
 		0020 04b0 020000000001 0102 00000007 b693 01
 		00fb 0001 aa`)},
 
-	"CSNP": {SNP{Source: one, Complete: true, Last: LastLSPID, Entries: []Summary{{Node(two, 0).LSP(1), 7, 1199, 0xbeef}}}, hextest.Bytes(`
+	"CSNP": {SNP{Source: one, Complete: true, Last: LastLSPID, Entries: []Summary{{Node(two, 0).LSP(1), 7, 1199, 0xbeef}}}, must.Hex(`
 		83 21 01 06 18 01 00 01
 		0033 02000000000100 0000000000000000 ffffffffffffffff
 		09 10 04af 0200000000020001 00000007 beef`)},
 
-	"PSNP": {SNP{Source: one, Entries: []Summary{{Node(two, 0).LSP(1), 7, 1199, 0xbeef}}}, hextest.Bytes(`
+	"PSNP": {SNP{Source: one, Entries: []Summary{{Node(two, 0).LSP(1), 7, 1199, 0xbeef}}}, must.Hex(`
 		83 11 01 06 1a 01 00 01
 		0023 02000000000100
 		09 10 04af 0200000000020001 00000007 beef`)},
 
-	"MTU-probe": {sizedMTU{MTU{ID: ProbeID{1, 2, 3, 4, 5, 6}, Prober: one}, 1470}, hextest.Bytes(`
+	"MTU-probe": {sizedMTU{MTU{ID: ProbeID{1, 2, 3, 4, 5, 6}, Prober: one}, 1470}, must.Hex(`
 		83 1c 01 06 17 01 00 01 # RFC 7176 §3
 		05be 010203040506 020000000001 000000000000
 		` + strings.Repeat("08ff"+strings.Repeat("00", 255), 5) + "089b" + strings.Repeat("00", 155))},
 
-	"MTU-ack": {sizedMTU{MTU{true, ProbeID{1, 2, 3, 4, 5, 6}, one, two}, 32}, hextest.Bytes(`
+	"MTU-ack": {sizedMTU{MTU{true, ProbeID{1, 2, 3, 4, 5, 6}, one, two}, 32}, must.Hex(`
 		83 1c 01 06 1c 01 00 01
 		0020 010203040506 020000000001 020000000002
 		08 02 0000`)},
@@ -133,7 +133,7 @@ var fullState = LinkState{
 	},
 }
 
-var fullBody = hextest.Bytes(`
+var fullBody = must.Hex(`
 	01 02 01 00  81 01 c0  0e 02 05be    # area, protocol, buffer size
 	89 03 726231                         # hostname
 	f2 5d 00000001 00                    # Router Capability (RFC 7981 §2)

@@ -1,4 +1,4 @@
-package bintest
+package must
 
 import (
 	"errors"
@@ -6,14 +6,14 @@ import (
 	"time"
 )
 
-// Patience is how long this package waits for anything. It is long because it
+// Patience is how long a test waits for anything. It is long because it
 // is only ever used up by a test that fails.
 const Patience = 30 * time.Second
 
 // Eventually waits until a condition holds. what completes "waiting for".
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	Retry(t, what, func() error {
+	EventuallySucceed(t, what, func() error {
 		if !holds() {
 			return errors.New("it never came")
 		}
@@ -21,12 +21,12 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 	})
 }
 
-// Retry calls try until it succeeds. If it never does, the test ends with its
-// last error.
-func Retry(t testing.TB, what string, try func() error) {
+// EventuallySucceed calls try until it returns nil. If it never does, the test
+// ends with its last error.
+func EventuallySucceed(t testing.TB, what string, try func() error) {
 	t.Helper()
 	deadline := time.Now().Add(Patience)
-	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
+	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		err := try()
 		if err == nil {
 			return
