@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/text/textfile"
 )
 
 type field uint8
@@ -35,7 +36,7 @@ func plain(heading string) string {
 			return unicode.ToLower(c)
 		}
 		return -1
-	}, heading)
+	}, textfile.Western(heading))
 }
 
 // columns says where each field is in a row.

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/text/textfile"
@@ -25,6 +26,8 @@ var ErrNoRecord = errors.New("no such record")
 // CSV is a file of records. Each method reads it anew. An edit
 // replaces it atomically, and keeps all else in it as it was: rows, columns,
 // comments, separator, encoding and line ends. Edits must not run concurrently.
+// A file in a legacy code page may have any text, but for a switch's name, which
+// must be ASCII.
 type CSV struct {
 	Path string
 	// MaxSize is the most bytes in the file. Zero stands for DefaultMaxSize.
@@ -58,6 +61,9 @@ func (f CSV) Add(r Record) ([]Record, error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if !utf8.ValidString(s.text) && utf8.RuneCountInString(r.Switch) != len(r.Switch) {
+		return nil, fmt.Errorf("%s is unchanged, because it is in a legacy code page, and those differ on how to write %q; save the file as UTF-8", f.Path, r.Switch)
 	}
 	return f.write(s.put(r), func(records []Record) bool { return slices.Contains(records, r) })
 }

@@ -89,6 +89,36 @@ func TestFormsLoadAlikeAndSurviveEdits(t *testing.T) {
 	}
 }
 
+func TestLegacyCodePagesLoadAndKeepTheirBytes(t *testing.T) {
+	for name, text := range map[string]string{
+		"Windows-1252": "# G\xe9n\xe9r\xe9\r\nPropri\xe9taire;VLAN;IP\xa0Address;MAC;Switch\r\n" +
+			"Ren\xe9e \x96 \x81;10;192.0.2.1\xa0;02:00:5e:10:00:01;rb1\r\n",
+		// The first heading is "IP of the gateway".
+		"Windows-1251":     "IP \xf8\xeb\xfe\xe7\xe0," + header + "192.0.2.254," + webRow,
+		"Shift JIS":        "note," + header + "\"\x95\x5c\x83\x7c\"," + webRow,
+		"comment":          "10,192.0.2.1,02:00:5e:10:00:01,rb1 # caf\xe9\n",
+		"mixed, with mark": "\ufeffnote,note," + header + "café,caf\xe9," + webRow,
+	} {
+		t.Run(name, func(t *testing.T) {
+			f, moved := newFile(t, text), web
+			moved.Switch = "rb9"
+			if got, err := f.Add(db); err != nil || !slices.Equal(got, []Record{web, db}) {
+				t.Fatalf("got %v (%v)", got, err)
+			}
+			if _, err := f.Add(moved); err != nil {
+				t.Fatal(err)
+			}
+			if _, err := f.Delete(db.Label, db.IP); err != nil {
+				t.Fatal(err)
+			}
+			if _, err := f.Add(host(1, "zürich")); err == nil || !strings.Contains(err.Error(), "save the file as UTF-8") {
+				t.Errorf("a name that the code page may lack gave %v", err)
+			}
+			mustHold(t, f, strings.Replace(text, "rb1", "rb9", 1))
+		})
+	}
+}
+
 func TestAddChangesOnlyTheCellsThatDiffer(t *testing.T) {
 	moved := web
 	moved.Switch = "rb9"
@@ -125,7 +155,8 @@ func TestBadFilesNameLineAndCause(t *testing.T) {
 		"label,ip,mac,note,switch\n10,192.0.2.1,02:00:5e:10:00:01,a, b,rb1\n":  "2: more cells than the header's 5",
 		"10,192.0.2.1,02:00:5e:10:00:01,rb1,\"note\n" + dbRow:                  "1: a quote is never closed",
 		"10,192.0.2.1,02:00:5e:10:00:01,rb1,\"a\nb\"\n10,x,02005e100003,rb1\n": `3: "x" is not an IP address`,
-		webRow + "caf\xe9\n":                                                   "2: not UTF-8",
+		webRow + "10,192.0.2.3,02:00:5e:10:00:03,caf\xe9\n":                    `2: the switch "caf\xe9" is not UTF-8`,
+		webRow + "PK\x03\x04\x00\n":                                            "2: not UTF-8",
 	} {
 		f := newFile(t, text)
 		records, err := f.Load()

@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/text/textfile"
 )
 
 // Record says who has an IP address in a label, and where.
@@ -24,6 +25,9 @@ const maxField = 255
 
 // ParseRecord reads the fields of a record as people and spreadsheets write them.
 func ParseRecord(label, ip, mac, switchName string) (r Record, err error) {
+	if err := textfile.CheckUTF8(switchName); err != nil {
+		return r, fmt.Errorf("the switch %w", err)
+	}
 	fields := [...]string{labelField: tidy(label), ipField: tidy(ip), macField: tidy(mac), switchField: tidy(switchName)}
 	for f, text := range fields {
 		if text == "" {
@@ -77,7 +81,7 @@ func (r Record) validate() error {
 // tidy takes off what surrounds a value: spaces, invisible characters, and the
 // marks with which spreadsheets keep text from becoming a number.
 func tidy(text string) string {
-	text = strings.TrimFunc(text, func(c rune) bool { return unicode.IsSpace(c) || unicode.Is(unicode.Cf, c) })
+	text = strings.TrimFunc(textfile.Western(text), func(c rune) bool { return unicode.IsSpace(c) || unicode.Is(unicode.Cf, c) })
 	for _, marks := range [...][2]string{{`="`, `"`}, {"'", "'"}, {"'", ""}} {
 		if rest, ok := strings.CutPrefix(text, marks[0]); ok && strings.HasSuffix(rest, marks[1]) {
 			return strings.TrimSuffix(rest, marks[1])

@@ -16,6 +16,8 @@ import (
 	"github.com/rbridge/rbridge/internal/host/atomicfile"
 )
 
+const byteOrderMark = "\ufeff"
+
 // save writes text with the encoding and line ends that the file has.
 func (f CSV) save(text string) error {
 	head, err := f.head()
@@ -28,6 +30,9 @@ func (f CSV) save(text string) error {
 			end = "\r\n"
 		}
 		text = strings.ReplaceAll(text, "\n", end)
+	}
+	if bytes.HasPrefix(head, []byte(byteOrderMark)) {
+		text = byteOrderMark + text // An encoder would replace bytes that aren't UTF-8.
 	}
 	raw, err := encodingOf(head).NewEncoder().Bytes([]byte(text))
 	switch {
@@ -49,13 +54,11 @@ func (f CSV) head() ([]byte, error) {
 	return head, errors.Join(err, file.Close())
 }
 
-// encodingOf returns the encoding whose byte-order mark a file begins with.
+// encodingOf returns the UTF-16 or UTF-32 whose byte-order mark a file begins with.
 // UTF-16 that lacks one is known by a zero octet, and gains one.
 func encodingOf(head []byte) encoding.Encoding {
 	begins := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
 	switch zero := bytes.IndexByte(head, 0); {
-	case begins("\xef\xbb\xbf"):
-		return unicode.UTF8BOM
 	case begins("\xff\xfe\x00\x00"):
 		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
 	case begins("\x00\x00\xfe\xff"):

@@ -67,6 +67,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"spaces":          strings.NewReplacer(`"10m"`, `" 10 m "`, ",vlan=10", ", vlan = 10", `"10.0.0.1"`, `" 10.0.0.1 "`, `"unicast"`, `"unicast "`).Replace(sample),
 		"dashes":          strings.ReplaceAll(sample, "02:00:5e:00:00:0a", "02-00-5E-00-00-0A"),
 		"dots":            strings.ReplaceAll(sample, "02:00:5e:00:00:0a", "0200.5e00.000a"),
+		"Windows-1252":    "# Cl\xe9s du r\xe9seau\n" + strings.Replace(sample, "\n", " # \x80\n", 1),
 		"bare VLAN":       strings.ReplaceAll(sample, `"vlan:10"`, "10"),
 	} {
 		if got, err := load(t, dir, text); err != nil || !reflect.DeepEqual(got, want) {
@@ -80,24 +81,45 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		"\nports = []":                         `:2: unknown key "ports"; did you mean "port"?`,
 		"[proxy]\nknwon = 1":                   `:2: unknown key "knwon"; did you mean "known"?`,
 		"port = [\n'tap:a',\n'tap:a']":         `:3: port[2]: two ports are named "a"`,
-		"port = [\n'tap:a',\n'tap:b,vlan=0']":  `:3: port tap:b,vlan=0: vlan=0: write a number`,
-		"\nport = [['tap:a']]":                 `:2: wrong kind of value`,
-		"port = 'tap:a'":                       `:1: wrong kind of value`,
+		"port = [\n'tap:a',\n'tap:b,vlan=0']":  `:3: port[2]: port tap:b,vlan=0: vlan=0: write a number`,
+		"\nport = [['tap:a']]":                 `:2: port[1]: wrong kind of value (a list)`,
+		"port = 'tap:a'":                       `:1: port: wrong kind of value ("tap:a"); write a list`,
 		"ageing = '1s'":                        `:1: ageing: 1s is out of range`,
 		"name = 'a'\nNAME = 'b'":               `:2: name is given twice`,
 		"[limits]\nmacs = -1":                  `:2: limits.macs: -1 is out of range`,
 		"[[binding]]\nip = '10.0.0.1'":         `:1: binding[1]: a binding needs both`,
 		"[[station]]\nmac = '020000000001'":    `:1: station[1]: a station needs either`,
-		"[[label]]\nlabel = 5000":              `:2: "5000" is not a label`,
+		"[[label]]\nlabel = 5000":              `:2: label[1].label: "5000" is not a label`,
 		"[proxy]\nknown = 9":                   `:2: `,
 		"[directory]\ncomplete = true":         `:1: directory: no file is named`,
 		"[directory]\nfile = 'a'\nmode = 7":    `:3: `,
 		"uplink = ['tap:a']\nport=['vxlan:h']": `:2: port[1]: vxlan:h: an endnode has no TRILL links`,
-		"name = 'a'\n\xff":                     `:2: not UTF-8`,
+		"name = 'a'\n\xff":                     `:2: "\xff" is not UTF-8`,
+		"key-file = 'cl\xe9'":                  `:1: key-file: "cl\xe9" is not UTF-8`,
+		"root-priority = '70000'":              `:1: root-priority: 70000 is out of range; use 0 to 65535`,
+		"binding = [{ xyz = 1 }]":              `:1: unknown key "xyz"; use one of label, ip, mac, port`,
+		"[[port]]\nkind = 'tap'":               `:1: port: wrong kind of value (a list of tables)`,
 	} {
 		if _, err := load(t, t.TempDir(), text); err == nil || !strings.Contains(err.Error(), "rbridge.toml"+want) {
 			t.Errorf("%q gives %v; want %s", text, err, want)
 		}
+	}
+}
+
+func TestQuotesAroundAValueChangeNothing(t *testing.T) {
+	const quoted = `trees = "2"
+root-priority = "0x9000"
+log-json = "true"
+limits = { macs = "1_000" }
+label = [{ label = "10", target-rate = "-1", exempt = [] }]`
+	dir := t.TempDir()
+	want, _ := load(t, dir, strings.ReplaceAll(quoted, `"`, ""))
+	got, err := load(t, dir, quoted)
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+	if l := got.Labels[0]; got.Trees != 2 || got.RootPriority != 0x9000 || !got.LogJSON || got.Limits.MACs != 1000 || l.TargetRate != -1 || l.Exempt == nil {
+		t.Errorf("got %+v", got)
 	}
 }
 
@@ -113,6 +135,8 @@ func TestKeyFileErrorsShowNoSecret(t *testing.T) {
 	for text, want := range map[string]string{
 		"# old\n7 " + secret + "\r\n8 " + secret: "",
 		secret:                                   "",
+		"# Cl\xe9\n" + secret:                    "",
+		secret + "\xe9":                          ":1: the secret is not UTF-8",
 		"x " + secret:                            ":1: write an ID",
 		"1 " + secret[:9]:                        ":1: the secret is shorter",
 		secret + "\n" + secret:                   ":2: two keys have one ID",

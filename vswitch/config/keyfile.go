@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/rbridge/rbridge/internal/text/textfile"
 	"github.com/rbridge/rbridge/trill/isis"
@@ -37,6 +38,9 @@ func ReadKeys(path string) ([]isis.Key, error) {
 		switch {
 		case err != nil || len(fields) != 2:
 			fault = "write an ID from 0 to 65535, a space, and a secret without spaces"
+		case !utf8.ValidString(fields[1]):
+			// A switch with the file in UTF-8 would have another key.
+			fault = "the secret is not UTF-8, and code pages differ on what it says; save the file as UTF-8"
 		case len(fields[1]) < minSecretLen:
 			fault = fmt.Sprintf("the secret is shorter than %d characters; make one with `openssl rand -hex 32`", minSecretLen)
 		case slices.ContainsFunc(keys, func(k isis.Key) bool { return k.ID() == id }):

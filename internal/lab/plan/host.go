@@ -23,7 +23,7 @@ type Host struct {
 }
 
 // Addrs are a host's addresses. In a file they are one text, like
-// "10.0.0.1/24 fd00::1/64".
+// "10.0.0.1/24 fd00::1/64", or a list of texts.
 type Addrs struct{ list []netip.Prefix }
 
 // List returns each address with the length of its subnet.
@@ -54,6 +54,11 @@ func (a *Addrs) UnmarshalText(text []byte) error {
 		a.list = append(a.list, p)
 	}
 	return nil
+}
+
+// UnmarshalTexts implements [tomlfile.TextList].
+func (a *Addrs) UnmarshalTexts(texts []string) error {
+	return a.UnmarshalText([]byte(strings.Join(texts, " ")))
 }
 
 func parseAddr(word string) (netip.Prefix, error) {
@@ -119,9 +124,6 @@ func (p *Plan) checkHost(key string, h *Host, earlier []Host) error {
 	}
 	if err := p.CheckSwitch(h.Switch); err != nil {
 		return &tomlfile.KeyError{Key: key + ".switch", Err: err}
-	}
-	if _, err := ether.ParseLabel(h.Label.String()); err != nil { // A bare number isn't read as text.
-		return &tomlfile.KeyError{Key: key + ".label", Err: err}
 	}
 	if slices.Contains(p.Switches, h.Name) {
 		return tomlfile.Errorf(key+".name", "%s is the name of a switch; choose another", h.Name)

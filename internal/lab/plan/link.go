@@ -47,9 +47,6 @@ func (l *Link) UnmarshalText(text []byte) error {
 func (p *Plan) checkLinks() error {
 	for i, l := range p.Links {
 		key := tomlfile.Element("links", i)
-		if l.a == "" {
-			return tomlfile.Errorf(key, `write a link as text, like "rb1 rb2"`)
-		}
 		if err := cmp.Or(p.CheckSwitch(l.a), p.CheckSwitch(l.b)); err != nil {
 			return &tomlfile.KeyError{Key: key, Err: err}
 		}

@@ -48,13 +48,16 @@ func TestFilesAsPeopleSaveAndTypeThem(t *testing.T) {
 	must.Succeed(t, err)
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(clean, "\n", "\r\n"))
 	for name, text := range map[string]string{
-		"byte-order mark": "\ufeff" + clean,
-		"UTF-16 and CRLF": utf16,
-		"capitals":        strings.ReplaceAll(strings.ToUpper(clean), "TRUE", "true"),
-		"spaces":          strings.NewReplacer(`"rb1"`, `" rb1 "`, "rb1 rb2 cost=5", " rb1  --  rb2, cost = 5 ").Replace(clean),
-		"dotted MAC":      strings.Replace(clean, "02:00:5e:10:00:0a", "0200.5E10.000A", 1),
-		"dashed MAC":      strings.Replace(clean, "02:00:5e:10:00:0a", "02-00-5E-10-00-0A", 1),
-		"bare values":     strings.NewReplacer(`"vlan:10"`, "10", "/24 ", ", ", "/64", "").Replace(clean),
+		"byte-order mark":  "\ufeff" + clean,
+		"UTF-16 and CRLF":  utf16,
+		"capitals":         strings.ReplaceAll(strings.ToUpper(clean), "TRUE", "true"),
+		"spaces":           strings.NewReplacer(`"rb1"`, `" rb1 "`, "rb1 rb2 cost=5", " rb1  --  rb2, cost = 5 ").Replace(clean),
+		"dotted MAC":       strings.Replace(clean, "02:00:5e:10:00:0a", "0200.5E10.000A", 1),
+		"dashed MAC":       strings.Replace(clean, "02:00:5e:10:00:0a", "02-00-5E-10-00-0A", 1),
+		"listed addresses": strings.Replace(clean, `"10.1.0.1/24 fd01::a/64"`, `["10.1.0.1/24", "fd01::a/64"]`, 1),
+		"quoted values":    strings.NewReplacer(`"vlan:10"`, `"10"`, "true", `"true"`).Replace(clean),
+		"Windows-1252":     "# R\xe9seau d\x92essai\n" + strings.Replace(clean, "},\n", "}, # H\xf4te\n", 1),
+		"bare values":      strings.NewReplacer(`"vlan:10"`, "10", "/24 ", ", ", "/64", "").Replace(clean),
 	} {
 		if got, err := load(t, text); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
@@ -94,7 +97,14 @@ func TestErrorsGiveLineAndCause(t *testing.T) {
 		{host(`ip = "10.0.0.0/24"`), 5, "whole subnet"},
 		{host(`ip = "10.0.0.255/24"`), 5, "whole subnet"},
 		{host(`ip = "10.0.0.1 10.0.0.1/8"`), 5, "given twice"},
-		{host(`ip = ["10.0.0.1"]`), 5, "text"},
+		{host(`ip = []`), 5, "hosts[1].ip: a host has 1 to 8"},
+		{host(`ip = ["10.0.0.1", 2]`), 5, "hosts[1].ip: wrong kind of value (a list that holds 2); write text in quotes, or a list"},
+		{host(`ip = ["10.0.0.1", "10.0.0.1"]`), 5, "hosts[1].ip: 10.0.0.1 is given twice"},
+		{host(`endnode = "maybe"`), 5, `hosts[1].endnode: wrong kind of value ("maybe"); write true or false`},
+		{two + `hosts = ["h1"]`, 2, `hosts[1]: wrong kind of value ("h1"); write one table, like { name = ... }`},
+		{two + "hosts = [\n{ name = 'h1', vlan = 10 }]", 3, `unknown key "vlan"; use one of name, switch, label, ip, mac, endnode`},
+		{two + `directories = [{ xyz = 1 }]`, 2, "use one of switch, file, complete, mode, lifetime"},
+		{two + `settings = { limits = { xyz = 1 } }`, 2, "use one of ports, peers"},
 		{host(`mac = "01:00:5e:00:00:01"`), 5, "group address"},
 		{second(`ip = "10.0.0.2"`), 6, "h2 would get 10.0.0.2, which h1 has"},
 		{second(`mac = "02:00:00:00:00:02"`), 6, "h1 has 02:00:00:00:00:02 too"},

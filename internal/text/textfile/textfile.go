@@ -10,6 +10,7 @@ import (
 	"os"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
@@ -46,6 +47,10 @@ func readAtMost(path string, n int64) ([]byte, error) {
 
 // Decode turns UTF-8, UTF-16 or UTF-32 with any line ending into UTF-8 with
 // line feeds and no byte-order mark. Its errors begin with a line number.
+//
+// Nothing in a file tells one legacy code page from another, so bytes that aren't
+// UTF-8 stay as they are. They do no harm in what a reader skips, and it calls
+// [CheckUTF8] on what it uses.
 func Decode(raw []byte) ([]byte, error) {
 	text, err := toUTF8(raw)
 	if err != nil {
@@ -56,14 +61,27 @@ func Decode(raw []byte) ([]byte, error) {
 	for _, ending := range []string{"\r\r\n", "\r\n", "\r"} {
 		text = bytes.ReplaceAll(text, []byte(ending), []byte("\n"))
 	}
-	n := 0
-	for line := range bytes.Lines(text) {
-		n++
-		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
-			return nil, fmt.Errorf("%d: not UTF-8 or UTF-16 text; save the file as UTF-8", n)
-		}
+	if before, _, binary := bytes.Cut(text, []byte{0}); binary {
+		return nil, fmt.Errorf("%d: not UTF-8 or UTF-16 text; save the file as UTF-8", 1+bytes.Count(before, []byte("\n")))
 	}
 	return text, nil
+}
+
+// CheckUTF8 refuses a value whose meaning depends on a legacy code page.
+func CheckUTF8(value string) error {
+	if utf8.ValidString(value) {
+		return nil
+	}
+	return fmt.Errorf("%.60q is not UTF-8, and code pages differ on what it says; save the file as UTF-8", value)
+}
+
+// Western returns a value that isn't UTF-8 as Windows-1252 reads it. That is a
+// guess, and is only for telling spaces and dashes from letters.
+func Western(value string) string {
+	if !utf8.ValidString(value) {
+		value, _ = charmap.Windows1252.NewDecoder().String(value) // Any byte decodes.
+	}
+	return value
 }
 
 // toUTF8 goes by the byte-order mark or, without one, by the zero half of a

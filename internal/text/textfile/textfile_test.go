@@ -33,10 +33,22 @@ func TestEveryWayOfSavingGivesOneText(t *testing.T) {
 	}
 }
 
+func TestLegacyBytesStayAndAreRefusedInAValue(t *testing.T) {
+	text, err := Decode([]byte("caf\xe9\r\n"))
+	if err != nil || string(text) != "caf\xe9\n" {
+		t.Errorf("got %q (%v)", text, err)
+	}
+	if CheckUTF8("caf\xe9") == nil || CheckUTF8("café") != nil {
+		t.Error("CheckUTF8 doesn't tell the two apart")
+	}
+	if legacy, modern := Western("caf\xe9"), Western("café"); legacy != "café" || modern != "café" {
+		t.Errorf("Western gives %q and %q", legacy, modern)
+	}
+}
+
 func TestErrorsNameFileAndLine(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for raw, want := range map[string]string{
-		"a\n\xe9\n":  "file:2: not UTF-8 or UTF-16 text; save the file as UTF-8",
 		"ab\n\n\x00": "file:3: not UTF-8 or UTF-16 text; save the file as UTF-8",
 		"nine long":  "file: larger than the limit of 8 bytes",
 		"just fit":   "",
@@ -57,7 +69,7 @@ func FuzzDecode(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		text, err := Decode(raw)
-		if err == nil && (!utf8.Valid(text) || bytes.ContainsAny(text, "\r\x00") || bytes.HasPrefix(text, []byte("\ufeff"))) {
+		if err == nil && (utf8.Valid(raw) && !utf8.Valid(text) || bytes.ContainsAny(text, "\r\x00") || bytes.HasPrefix(text, []byte("\ufeff"))) {
 			t.Errorf("%q gives %q", raw, text)
 		}
 	})

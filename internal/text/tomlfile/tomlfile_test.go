@@ -57,16 +57,43 @@ func TestKeysInAnyCaseAndBareNumbersAsText(t *testing.T) {
 	}
 }
 
+func TestOtherSpellingsOfOneDocument(t *testing.T) {
+	want := document{Name: "101", On: true, Ports: []string{"7"}, Hosts: []host{{Name: "h"}}}
+	want.Limits.MACs = 10
+	for _, text := range []string{
+		"name = '101'\non = true\nport = ['7']\nlimits.macs = 10\n[[host]]\nname = 'h'",
+		"name = 101\non = 'True'\nport = [7]\nlimits = { macs = '010' }\n[host]\nname = 'h'",
+		"# \xe9\nname = '101' # \x95\x5c\non = 'yes'\nport = [ # \xff\n'7']\nhost = [{ name = 'h' }]\n[limits]\nmacs = 10.0",
+	} {
+		if got, err := decode(text); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q gives %+v (%v)", text, got, err)
+		}
+	}
+}
+
 var mistakes = map[string]string{
 	"\nnane = 'a'":                         `f:2: unknown key "nane"; did you mean "name"?`,
 	"[limits]\n\nmac = 1":                  `f:3: unknown key "mac"; did you mean "macs"?`,
 	"[limit]\nmacs = 1":                    `f:1: unknown key "limit"; did you mean "limits"?`,
 	"[[host]]\nxyz = 1":                    `f:2: unknown key "xyz"; use one of name, size`,
 	"name = 'a'\nName = 'b'":               "f:2: name is given twice",
-	"name = 1":                             "f:1: wrong kind of value (integer); write text in quotes",
-	"on = 'yes'":                           "f:1: wrong kind of value (string); write true or false",
-	"port = 'a'":                           "f:1: wrong kind of value (string); write a list in [brackets]",
-	"limits.macs = 1.5":                    "f:1: wrong kind of value (float); write a whole number",
+	"name = true":                          "f:1: name: wrong kind of value (true); write text in quotes",
+	"on = 'perhaps'":                       `f:1: on: wrong kind of value ("perhaps"); write true or false`,
+	"port = 'a'":                           `f:1: port: wrong kind of value ("a"); write a list in [brackets]`,
+	"limits.macs = 1.5":                    "f:1: limits.macs: wrong kind of value (1.5); write a whole number",
+	"limits.macs = '1,000'":                `f:1: limits.macs: wrong kind of value ("1,000"); write a whole number`,
+	"limits = 1":                           "f:1: limits: wrong kind of value (1); write one table, like { macs = ... }",
+	"\n[[limits]]":                         "f:2: limits: there is only one such table; write [limits]",
+	"\n[name]":                             "f:2: name: wrong kind of value (a table); write text",
+	"host = {name='a'}":                    "f:1: host: wrong kind of value (a table); write a list of tables, like [{ name = ... }]",
+	"host = [{},\n{size=[1]}]":             "f:2: host[2].size: wrong kind of value (a list)",
+	"host = [{},\n{xyz=1}]":                `f:2: unknown key "xyz"; use one of name, size`,
+	"limits = {xyz=1}":                     `f:1: unknown key "xyz"; use one of macs`,
+	"[limits]\non = true":                  `f:2: unknown key "on"; it is under a [table]'s header here: move it above the first one`,
+	"\nname = 'caf\xe9'":                   `f:2: name: "caf\xe9" is not UTF-8`,
+	"'cl\xe9' = 1":                         `f:1: "cl\xe9" is not UTF-8`,
+	"name = \"\x95\x5c\"":                  `f:1: "name = \"\x95\\\"" is not UTF-8`,
+	"name = left # caf\xe9":                "f:1: name: ",
 	"on = true\nname = 'a":                 "f:2: ",
 	"port = [\n'a',\n# note\n'bad',\n]":    "f:4: port[2]: refused",
 	"[[host]]\nname = 'a'\n\n[[host]]":     "f:4: host[2].name: refused",
