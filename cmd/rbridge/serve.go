@@ -11,9 +11,9 @@ import (
 	"slices"
 	"syscall"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/urfave/cli/v2"
 
-	"github.com/rbridge/rbridge/internal/host/systemd"
 	"github.com/rbridge/rbridge/internal/text/ratelog"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -46,16 +46,16 @@ func serve(c *cli.Context, adjust func(*config.Config) error) error {
 		return errors.Join(err, d.close())
 	}
 	for {
-		d.notify(systemd.Ready)
+		d.notify(systemd.SdNotifyReady)
 		select {
 		case <-reload:
-			d.notify(systemd.Reloading)
+			d.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
 			if err := d.reload(settings(c, adjust)); err != nil {
 				d.log.Error("not reloaded", "error", err)
 			}
 		case <-stop:
 			signal.Stop(stop) // A second signal ends the process at once.
-			d.notify(systemd.Stopping)
+			d.notify(systemd.SdNotifyStopping)
 			d.log.Info("stopping")
 			return d.close()
 		}
@@ -108,8 +108,8 @@ func (d *daemon) reload(cfg config.Config, err error) error {
 	return err
 }
 
-func (d *daemon) notify(state systemd.State) {
-	if err := systemd.Notify(state); err != nil {
+func (d *daemon) notify(state string) {
+	if _, err := systemd.SdNotify(false, state); err != nil {
 		d.log.Warn("systemd was not notified", "error", err)
 	}
 }
