@@ -7,6 +7,8 @@ import (
 	"runtime"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/host/systemd"
 )
 
 // ThreadNamespace is the path of the calling thread's network namespace.
@@ -21,6 +23,8 @@ func Open(path string) (*os.File, error) {
 	// Look before opening: to open a pipe or a device can block, or do harm.
 	var system unix.Statfs_t
 	switch err := unix.Statfs(path, &system); {
+	case systemd.Cause(path, err) != "":
+		return nil, fmt.Errorf("network namespace %q: %w", path, systemd.Explain(path, err))
 	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ESRCH):
 		return nil, fmt.Errorf("%w: there is no network namespace at %q; start its container, or make one with `ip netns add`", unix.ENOENT, path)
 	case err != nil:

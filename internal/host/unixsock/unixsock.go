@@ -2,6 +2,7 @@
 package unixsock
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/host/systemd"
 )
 
 // Claim clears path of a socket that nobody listens on, and of nothing else,
@@ -29,10 +32,10 @@ func Claim(path string, bind func() error) error {
 	}
 	defer lockDir(filepath.Dir(path))()
 	if err := removeStale(path); err != nil {
-		return err
+		return systemd.Explain(path, err)
 	}
 	if err := bind(); err != nil {
-		return fmt.Errorf("%w; give a path in a directory that you can write", Cause(err))
+		return fmt.Errorf("%w; %s", Cause(err), cmp.Or(systemd.Cause(path, err), "give a path in a directory that you can write"))
 	}
 	return nil
 }
