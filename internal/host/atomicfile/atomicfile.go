@@ -4,9 +4,14 @@ package atomicfile
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/google/renameio/v2"
+
+	"github.com/rbridge/rbridge/internal/host/systemd"
 )
 
 // Write replaces the file at path, or the one that a link there points to. An
@@ -15,26 +20,32 @@ func Write(path string, data []byte, perm fs.FileMode) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	if info, err := os.Stat(path); err == nil {
-		if !info.Mode().IsRegular() {
-			return &fs.PathError{Op: "write", Path: path, Err: errors.New("not a regular file")}
-		}
-		perm = info.Mode().Perm()
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return &fs.PathError{Op: "write", Path: path, Err: errors.New("not a regular file")}
 	}
-	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
-		return err
+	dir := filepath.Dir(path)
+	if err := renameio.WriteFile(path, data, perm, renameio.IgnoreUmask(), renameio.WithTempDir(dir)); err != nil {
+		return explain(path, err)
 	}
-	_, err = f.Write(data)
-	if err = errors.Join(err, f.Chmod(perm), f.Sync(), f.Close()); err == nil {
-		err = os.Rename(f.Name(), path)
-	}
-	if err != nil {
-		return errors.Join(err, os.Remove(f.Name()))
-	}
-	if dir, err := os.Open(filepath.Dir(path)); err == nil {
+	if dir, err := os.Open(dir); err == nil {
 		_ = dir.Sync() // Not every file system can, and the file is in place.
 		_ = dir.Close()
 	}
 	return nil
+}
+
+// explain names the file, and not the temporary one beside it.
+func explain(path string, err error) error {
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = &fs.PathError{Op: "write", Path: path, Err: failed.Err}
+	}
+	switch cause := systemd.Cause(path, err); {
+	case cause != "":
+		return fmt.Errorf("%w: %s", err, cause)
+	case errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%w; make the directory %s", err, filepath.Dir(path))
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w; the file is replaced whole, so %s must be writable", err, filepath.Dir(path))
+	}
+	return err
 }

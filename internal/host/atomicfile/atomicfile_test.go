@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io/fs"
 	"os"
+	"syscall"
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/must"
@@ -34,6 +35,22 @@ func TestPermissionsAndLinksStay(t *testing.T) {
 	}
 	if entries, _ := os.ReadDir("."); len(entries) != 3 {
 		t.Errorf("the directory has %v", entries)
+	}
+}
+
+func TestNeitherUmaskNorTemporaryDirectoryMatters(t *testing.T) {
+	t.Chdir(t.TempDir())
+	t.Setenv("TMPDIR", "absent")
+	defer syscall.Umask(syscall.Umask(0o077))
+	must(t, Write("file", []byte("text"), 0o644))
+	mustBe(t, "file", "text", 0o644)
+}
+
+func TestErrorNamesTheFileAndItsDirectory(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const want = "write absent/file: no such file or directory; make the directory absent"
+	if err := Write("absent/file", nil, 0o600); err == nil || err.Error() != want {
+		t.Errorf("got %v", err)
 	}
 }
 
