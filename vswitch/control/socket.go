@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/host/systemd"
 	"github.com/rbridge/rbridge/internal/host/unixsock"
 )
 
@@ -65,7 +66,7 @@ func Listen(path string) (net.Listener, error) {
 
 func listen(path string) (l net.Listener, err error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, err
+		return nil, systemd.Explain(path, err)
 	}
 	if err := checkDefaultDir(path); err != nil {
 		return nil, err
