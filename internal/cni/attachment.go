@@ -66,11 +66,11 @@ func (n *network) spec(a attachment) (config.Port, error) {
 	}
 	for _, key := range []struct {
 		name  string
-		value *int
+		value *number
 	}{{"vlan", n.VLAN}, {"fgl", n.FGL}, {"mtu", n.MTU}} {
 		// As for other plugins, zero means the default. It is a label, though.
 		if key.value != nil && (*key.value != 0 || key.name == "fgl") {
-			text += "," + key.name + "=" + strconv.Itoa(*key.value)
+			text += "," + key.name + "=" + strconv.Itoa(int(*key.value))
 		}
 	}
 	if n.Guard {

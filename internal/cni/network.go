@@ -24,10 +24,10 @@ type network struct {
 	types.PluginConf
 	Control string `json:"control"`
 	// These go to the port spec, which checks them.
-	VLAN  *int `json:"vlan"`
-	FGL   *int `json:"fgl"`
-	MTU   *int `json:"mtu"`
-	Guard bool `json:"guard"`
+	VLAN  *number `json:"vlan"`
+	FGL   *number `json:"fgl"`
+	MTU   *number `json:"mtu"`
+	Guard truth   `json:"guard"`
 
 	RuntimeConfig struct {
 		MAC string `json:"mac"`
@@ -42,7 +42,7 @@ var ownKeys = []string{"control", "vlan", "fgl", "mtu", "guard"}
 
 func (n *network) decode(text []byte) error {
 	if err := cmp.Or(json.Unmarshal(text, n), json.Unmarshal(text, &n.fields)); err != nil {
-		return coded(types.ErrDecodingFailure, fmt.Errorf("network config: %w", err))
+		return coded(types.ErrDecodingFailure, fmt.Errorf("network config: %w", explainMismatch(err)))
 	}
 	n.CNIVersion = cmp.Or(n.CNIVersion, "0.1.0")
 	n.client = control.NewClient(cmp.Or(n.Control, control.DefaultSocket()))
