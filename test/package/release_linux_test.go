@@ -15,7 +15,7 @@ import (
 // The binary is the one that the other tests use: a release's own would have
 // every dependency compiled again.
 func TestPackagesWorkOutsideTheCheckout(t *testing.T) {
-	need.Tools(t, "dpkg-deb", "tar", "sha256sum", "md5sum")
+	need.Tools(t, "dpkg-deb", "tar", "sha256sum", "md5sum", "strip", "lintian")
 	dir := t.TempDir()
 	run := func(args ...string) string {
 		t.Helper()
@@ -35,9 +35,12 @@ func TestPackagesWorkOutsideTheCheckout(t *testing.T) {
 			}
 		}
 	}
-	run(filepath.Join(bintest.Root(), "scripts", "release"), "-o", ".", "-v", "v1.2.3-rc1", "-b", bintest.Binary(t))
+	run("strip", "-o", "stripped", bintest.Binary(t)) // As a release's is.
+	run(filepath.Join(bintest.Root(), "scripts", "release"), "-o", ".", "-v", "v1.2.3-rc1", "-b", "stripped")
 	archive, deb := "rbridge_1.2.3-rc1_linux_"+runtime.GOARCH, "rbridge_1.2.3~rc1_"+runtime.GOARCH+".deb"
 	mustHave(run("sha256sum", "-c", "SHA256SUMS"), archive+".tar.gz: OK", deb+": OK")
+
+	run("lintian", "--no-cfg", "--fail-on", "error,warning", deb)
 
 	run("tar", "-xf", archive+".tar.gz")
 	mustHave(run(filepath.Join(dir, archive, "rbridge"), "version"), "linux/"+runtime.GOARCH)
@@ -47,6 +50,7 @@ func TestPackagesWorkOutsideTheCheckout(t *testing.T) {
 	run("md5sum", "-c", "DEBIAN/md5sums")
 	mustHave(run("cat", "DEBIAN/control", "DEBIAN/conffiles"), "Version: 1.2.3~rc1\n", "\n/etc/rbridge/rbridge.toml\n")
 	mustHave(run("zcat", "usr/share/man/man8/rbridge.8.gz"), ".TH RBRIDGE 8")
+	mustHave(run("zcat", "usr/share/doc/rbridge/changelog.gz"), "rbridge (1.2.3~rc1) ")
 	mustHave(run("cat", "usr/share/doc/rbridge/THIRD-PARTY-NOTICES"), "==== gvisor.dev/gvisor: LICENSE")
 	for _, path := range []string{
 		"usr/lib/systemd/system/rbridge.service", "usr/lib/cni/rbridge", "usr/share/doc/rbridge/copyright",
