@@ -15,7 +15,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/pcapng"
 	"github.com/rbridge/rbridge/internal/render"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
@@ -74,7 +73,7 @@ func saveCapture(c *cli.Context, stream io.Reader, names render.Names) (err erro
 	if path == "" {
 		return render.Capture(out, stream, names)
 	}
-	return copyBlocks(out, stream)
+	return render.CopyCapture(out, stream)
 }
 
 // switchNames asks the switch for the names in its campus, at most once a second.
@@ -88,20 +87,6 @@ func switchNames(ctx context.Context, sw *control.Client) render.Names {
 			}
 		})
 		return names[nickname]
-	}
-}
-
-// copyBlocks copies whole pcapng blocks, so that a capture that is stopped
-// halfway through one still leaves a good file.
-func copyBlocks(w io.Writer, stream io.Reader) error {
-	for r := pcapng.NewReader(stream); ; {
-		block, err := r.Block()
-		if err == nil {
-			_, err = w.Write(block)
-		}
-		if err != nil {
-			return err
-		}
 	}
 }
 

@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/pcapng"
 	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch"
@@ -22,20 +20,6 @@ func (names Names) title(n ether.Nickname) string {
 		return "any"
 	}
 	return printable.String(vswitch.Where{Nickname: n, Switch: names(n)}.String())
-}
-
-// Capture prints a line for each frame of a pcapng stream, until that ends.
-func Capture(w io.Writer, stream io.Reader, names Names) error {
-	for r := pcapng.NewReader(stream); ; {
-		f, err := r.Frame()
-		if err == nil {
-			_, err = fmt.Fprintf(w, "%s %s %s, %d bytes\n",
-				f.Time.Format(clock+"000"), printable.String(f.Interface), describeFrame(f.Data, names), len(f.Data))
-		}
-		if err != nil {
-			return err
-		}
-	}
 }
 
 func describeFrame(frame []byte, names Names) string {

@@ -1,19 +1,28 @@
 package control
 
 import (
+	"bytes"
 	"io"
+	"time"
 
-	"github.com/rbridge/rbridge/internal/pcapng"
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+	"github.com/google/gopacket/pcapgo"
+
 	"github.com/rbridge/rbridge/vswitch"
 )
 
 // captureFile writes pcapng with an interface for each port and direction, named
 // like "vm0 in" and "vm0 out". Before those comes one with the switch's name and
 // no frames, since a reader wants an interface before it starts.
+//
+// Times are in microseconds, which older clients take for granted. pcapgo writes
+// only nanoseconds, so it is given a microsecond for each, and its label is mended.
 type captureFile struct {
 	w          io.Writer
-	blocks     []byte // Yet to be written.
-	interfaces map[direction]pcapng.Interface
+	encoder    *pcapgo.NgWriter
+	blocks     bytes.Buffer // From the encoder, and yet to be written.
+	interfaces map[direction]int
 }
 
 type direction struct {
@@ -28,27 +37,61 @@ const (
 	flushAt       = 32 << 10
 )
 
-func newCaptureFile(w io.Writer, name string) *captureFile {
-	return &captureFile{w, pcapng.AppendInterface(pcapng.AppendSection(nil, "rbridge"), name), map[direction]pcapng.Interface{}}
+func newCaptureFile(w io.Writer, name string) (f *captureFile, err error) {
+	f = &captureFile{w: w, interfaces: map[direction]int{}}
+	options := pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "rbridge"}}
+	if f.encoder, err = pcapgo.NewNgWriterInterface(&f.blocks, ethernet(name), options); err != nil {
+		return nil, err
+	}
+	return f, f.labelMicroseconds()
+}
+
+func ethernet(name string) pcapgo.NgInterface {
+	return pcapgo.NgInterface{Name: name, LinkType: layers.LinkTypeEthernet}
+}
+
+// labelMicroseconds sets the resolution of the interface that was just added.
+// That is its last option, before the end of the options and the block's length.
+func (f *captureFile) labelMicroseconds() error {
+	const fromEnd, microseconds = 12, 6
+	if err := f.encoder.Flush(); err != nil {
+		return err
+	}
+	f.blocks.Bytes()[f.blocks.Len()-fromEnd] = microseconds
+	return nil
+}
+
+// interfaceFor returns the number of an interface, which it adds if need be.
+func (f *captureFile) interfaceFor(d direction) (index int, err error) {
+	if f.interfaces[d] != 0 || len(f.interfaces) >= maxInterfaces {
+		return f.interfaces[d], nil
+	}
+	name := d.port + " in"
+	if d.sent {
+		name = d.port + " out"
+	}
+	if f.interfaces[d], err = f.encoder.AddInterface(ethernet(name)); err != nil {
+		return 0, err
+	}
+	return f.interfaces[d], f.labelMicroseconds()
 }
 
 func (f *captureFile) write(c vswitch.Captured) error {
-	d := direction{c.Port, c.Sent}
-	if f.interfaces[d] == 0 && len(f.interfaces) < maxInterfaces {
-		name := c.Port + " in"
-		if c.Sent {
-			name = c.Port + " out"
-		}
-		f.blocks, f.interfaces[d] = pcapng.AppendInterface(f.blocks, name), pcapng.Interface(len(f.interfaces)+1)
+	index, err := f.interfaceFor(direction{c.Port, c.Sent})
+	if err != nil {
+		return err
 	}
-	if f.blocks = pcapng.AppendFrame(f.blocks, f.interfaces[d], c.Time, c.Data); len(f.blocks) < flushAt {
-		return nil
+	info := gopacket.CaptureInfo{Timestamp: time.Unix(0, c.Time.UnixMicro()), CaptureLength: len(c.Data), Length: len(c.Data), InterfaceIndex: index}
+	if err := f.encoder.WritePacket(info, c.Data); err != nil || f.blocks.Len() < flushAt {
+		return err
 	}
 	return f.flush()
 }
 
 func (f *captureFile) flush() error {
-	_, err := f.w.Write(f.blocks)
-	f.blocks = f.blocks[:0]
+	err := f.encoder.Flush()
+	if err == nil {
+		_, err = f.blocks.WriteTo(f.w)
+	}
 	return err
 }

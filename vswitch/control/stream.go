@@ -52,8 +52,12 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer feed.Close()
+	file, err := newCaptureFile(w, s.sw.Status().Name)
+	if err != nil {
+		fail(w, err)
+		return
+	}
 	w.Header().Set("Content-Type", "application/x-pcapng")
-	file := newCaptureFile(w, s.sw.Status().Name)
 	relay(r.Context(), w, feed, file.write, file.flush)
 }
 
