@@ -37,14 +37,21 @@ func Tools(t testing.TB, names ...string) {
 	}
 }
 
-// Capture returns the path of a file of third-party traffic. Those files are
-// not part of the project, so their absence is a skip under CI too.
+// capturesVariable names the folder of third-party captures, by its full path.
+const capturesVariable = "RBRIDGE_TEST_CAPTURES"
+
+// Capture returns the path of a file of third-party traffic. Those files are not
+// part of the project, so the test skips, under CI too, unless their folder is
+// named. Then the file must be there.
 func Capture(t testing.TB, name string) string {
 	t.Helper()
-	_, self, _, _ := runtime.Caller(0)
-	path := filepath.Join(filepath.Dir(self), "..", "..", "..", "..", "shared", "captures", name)
-	if _, err := os.Stat(path); err != nil {
-		t.Skipf("needs the third-party capture ../shared/captures/%s", name)
+	folder := os.Getenv(capturesVariable)
+	if folder == "" {
+		t.Skipf("needs the third-party capture %s; set %s to the folder that has it", name, capturesVariable)
+	}
+	path := filepath.Join(folder, name)
+	if _, err := os.ReadFile(path); err != nil {
+		t.Fatalf("%v; set %s to the full path of the folder that has it, or unset that to skip", err, capturesVariable)
 	}
 	return path
 }
