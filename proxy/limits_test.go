@@ -25,10 +25,8 @@ func TestAGreedyGuestFillsOnlyItsOwnShare(t *testing.T) {
 }
 
 func TestAMillionAddressesHarmNoOtherGuest(t *testing.T) {
-	addresses := 1_000_000
-	if need.HasRace() {
-		addresses /= 20
-	}
+	need.NoRace(t)
+	const addresses = 1_000_000
 	for name, esadi := range map[string]bool{"with ESADI": true, "by snooping alone": false} {
 		t.Run(name, func(t *testing.T) {
 			c := newCampus(t, 2, Config{})
