@@ -24,8 +24,9 @@ type Switch struct {
 	// Dir holds Socket, and is the process's working directory.
 	Dir, Socket string
 	Client      *control.Client
-	// Args is the command line, without --name and --control. Restart reads it.
-	Args []string
+	// Binary and Args are the command line, without --name and --control. Restart reads them.
+	Binary string
+	Args   []string
 
 	t      testing.TB
 	guests []*Guest
@@ -49,7 +50,13 @@ func Ports(specs ...string) (args []string) {
 // It adds --name and --control.
 func StartArgs(t testing.TB, ns *nstest.Namespace, name string, args ...string) *Switch {
 	t.Helper()
-	s := &Switch{Name: name, NS: ns, Dir: ShortDir(t), Args: args, t: t}
+	return StartBinary(t, Binary(t), ns, name, args...)
+}
+
+// StartBinary is [StartArgs] for another build of rbridge.
+func StartBinary(t testing.TB, binary string, ns *nstest.Namespace, name string, args ...string) *Switch {
+	t.Helper()
+	s := &Switch{Name: name, NS: ns, Dir: ShortDir(t), Binary: binary, Args: args, t: t}
 	s.Socket = filepath.Join(s.Dir, "control")
 	s.Client = control.NewClient(s.Socket)
 	s.start()
@@ -58,7 +65,7 @@ func StartArgs(t testing.TB, ns *nstest.Namespace, name string, args ...string) 
 
 func (s *Switch) start() {
 	s.t.Helper()
-	cmd := s.NS.Command(Binary(s.t), slices.Concat(s.Args, []string{"--name", s.Name, "--control", s.Socket})...)
+	cmd := s.NS.Command(s.Binary, slices.Concat(s.Args, []string{"--name", s.Name, "--control", s.Socket})...)
 	cmd.Dir = s.Dir
 	p := Background(s.t, s.Name, cmd)
 	s.Process = p
@@ -92,7 +99,7 @@ func (s *Switch) Restart() {
 // Command returns an rbridge command that talks to the switch.
 func (s *Switch) Command(args ...string) *exec.Cmd {
 	s.t.Helper()
-	cmd := exec.Command(Binary(s.t), args...)
+	cmd := exec.Command(s.Binary, args...)
 	cmd.Env = append(os.Environ(), "RBRIDGE_CONTROL="+s.Socket)
 	return cmd
 }
