@@ -90,7 +90,7 @@ func (d *decoder) unknownKey(table place, name string, node *unstable.Node) erro
 	known, _ := d.lookUp(table, name)
 	hint := suggest.Hint(name, known.names)
 	if _, i := d.lookUp(d.root, name); i >= 0 && node.Kind == unstable.KeyValue && table.key == d.section.key {
-		hint = fmt.Sprintf("it is under a [table]'s header here: move it above the first one, or else %s", hint)
+		hint += fmt.Sprintf(" (the file's own %q must come before the first [table])", name)
 	}
 	return fmt.Errorf("unknown key %.60q; %s", name, hint)
 }

@@ -40,8 +40,8 @@ func checkSyntax(text, masked []byte) (line int, err error) {
 	return line, explainSyntax(strings.TrimPrefix(bad.Error(), "toml: "), source, min(max(column-1, 0), len(source)))
 }
 
-// bareValue finds the last key before a place in a line, if its value has no quotes.
-var bareValue = regexp.MustCompile(`([\w-]+)\s*=[\s\[]*[^\s"'\[\]{},=#]*$`)
+// bareValue finds a key whose value has no quotes, and that value.
+var bareValue = regexp.MustCompile(`([\w-]+)\s*=[\s\[]*([^\s"'\[\]{},=#]+)`)
 
 // explainSyntax words the parser's complaint about an offset in a line.
 func explainSyntax(complaint, line string, at int) error {
@@ -55,8 +55,10 @@ func explainSyntax(complaint, line string, at int) error {
 	if strings.Contains(complaint, "escape") {
 		return fmt.Errorf("%s; put text that has a backslash in 'single quotes'", complaint)
 	}
-	if m := bareValue.FindStringSubmatch(line[:at+size]); m != nil {
-		return Errorf(m[1], "%s; write a number, true, false, or text in quotes", complaint)
+	for _, m := range bareValue.FindAllStringSubmatchIndex(line, -1) {
+		if key, start, end := line[m[2]:m[3]], m[4], m[5]; start <= at && at < end {
+			return Errorf(key, "TOML can't read %.40q without quotes; put the value in quotes", line[start:end])
+		}
 	}
 	return errors.New(complaint)
 }
