@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -34,8 +35,8 @@ func asService(t *testing.T, dir, mounts string, args ...string) *exec.Cmd {
 func TestStartNamesTheSettingThatHidesAPath(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	must(t, os.Symlink("/home/me", filepath.Join(dir, "link")))
-	must(t, os.WriteFile(filepath.Join(dir, "directory.toml"), []byte("directory.file = '/home/me/hosts.csv'"), 0o600))
+	must.Succeed(t, os.Symlink("/home/me", filepath.Join(dir, "link")))
+	must.Succeed(t, os.WriteFile(filepath.Join(dir, "directory.toml"), []byte("directory.file = '/home/me/hosts.csv'"), 0o600))
 	for _, c := range []struct{ mounts, args, setting string }{
 		{protectHome, "run --config /home/me/rbridge.toml", "ProtectHome"},
 		{protectHome, "run --key-file /home/me/keys", "ProtectHome"},
@@ -64,7 +65,7 @@ func TestRunningSwitchNamesTheSettingThatHidesAPath(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	file := filepath.Join(dir, "rbridge.toml")
-	must(t, os.WriteFile(file, nil, 0o600))
+	must.Succeed(t, os.WriteFile(file, nil, 0o600))
 	sw := bintest.Background(t, "service", asService(t, dir, protectHome, "run", "--config", file, "--state", "/home/me/state"))
 	sw.WaitLog("running")
 	defer sw.Stop()
@@ -75,7 +76,7 @@ func TestRunningSwitchNamesTheSettingThatHidesAPath(t *testing.T) {
 			t.Errorf("port add %s: %v", spec, result)
 		}
 	}
-	must(t, os.WriteFile(file, []byte("key-file = '/home/me/keys'"), 0o600))
+	must.Succeed(t, os.WriteFile(file, []byte("key-file = '/home/me/keys'"), 0o600))
 	sw.Signal(syscall.SIGHUP)
 	sw.WaitLog("/home/me/keys: no such file or directory: the systemd unit's ProtectHome")
 }

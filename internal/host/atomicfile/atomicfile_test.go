@@ -42,7 +42,7 @@ func TestNeitherUmaskNorTemporaryDirectoryMatters(t *testing.T) {
 	t.Chdir(t.TempDir())
 	t.Setenv("TMPDIR", "absent")
 	defer syscall.Umask(syscall.Umask(0o077))
-	must(t, Write("file", []byte("text"), 0o644))
+	must.Succeed(t, Write("file", []byte("text"), 0o644))
 	mustBe(t, "file", "text", 0o644)
 }
 
