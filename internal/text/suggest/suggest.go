@@ -10,6 +10,14 @@ import (
 
 // Hint names the known word nearest to word or, if none is near, all of them.
 func Hint(word string, known []string) string {
+	if best, ok := Nearest(word, known); ok {
+		return fmt.Sprintf("did you mean %q?", best)
+	}
+	return "use one of " + strings.Join(known, ", ")
+}
+
+// Nearest returns the known word that word is most likely a slip for, if any.
+func Nearest(word string, known []string) (string, bool) {
 	const longest, near = 64, 0.8
 	word = strings.ToLower(word[:min(len(word), longest)])
 	best, bestScore := "", near
@@ -22,8 +30,5 @@ func Hint(word string, known []string) string {
 			best, bestScore = k, score
 		}
 	}
-	if best != "" {
-		return fmt.Sprintf("did you mean %q?", best)
-	}
-	return "use one of " + strings.Join(known, ", ")
+	return best, best != ""
 }
