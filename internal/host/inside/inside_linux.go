@@ -26,7 +26,7 @@ func Open(path string) (*os.File, error) {
 	case systemd.Cause(path, err) != "":
 		return nil, fmt.Errorf("network namespace %q: %w", path, systemd.Explain(path, err))
 	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ESRCH):
-		return nil, fmt.Errorf("%w: there is no network namespace at %q; start its container, or make one with `ip netns add`", unix.ENOENT, path)
+		return nil, fmt.Errorf("%w: there is no network namespace at %q; start its container, or make one with `ip netns add NAME` and write /run/netns/NAME", unix.ENOENT, path)
 	case err != nil:
 		return nil, fmt.Errorf("%w: can't reach the network namespace %q; check the path, or run as root", err, path)
 	case system.Type != unix.NSFS_MAGIC:
