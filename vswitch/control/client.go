@@ -4,10 +4,8 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"net"
 	"net/http"
 	"net/url"
@@ -15,7 +13,6 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/host/unixsock"
 	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
@@ -155,7 +152,7 @@ func (c *Client) exchange(ctx context.Context, method, route string, body []byte
 	}
 	resp, err := c.http.Do(req)
 	if err != nil {
-		return c.unreachable(err)
+		return unreachable(c.socket, err)
 	}
 	defer func() { _ = resp.Body.Close() }()
 	if resp.StatusCode < http.StatusMultipleChoices {
@@ -166,16 +163,6 @@ func (c *Client) exchange(ctx context.Context, method, route string, body []byte
 		return fmt.Errorf("the switch at %s answered %q; is it of an older version?", c.socket, resp.Status)
 	}
 	return &refusal{f.Error, resp.StatusCode}
-}
-
-func (c *Client) unreachable(err error) error {
-	if inner, ok := errors.AsType[*url.Error](err); ok {
-		err = unixsock.Cause(inner.Err)
-	}
-	if errors.Is(err, fs.ErrPermission) {
-		return fmt.Errorf("control socket %s: %w; only the user who runs the switch may use it", c.socket, err)
-	}
-	return fmt.Errorf("no switch answers at %s: %w; start one with `rbridge run`, or name its socket with --control", c.socket, err)
 }
 
 // refusal is an error that the switch sent.

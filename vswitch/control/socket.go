@@ -3,6 +3,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,12 +29,14 @@ func DefaultSocket() string {
 	return filepath.Join(defaultDir(), name)
 }
 
+// systemDir holds root's default sockets.
+const systemDir = "/run/rbridge"
+
 func defaultDir() string {
-	const system = "/run/rbridge"
 	writable := func(dir string) bool { return unix.Access(dir, unix.W_OK) == nil }
 	// A confined service may write its own directory, and not /run.
-	if os.Geteuid() == 0 && (writable(system) || writable(filepath.Dir(system))) {
-		return system
+	if os.Geteuid() == 0 && (writable(systemDir) || writable(filepath.Dir(systemDir))) {
+		return systemDir
 	}
 	if dir := os.Getenv("XDG_RUNTIME_DIR"); writable(dir) {
 		return filepath.Join(dir, "rbridge")
@@ -66,7 +69,7 @@ func Listen(path string) (net.Listener, error) {
 
 func listen(path string) (l net.Listener, err error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, systemd.Explain(path, err)
+		return nil, fmt.Errorf("%w; %s", err, cmp.Or(systemd.Cause(path, err), "give a path in a directory that you can write"))
 	}
 	if err := checkDefaultDir(path); err != nil {
 		return nil, err
