@@ -23,32 +23,41 @@ func captureCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "capture",
 		Usage:       "print or save the frames that pass a running switch",
-		UsageText:   "rbridge capture [--port NAME] [-w FILE|-]",
-		Description: "To watch in Wireshark: rbridge capture -w - | wireshark -k -i -",
-		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "port", Usage: "capture on the port `NAME` alone"},
-			&cli.StringFlag{Name: "write", Aliases: []string{"w"}, Usage: "write pcapng to `FILE`, or to standard output if it is -", TakesFile: true},
-			controlFlag(),
+		UsageText:   "rbridge capture [-i PORT] [-w FILE|-]",
+		Description: "To watch in Wireshark: rbridge capture -w - | wireshark -k -i -\n\nTo filter: rbridge capture -w - | tcpdump -r - icmp",
+		Flags:       append(captureFlags(), controlFlag()),
+		Action: func(c *cli.Context) error {
+			if _, err := arguments(c, 0); err != nil {
+				return err
+			}
+			return capture(c, client(c), c.String("port"))
 		},
-		Action: capture,
 	}
 }
 
-func capture(c *cli.Context) error {
-	if _, err := arguments(c, 0); err != nil {
-		return err
+func captureFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "port", Aliases: []string{"i", "interface"}, Usage: "capture on `PORT` alone, given by its name or its spec"},
+		&cli.StringFlag{Name: "write", Aliases: []string{"w"}, Usage: "write pcapng to `FILE`, or to standard output if it is -", TakesFile: true},
 	}
+}
+
+// capture takes the frames of a port or, if that is empty, of all.
+func capture(c *cli.Context, sw *control.Client, port string) error {
 	if c.String("write") == "-" && isTerminal(c.App.Writer) {
 		return usageError("pcapng is not for a terminal; pipe it to a program, or leave out -w")
 	}
 	ctx, release := untilSignal(c)
 	defer release()
-	sw := client(c)
+	port, err := capturedPort(ctx, sw, port)
+	if err != nil {
+		return err
+	}
 	before, err := sw.Counters(ctx)
 	if err != nil {
 		return err
 	}
-	err = sw.Capture(ctx, c.String("port"), func(stream io.Reader) error {
+	err = sw.Capture(ctx, port, func(stream io.Reader) error {
 		return saveCapture(c, stream, switchNames(ctx, sw))
 	})
 	noteEnd(ctx, c, err)
@@ -57,6 +66,19 @@ func capture(c *cli.Context) error {
 		fmt.Fprintf(c.App.ErrWriter, "%d frames were not captured, because a reader fell behind\n", after[counter]-before[counter])
 	}
 	return err
+}
+
+// capturedPort is [portName], but for tcpdump's "any", which is all ports unless
+// one has that name.
+func capturedPort(ctx context.Context, sw *control.Client, text string) (string, error) {
+	if text == "" {
+		return "", nil
+	}
+	ports, err := sw.Ports(ctx)
+	if err != nil || text == "any" && !hasPort(ports, text) {
+		return "", err
+	}
+	return portName(ports, text)
 }
 
 func saveCapture(c *cli.Context, stream io.Reader, names render.Names) (err error) {

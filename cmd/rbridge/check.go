@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -40,13 +41,21 @@ func checkCommand() *cli.Command {
 // labKey finds a key that only a lab file has.
 var labKey = regexp.MustCompile(`(?im)^[\s\[]*"?(switches|links|hosts)"?\s*[=\]]`)
 
+func isLab(source plan.Source) bool { return labKey.MatchString(source.Text) }
+
+// isRegular reports whether a file can be read twice, which a pipe can't.
+func isRegular(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
+}
+
 // check tells the kinds of file apart by their names and their keys.
 func check(path string) (summary string, err error) {
 	if slices.Contains([]string{".csv", ".tsv"}, strings.ToLower(filepath.Ext(path))) {
 		records, err := directory.CSV{Path: path}.Load()
 		return fmt.Sprintf("a directory of %d records", len(records)), err
 	}
-	if source, err := plan.Read(path); err == nil && labKey.MatchString(source.Text) {
+	if source, err := plan.Read(path); err == nil && isLab(source) {
 		lab, err := source.Parse()
 		if err != nil {
 			return "", err

@@ -1,15 +1,20 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"embed"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/rbridge/rbridge/internal/lab"
+	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/internal/lab/session"
 	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/internal/text/suggest"
 	"github.com/rbridge/rbridge/vswitch/control"
@@ -53,7 +58,7 @@ func completeWordsCommand() *cli.Command {
 			if len(words) == 0 {
 				return nil
 			}
-			line := partialLine{command: &cli.Command{Subcommands: c.App.VisibleCommands()}}
+			line := partialLine{command: &cli.Command{Subcommands: c.App.VisibleCommands()}, given: map[string]string{}}
 			for _, word := range words[:len(words)-1] {
 				line.read(word)
 			}
@@ -69,9 +74,9 @@ func completeWordsCommand() *cli.Command {
 type partialLine struct {
 	command *cli.Command
 	path    string // Like "port del".
-	args    int
-	flag    string // The one whose value comes next.
-	socket  string
+	args    []string
+	flag    string            // The one whose value comes next.
+	given   map[string]string // The flags' values.
 }
 
 type offer struct{ word, help string }
@@ -79,10 +84,7 @@ type offer struct{ word, help string }
 func (l *partialLine) read(word string) {
 	switch name, value, hasValue := strings.Cut(strings.TrimLeft(word, "-"), "="); {
 	case l.flag != "":
-		if l.flag == "control" {
-			l.socket = word
-		}
-		l.flag = ""
+		l.given[l.flag], l.flag = word, ""
 	case strings.HasPrefix(word, "-"):
 		for _, f := range l.command.Flags {
 			if _, isBool := f.(*cli.BoolFlag); !isBool && slices.Contains(f.Names(), name) {
@@ -92,10 +94,11 @@ func (l *partialLine) read(word string) {
 		if hasValue && l.flag != "" {
 			l.read(value)
 		}
-	case l.args == 0 && l.command.Command(word) != nil:
+	case word == "help" && len(l.command.Subcommands) > 0: // The commands may follow it.
+	case len(l.args) == 0 && l.command.Command(word) != nil:
 		l.command, l.path = l.command.Command(word), strings.TrimSpace(l.path+" "+word)
 	default:
-		l.args++
+		l.args = append(l.args, word)
 	}
 }
 
@@ -115,7 +118,9 @@ func (l *partialLine) complete(ctx context.Context, word string) (offers []offer
 				offers = append(offers, offer{"--" + f.Names()[0], strings.ReplaceAll(described.GetUsage(), "`", "")})
 			}
 		}
-	case l.args == 0:
+	case len(l.args) > 0:
+		offers = l.labWords()
+	default:
 		for _, command := range l.command.VisibleCommands() {
 			offers = append(offers, offer{command.Name, command.Usage})
 		}
@@ -130,14 +135,20 @@ func (l *partialLine) values(ctx context.Context) []offer {
 	switch {
 	case is("port del", ""), is("capture", "port"):
 		return l.ports(ctx)
+	case l.flag == "lab", l.flag == "" && strings.HasPrefix(l.path, "lab "):
+		return l.labWords()
+	case is("lab capture", "port"):
+		return bare(l.roster().Names()...) // A lab's port has the name of what it leads to.
 	case is("port add", ""), l.flag == "port", l.flag == "uplink":
 		return bare("tap:", "vxlan:", "iface:", "stream:", "dgram:")
 	case is("completion", ""):
 		return bare(shells...)
-	case is("show topology", "format"):
+	case is("show topology", "format"), is("lab show", "format"):
 		return bare("table", "dot", "mermaid")
 	case is("lab draw", "format"):
 		return bare("text", "dot", "mermaid")
+	case l.flag == "mode":
+		return bare("push", "pull", "both")
 	case l.flag == "log-level":
 		return bare("debug", "info", "warn", "error")
 	}
@@ -148,16 +159,48 @@ func (l *partialLine) ports(ctx context.Context) (offers []offer) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	// Without a switch there is nothing to offer.
-	ports, _ := control.NewClient(controlSocket(l.socket)).Ports(ctx)
+	ports, _ := control.NewClient(controlSocket(l.given["control"])).Ports(ctx)
 	for _, p := range ports {
 		offers = append(offers, offer{p.Name, string(p.Kind)})
 	}
 	return offers
 }
 
-func bare(words ...string) (offers []offer) {
+// labWords returns the labs for --lab, and else the names that a lab's command
+// takes next.
+func (l *partialLine) labWords() []offer {
+	if l.flag == "lab" {
+		labs, _ := session.List()
+		return bare(labs...)
+	}
+	kinds := strings.Fields(l.command.ArgsUsage)
+	if !strings.HasPrefix(l.path, "lab ") || len(l.args) >= len(kinds) {
+		return nil
+	}
+	switch strings.Trim(kinds[len(l.args)], "[]") {
+	case "SWITCH":
+		return bare(l.roster().Switches...)
+	case "HOST", "TARGET", "SRC", "DST":
+		return bare(l.roster().HostNames()...)
+	case switchOrHost:
+		return bare(l.roster().Names()...)
+	case "SUBJECT":
+		return bare(commandNames(showCommand().Subcommands)...)
+	}
+	return nil
+}
+
+// roster is empty if the lab is not up.
+func (l *partialLine) roster() (r lab.Roster) {
+	if running, err := session.Find(plan.Name(cmp.Or(l.given["lab"], os.Getenv(labVariable)))); err == nil {
+		r, _ = running.Roster()
+	}
+	return r
+}
+
+func bare[Word ~string](words ...Word) (offers []offer) {
 	for _, word := range words {
-		offers = append(offers, offer{word: word})
+		offers = append(offers, offer{word: string(word)})
 	}
 	return offers
 }

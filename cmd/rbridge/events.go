@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/render"
 	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/control"
 )
 
 func eventsCommand() *cli.Command {
@@ -18,16 +19,20 @@ func eventsCommand() *cli.Command {
 			if _, err := arguments(c, 0); err != nil {
 				return err
 			}
-			ctx, release := untilSignal(c)
-			defer release()
-			err := client(c).Events(ctx, func(e vswitch.Event) error {
-				if wantsJSON(c) {
-					return json.NewEncoder(c.App.Writer).Encode(e)
-				}
-				return render.Event(c.App.Writer, e)
-			})
-			noteEnd(ctx, c, err)
-			return err
+			return followEvents(c, client(c))
 		},
 	}
+}
+
+func followEvents(c *cli.Context, sw *control.Client) error {
+	ctx, release := untilSignal(c)
+	defer release()
+	err := sw.Events(ctx, func(e vswitch.Event) error {
+		if wantsJSON(c) {
+			return json.NewEncoder(c.App.Writer).Encode(e)
+		}
+		return render.Event(c.App.Writer, e)
+	})
+	noteEnd(ctx, c, err)
+	return err
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"reflect"
 	"slices"
 	"strings"
 	"syscall"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
 	"github.com/rbridge/rbridge/internal/lab/session"
+	"github.com/rbridge/rbridge/vswitch/config"
 )
 
 // labVariable names the lab for commands that have no --lab.
@@ -97,11 +99,19 @@ func launchLab(c *cli.Context, life session.Life) error {
 	return nil
 }
 
+func noLabCommand(c *cli.Context, word string) error {
+	if _, err := os.Stat(word + ".toml"); err == nil {
+		return usageError("there is no file %q; did you mean %q?", word, word+".toml")
+	}
+	return usageError("`%s` has no command %q, and there is no such file; %s",
+		c.Command.HelpName, word, commandHint(c.Command.HelpName, word, c.Command.VisibleCommands()))
+}
+
 func labSource(c *cli.Context) (plan.Source, error) {
 	// A word that names no file is more likely a mistyped command.
 	if word := c.Args().First(); word != "" && len(c.Command.Subcommands) > 0 && !strings.ContainsAny(word, "./") {
 		if _, err := os.Stat(word); err != nil {
-			return plan.Source{}, needCommand(c)
+			return plan.Source{}, noLabCommand(c, word)
 		}
 	}
 	switch args, err := argumentsAndFlags(c); {
@@ -110,7 +120,19 @@ func labSource(c *cli.Context) (plan.Source, error) {
 	case len(args) > 1:
 		return plan.Source{}, usageError("unexpected argument %q; a lab has one file", args[1])
 	case len(args) == 1:
-		return plan.Read(args[0])
+		return readLab(args[0])
 	}
 	return plan.Default(), nil
+}
+
+// readLab refuses a switch's config file in words that say what it is.
+func readLab(path string) (plan.Source, error) {
+	source, err := plan.Read(path)
+	if err != nil || isLab(source) || !isRegular(path) {
+		return source, err
+	}
+	if cfg, err := config.Load(path); err == nil && !reflect.ValueOf(cfg).IsZero() {
+		return source, fmt.Errorf("%s is a switch's config, and not a lab; run it with `rbridge run --config %[1]s`", path)
+	}
+	return source, nil
 }

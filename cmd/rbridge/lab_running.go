@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -33,10 +32,10 @@ func runningLabCommands() []*cli.Command {
 			&cli.BoolFlag{Name: "silent", Usage: "lose frames but keep the carrier, so that the switches must find out"}),
 		labRequest(session.Heal, "SWITCH SWITCH", "mend a link"),
 		labRequest(session.Move, "HOST SWITCH", "move a host to another switch"),
-		onLabSwitch("show", "SUBJECT"),
-		onLabSwitch("capture", "[FLAG]..."),
-		onLabSwitch("trace", "SRC DST"),
-		onLabSwitch("events", "[FLAG]..."),
+		labShowCommand(),
+		labCaptureCommand(),
+		labTraceCommand(),
+		labEventsCommand(),
 		{Name: "list", Usage: "name the labs that are up", Action: listLabs},
 		labRequest(session.Down, "", "take a lab down"),
 	}
@@ -79,69 +78,46 @@ func labRequest(op session.Op, argsUsage, usage string, flags ...cli.Flag) *cli.
 	}
 }
 
-// nameAndRest returns the lab, a name, and the arguments after it as they are.
-func nameAndRest(c *cli.Context, least int) (*session.Client, plan.Name, []string, error) {
-	rest := c.Args().Tail()
-	if len(rest) > 0 && rest[0] == "--" {
-		rest = rest[1:]
-	}
-	if !c.Args().Present() || len(rest) < least {
-		return nil, "", nil, usageError("an argument is missing; write `%s %s`", c.Command.HelpName, c.Command.ArgsUsage)
-	}
-	name, err := nameArgument(c.Args().First())
-	if err != nil {
-		return nil, "", nil, err
-	}
-	lab, err := findLab(c)
-	return lab, name, rest, err
-}
-
 func labShell(c *cli.Context) error {
-	if _, err := arguments(c, 1); err != nil {
-		return err
-	}
-	lab, host, _, err := nameAndRest(c, 0)
+	args, err := arguments(c, 1)
 	if err != nil {
 		return err
 	}
-	return exitAs(lab.Run(host, []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")}))
+	return runInHost(c, args[0], []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")})
 }
 
+// labExec leaves the words after the host as they are: their flags are the command's.
 func labExec(c *cli.Context) error {
-	lab, host, command, err := nameAndRest(c, 1)
-	if err != nil {
-		return err
+	command := c.Args().Tail()
+	if len(command) > 0 && command[0] == "--" {
+		command = command[1:]
 	}
-	if strings.HasPrefix(command[0], "-") {
+	switch {
+	case len(command) == 0:
+		return missingArgument(c)
+	case command[0] == "-h", command[0] == "--help":
+		return printHelp(c)
+	case strings.HasPrefix(command[0], "-"):
 		return usageError("%s is not a command; flags of `%s` go before the host", command[0], c.Command.HelpName)
 	}
-	return exitAs(lab.Run(host, command))
+	return runInHost(c, c.Args().First(), command)
 }
 
-func exitAs(status int, err error) error {
+// runInHost ends with the command's own exit status.
+func runInHost(c *cli.Context, word string, command []string) error {
+	host, err := nameArgument(word)
+	if err != nil {
+		return err
+	}
+	running, err := findLab(c)
+	if err != nil {
+		return err
+	}
+	status, err := running.Run(host, command)
 	if err != nil || status == 0 {
 		return err
 	}
 	return cli.Exit("", status)
-}
-
-// onLabSwitch returns a command that runs one of rbridge's own on a lab's switch.
-func onLabSwitch(name, argsUsage string) *cli.Command {
-	return &cli.Command{
-		Name: name, Usage: fmt.Sprintf("run `rbridge %s` on a switch or an endnode", name), ArgsUsage: "SWITCH " + argsUsage,
-		Flags: []cli.Flag{labFlag()},
-		Action: func(c *cli.Context) error {
-			lab, sw, rest, err := nameAndRest(c, 0)
-			if err != nil {
-				return err
-			}
-			socket, err := lab.Socket(sw)
-			if err != nil {
-				return fmt.Errorf("%w (write `%s %s`)", err, c.Command.HelpName, c.Command.ArgsUsage)
-			}
-			return newApp().Run(slices.Concat([]string{c.App.Name, name, "--control", socket}, rest))
-		},
-	}
 }
 
 func listLabs(c *cli.Context) error {

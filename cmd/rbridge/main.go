@@ -5,6 +5,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"os"
 	"strings"
 
@@ -33,8 +34,10 @@ func main() {
 
 func newApp() *cli.App {
 	app := &cli.App{
-		Name:  "rbridge",
-		Usage: "a userspace Ethernet switch: TAP devices and VXLAN tunnels, joined by TRILL",
+		Name:        "rbridge",
+		Usage:       "a userspace Ethernet switch: TAP devices and VXLAN tunnels, joined by TRILL",
+		UsageText:   "rbridge COMMAND [FLAG]... [ARGUMENT]...",
+		Description: "To try it, without root: rbridge lab\nFor a command's flags and arguments: rbridge help COMMAND",
 		Commands: []*cli.Command{
 			runCommand(),
 			labCommand(),
@@ -53,10 +56,33 @@ func newApp() *cli.App {
 			helpCommand(),
 		},
 		DisableSliceFlagSeparator: true, // A port spec has commas.
-		HideHelpCommand:           true,
+		HideHelp:                  true, // See offerHelp.
 		HideVersion:               true,
 		ExitErrHandler:            func(*cli.Context, error) {}, // main prints the one line.
 	}
-	explainMistakes(app)
+	app.OnUsageError, app.Action = badFlag, orHelp(needCommand)
+	for name, command := range allCommands(app.Name, app.Commands) {
+		explainMistakes(command)
+		pointToLabs(name, command)
+		offerHelp(command)
+	}
 	return app
+}
+
+// allCommands yields each command with its whole name, like "rbridge port add",
+// and then those under it.
+func allCommands(parent string, commands []*cli.Command) iter.Seq2[string, *cli.Command] {
+	return func(yield func(string, *cli.Command) bool) {
+		for _, command := range commands {
+			name := parent + " " + command.Name
+			if !yield(name, command) {
+				return
+			}
+			for name, below := range allCommands(name, command.Subcommands) {
+				if !yield(name, below) {
+					return
+				}
+			}
+		}
+	}
 }

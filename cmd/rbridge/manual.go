@@ -63,10 +63,10 @@ func manualEntries(parent string, commands []*cli.Command) (entries []manualEntr
 			Description: manualText(strings.Replace(command.Description, specHelp, "For SPEC, see PORTS.", 1)),
 		}
 		for _, f := range command.VisibleFlags() {
-			if name := f.Names()[0]; name != "control" && name != "help" { // Those are described once.
+			if f.Names()[0] != "control" { // That is described once.
 				names, usage, _ := strings.Cut(f.String(), "\t")
 				names, _, _ = strings.Cut(names, " [")
-				entry.Flags = append(entry.Flags, manualFlag{names, markdown.Replace(strings.TrimSuffix(usage, " (default: false)"))})
+				entry.Flags = append(entry.Flags, manualFlag{names, markdown.Replace(usage)})
 			}
 		}
 		entries = append(append(entries, entry), manualEntries(name, command.Subcommands)...)

@@ -17,8 +17,9 @@ func portCommand() *cli.Command {
 				Flags: []cli.Flag{controlFlag()}, Action: addPort,
 			},
 			{
-				Name: "del", Usage: "delete a port", ArgsUsage: "NAME",
-				Flags: []cli.Flag{controlFlag()}, Action: deletePort,
+				Name: "del", Usage: "delete a port", ArgsUsage: "NAME|SPEC",
+				Description: "SPEC is what `rbridge port add` took. It may leave out keys, as long as only one port fits.",
+				Flags:       []cli.Flag{controlFlag()}, Action: deletePort,
 			},
 		},
 	}
@@ -44,5 +45,14 @@ func deletePort(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	return client(c).RemovePort(c.Context, args[0])
+	sw := client(c)
+	ports, err := sw.Ports(c.Context)
+	if err != nil {
+		return err
+	}
+	name, err := portName(ports, args[0])
+	if err != nil {
+		return err
+	}
+	return sw.RemovePort(c.Context, name)
 }

@@ -33,8 +33,8 @@ func runCommand() *cli.Command {
 
 // serveAlone is serve for a command without arguments.
 func serveAlone(c *cli.Context, adjust func(*config.Config) error) error {
-	if c.Args().Present() {
-		return usageError("unexpected argument %q; a port needs --port before it, and a file --config", c.Args().First())
+	if _, err := arguments(c, 0); err != nil {
+		return err
 	}
 	return serve(c, adjust)
 }

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
-	"github.com/urfave/cli/v2"
 
+	"github.com/rbridge/rbridge/internal/lab/session"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/vswitch/control"
@@ -35,10 +35,11 @@ func TestScripts(t *testing.T) {
 			env.Setenv("HOME", env.WorkDir)
 			env.Setenv("ROOT", bintest.Root())
 			env.Setenv("SOCKETS", sockets)
+			env.Setenv(session.HomeVariable, sockets)
 			env.Setenv(controlVariable, filepath.Join(sockets, "control"))
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"fails": fails, "await": await},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"fails": fails, "await": await, "await-lab": awaitLab},
 	})
 }
 
@@ -57,9 +58,20 @@ func fails(ts *testscript.TestScript, _ bool, args []string) {
 
 // await waits until the switch answers.
 func await(ts *testscript.TestScript, _ bool, _ []string) {
-	for end := time.Now().Add(must.Patience); ; time.Sleep(10 * time.Millisecond) {
+	untilItWorks(ts, func() error {
 		_, err := control.NewClient(ts.Getenv(controlVariable)).Status(context.Background())
-		if err == nil || time.Now().After(end) {
+		return err
+	})
+}
+
+// awaitLab waits until the lab answers.
+func awaitLab(ts *testscript.TestScript, _ bool, _ []string) {
+	untilItWorks(ts, func() error { return ts.Exec("rbridge", "lab", "status") })
+}
+
+func untilItWorks(ts *testscript.TestScript, try func() error) {
+	for end := time.Now().Add(must.Patience); ; time.Sleep(10 * time.Millisecond) {
+		if err := try(); err == nil || time.Now().After(end) {
 			ts.Check(err)
 			return
 		}
@@ -69,22 +81,16 @@ func await(ts *testscript.TestScript, _ bool, _ []string) {
 func TestManualHasEveryCommandAndFlag(t *testing.T) {
 	t.Parallel()
 	page := strings.ReplaceAll(bintest.Run(t, "man").Stdout, `\-`, "-")
-	var visit func(string, []*cli.Command)
-	visit = func(parent string, commands []*cli.Command) {
-		for _, command := range commands {
-			name := parent + " " + command.Name
-			if command.Hidden == strings.Contains(page, ".SS "+name) {
-				t.Errorf("%s is hidden: %v, and the manual has it: %[2]v", name, command.Hidden)
+	for name, command := range allCommands("rbridge", newApp().Commands) {
+		if command.Hidden == strings.Contains(page, ".SS "+name) {
+			t.Errorf("%s is hidden: %v, and the manual has it: %[2]v", name, command.Hidden)
+		}
+		for _, f := range command.VisibleFlags() {
+			if !strings.Contains(page, "--"+f.Names()[0]) {
+				t.Errorf("the manual lacks --%s of %s", f.Names()[0], name)
 			}
-			for _, f := range command.VisibleFlags() {
-				if !strings.Contains(page, "--"+f.Names()[0]) {
-					t.Errorf("the manual lacks --%s of %s", f.Names()[0], name)
-				}
-			}
-			visit(name, command.Subcommands)
 		}
 	}
-	visit("rbridge", newApp().Commands)
 }
 
 func TestVersionPrefersWhatTheLinkerSet(t *testing.T) {

@@ -2,10 +2,12 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/rbridge/rbridge/internal/lab/plan"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -31,7 +33,7 @@ func settingFlags(more ...cli.Flag) []cli.Flag {
 // settings joins the config file and the flags. adjust adds a command's own.
 func settings(c *cli.Context, adjust func(*config.Config) error) (cfg config.Config, err error) {
 	if path := c.String("config"); path != "" {
-		if cfg, err = config.Load(path); err != nil {
+		if cfg, err = loadConfig(path); err != nil {
 			return cfg, err
 		}
 	}
@@ -41,6 +43,18 @@ func settings(c *cli.Context, adjust func(*config.Config) error) (cfg config.Con
 	cfg.Control = controlSocket(cfg.Control)
 	cfg.State = cmp.Or(cfg.State, cfg.Control+".state")
 	return cfg, cmp.Or(cfg.Rebase(workingDir()), cfg.Validate())
+}
+
+// loadConfig refuses a lab's file in words that say what it is.
+func loadConfig(path string) (config.Config, error) {
+	cfg, err := config.Load(path)
+	if err == nil || !isRegular(path) {
+		return cfg, err
+	}
+	if source, unread := plan.Read(path); unread == nil && isLab(source) {
+		return cfg, fmt.Errorf("%s is a lab, and not a switch's config; run it with `rbridge lab up %[1]s`", path)
+	}
+	return cfg, err
 }
 
 func applyFlags(c *cli.Context, cfg *config.Config) error {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"io"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -29,13 +30,17 @@ func showCommand() *cli.Command {
 			subject("routes", "the way to each other switch", (*control.Client).Routes, fixed(render.Routes)),
 			subject("trees", "the distribution trees", (*control.Client).Trees, fixed(render.Trees)),
 			subject("lsdb", "the link-state database", (*control.Client).LSDB, fixed(render.LSDB)),
-			subject("topology", "the campus, as a table or a diagram", (*control.Client).Topology, topologyFormat,
-				&cli.StringFlag{Name: "format", Value: "table", Usage: "print a `table`, dot or mermaid"}),
-			subject("counters", "what the switch has done, and each reason for a drop", (*control.Client).Counters, counterFormat,
-				&cli.BoolFlag{Name: "all", Usage: "print the counters at zero too"}),
+			subject("topology", "the campus, as a table or a diagram", (*control.Client).Topology, topologyFormat, formatFlag()),
+			subject("counters", "what the switch has done, and each reason for a drop", (*control.Client).Counters, counterFormat, allFlag()),
 		},
 	}
 }
+
+func formatFlag() cli.Flag {
+	return &cli.StringFlag{Name: "format", Value: "table", Usage: "print the topology as a `table`, dot or mermaid"}
+}
+
+func allFlag() cli.Flag { return &cli.BoolFlag{Name: "all", Usage: "print the counters at zero too"} }
 
 // printer writes a report for people.
 type printer[T any] = func(io.Writer, T) error
@@ -80,7 +85,7 @@ func output[T any](c *cli.Context, report T, forPeople printer[T]) error {
 }
 
 func topologyFormat(c *cli.Context) (printer[isis.Topology], error) {
-	switch format := c.String("format"); format {
+	switch format := c.String("format"); strings.ToLower(format) {
 	case "table":
 		return render.Topology, nil
 	case "dot":

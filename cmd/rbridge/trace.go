@@ -16,28 +16,38 @@ func traceCommand() *cli.Command {
 		Usage:       "explain how one station reaches another",
 		ArgsUsage:   "SRC DST",
 		Description: "SRC and DST are IP or MAC addresses. Nothing is sent.",
-		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "label", Usage: "look in `LABEL`, like vlan:10 or fgl:70000", DefaultText: "that of SRC"},
-			controlFlag(), jsonFlag(),
+		Flags:       []cli.Flag{labelFlag(), controlFlag(), jsonFlag()},
+		Action: func(c *cli.Context) error {
+			args, err := arguments(c, 2)
+			if err != nil {
+				return err
+			}
+			src, errSrc := vswitch.ParseAddress(args[0])
+			dst, errDst := vswitch.ParseAddress(args[1])
+			if err := cmp.Or(errSrc, errDst); err != nil {
+				return usageError("%v", err)
+			}
+			label, err := chosenLabel(c)
+			if err != nil {
+				return err
+			}
+			report, err := client(c).Trace(c.Context, src, dst, label)
+			if err != nil {
+				return err
+			}
+			return output(c, report, render.Trace)
 		},
-		Action: trace,
 	}
 }
 
-func trace(c *cli.Context) error {
-	args, err := arguments(c, 2)
-	if err != nil {
-		return err
+func labelFlag() cli.Flag {
+	return &cli.StringFlag{Name: "label", Usage: "look in `LABEL`, like vlan:10 or fgl:70000", DefaultText: "that of SRC"}
+}
+
+// chosenLabel returns that of --label, or zero.
+func chosenLabel(c *cli.Context) (label ether.Label, err error) {
+	if err := label.UnmarshalText([]byte(cmp.Or(c.String("label"), "none"))); err != nil {
+		return 0, usageError("--label: %v", err)
 	}
-	var label ether.Label
-	src, errSrc := vswitch.ParseAddress(args[0])
-	dst, errDst := vswitch.ParseAddress(args[1])
-	if err := cmp.Or(errSrc, errDst, label.UnmarshalText([]byte(cmp.Or(c.String("label"), "none")))); err != nil {
-		return usageError("%v", err)
-	}
-	report, err := client(c).Trace(c.Context, src, dst, label)
-	if err != nil {
-		return err
-	}
-	return output(c, report, render.Trace)
+	return label, nil
 }

@@ -34,7 +34,7 @@ func (l *Lab) between(a, b plan.Name) []*link {
 }
 
 func (l *Lab) setFault(ctx context.Context, w io.Writer, a, b plan.Name, f fault) error {
-	if err := cmp.Or(l.plan.CheckSwitch(a), l.plan.CheckSwitch(b)); err != nil {
+	if err := cmp.Or(l.checkSwitch(a), l.checkSwitch(b)); err != nil {
 		return err
 	}
 	links := l.between(a, b)
@@ -59,7 +59,7 @@ func (l *Lab) setFault(ctx context.Context, w io.Writer, a, b plan.Name, f fault
 // its device, addresses and connections, like a migrated virtual machine.
 func (l *Lab) Move(ctx context.Context, w io.Writer, name, to plan.Name) error {
 	h, err := l.host(name)
-	if err := cmp.Or(err, l.plan.CheckSwitch(to)); err != nil {
+	if err := cmp.Or(err, l.checkSwitch(to)); err != nil {
 		return err
 	}
 	l.mu.Lock()
@@ -96,6 +96,8 @@ func (l *Lab) replug(h *host, to plan.Name) error {
 	if err := h.join(l.nodes[to]); err != nil {
 		return errors.Join(fmt.Errorf("%s: %w", to, err), h.join(l.nodes[h.at]))
 	}
+	l.placeMu.Lock()
+	defer l.placeMu.Unlock()
 	h.at = to
 	return nil
 }

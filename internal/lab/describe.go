@@ -80,12 +80,3 @@ func (l *Lab) role(n *node) string {
 	}
 	return ""
 }
-
-// CheckNode reports whether the lab has a switch or an endnode of that name.
-func (l *Lab) CheckNode(name plan.Name) error {
-	var names []plan.Name
-	for _, n := range l.allNodes() {
-		names = append(names, n.name)
-	}
-	return plan.Among("switch", name, names)
-}

@@ -17,7 +17,7 @@ type host struct {
 	guest     guest.Guest
 	cable     *cable    // From the guest.
 	edge      *cable    // Into the switch: cable, or the far end of uplink.
-	at        plan.Name // Guarded by Lab.mu.
+	at        plan.Name // See Lab.placeMu.
 
 	// These are nil unless it is behind an endnode.
 	endnode *node

@@ -39,6 +39,8 @@ type Lab struct {
 
 	filesMu sync.Mutex // Held to write in options.Dir.
 
+	placeMu sync.Mutex // Held, after mu, to move a host. Either lock lets one read its place.
+
 	// mu is held to change the lab, and by whatever needs it to hold still.
 	mu sync.Mutex
 }
@@ -125,6 +127,13 @@ func (l *Lab) host(name plan.Name) (*host, error) {
 		return nil, err
 	}
 	return l.hosts[slices.Index(names, name)], nil
+}
+
+func (l *Lab) checkSwitch(name plan.Name) error {
+	if slices.ContainsFunc(l.hosts, func(h *host) bool { return h.Name == name }) {
+		return fmt.Errorf("%s is a host, and this needs a switch; `rbridge lab status` lists them", name)
+	}
+	return l.plan.CheckSwitch(name)
 }
 
 // allNodes returns the switches in the order of the file, and then the endnodes.

@@ -1,7 +1,10 @@
 package session
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/gob"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -42,6 +45,8 @@ func Find(name plan.Name) (*Client, error) {
 	switch up, err := h.labs(); {
 	case err != nil:
 		return nil, err
+	case len(up) == 0 && os.Geteuid() != 0:
+		return nil, errors.New("no lab is up for this user; start one with `rbridge lab up [FILE]`, or use sudo for one that sudo started")
 	case len(up) == 0:
 		return nil, errors.New("no lab is up; start one with `rbridge lab up [FILE]`")
 	case name != "":
@@ -85,9 +90,27 @@ func (c *Client) Ask(w io.Writer, r Request) error {
 	return nil
 }
 
+// Roster returns the lab's switches and hosts.
+func (c *Client) Roster() (r lab.Roster, err error) {
+	var encoded bytes.Buffer
+	if err := c.Ask(&encoded, Request{Op: roster}); err != nil {
+		return r, err
+	}
+	err = json.Unmarshal(encoded.Bytes(), &r)
+	return r, err
+}
+
 // Socket returns the control socket of one of the lab's switches or endnodes.
-func (c *Client) Socket(name plan.Name) (string, error) {
-	return lab.Socket(c.dir, name), c.Ask(io.Discard, Request{Op: find, First: name})
+func (c *Client) Socket(name plan.Name) string { return lab.Socket(c.dir, name) }
+
+// noProgram blames the host first: where that was left out, the program's name
+// stands in its place.
+func (c *Client) noProgram(host plan.Name, cause error) error {
+	r, err := c.Roster()
+	if err == nil {
+		err = plan.Among("host", host, r.HostNames())
+	}
+	return cmp.Or(err, fmt.Errorf("%w; a host runs the programs of this machine", cause))
 }
 
 // Run runs a command in a host as if it were this process's child, and returns
@@ -95,7 +118,7 @@ func (c *Client) Socket(name plan.Name) (string, error) {
 func (c *Client) Run(host plan.Name, args []string) (int, error) {
 	path, err := exec.LookPath(args[0])
 	if err != nil {
-		return 0, fmt.Errorf("%w; a host runs the programs of this machine", err)
+		return 0, c.noProgram(host, err)
 	}
 	dir, err := os.Getwd()
 	if err != nil {

@@ -32,8 +32,8 @@ const (
 	Ping   Op = "ping" // A host. Text is the target.
 	Down   Op = "down"
 
-	find Op = "find" // A switch or an endnode.
-	run  Op = "run"  // A host.
+	roster Op = "roster" // The output is a lab.Roster, in JSON.
+	run    Op = "run"    // A host.
 )
 
 // Request asks something of a lab that is up.

@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"encoding/gob"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -101,8 +102,8 @@ func (s *server) do(ctx context.Context, w io.Writer, r Request) error {
 		return s.lab.Move(ctx, w, first, second)
 	case Ping:
 		return s.lab.Ping(ctx, w, first, r.Text)
-	case find:
-		return s.lab.CheckNode(first)
+	case roster:
+		return json.NewEncoder(w).Encode(s.lab.Roster())
 	}
 	return fmt.Errorf("the lab doesn't know the request %q; was it started by an older rbridge?", r.Op)
 }

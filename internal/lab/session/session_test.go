@@ -56,6 +56,24 @@ func TestALabThatStaysUp(t *testing.T) {
 	})
 }
 
+func TestCaptureOfAHost(t *testing.T) {
+	u := newUser(t)
+	u.expect("up -d --netstack", 0)
+	u.expect("trace h1 h2", 0, "try `rbridge lab ping h1 h2` first")
+	u.expect("move h1 rb3", 0)
+	for _, line := range []string{"capture h1", "capture -i h1"} {
+		capture := bintest.Background(t, line, u.command(strings.Fields(line)...))
+		capture.WaitLog("h1 is on rb3\ncapturing")
+		u.expect("ping h3 h2", 0)
+		u.expect("ping h1 10.0.0.2", 0)
+		capture.WaitLog("10.0.0.2 > 10.0.0.1 ICMPv4 EchoReply")
+		capture.Stop()
+		if strings.Contains(capture.Log(), "10.0.0.3 > 10.0.0.2") {
+			t.Errorf("%s has another host's frames:\n%s", line, capture.Log())
+		}
+	}
+}
+
 func TestAFailedCheckFailsTheCommand(t *testing.T) {
 	u := newUser(t)
 	u.write("apart.toml", `switches = ["a", "b"]
@@ -78,11 +96,11 @@ func TestMistakesAreExplained(t *testing.T) {
 	u.expect("up -d --netstack", 0)
 	u.expect("up -d --netstack", 1, "a lab named triangle is up")
 	u.expect("cut rb1", 2, "an argument is missing")
-	u.expect("cut rb1 h1", 1, `no switch is named "h1"`)
+	u.expect("cut rb1 h1", 1, "h1 is a host, and this needs a switch")
 	u.expect("move rb1 rb2", 1, "rb1 is a switch")
 	u.expect("ping h1 10.0.0.300", 1, "neither an IP address nor")
 	u.expect("draw --format png", 1, "use text, dot or mermaid")
-	u.expect("show ports", 1, "SWITCH SUBJECT")
+	u.expect("show ports", 1, "SWITCH|HOST SUBJECT")
 	u.expect("exec h1", 2, "an argument is missing")
 	u.expect("exec h1 true", 1, "can't run programs")
 
