@@ -7,47 +7,15 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/vishvananda/netns"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
-
-// enterName is the name under which the test binary runs when its only job is
-// to enter a namespace and become another program. An exec.Cmd has no way to
-// name a namespace itself.
-const enterName = "nstest-enter"
-
-func init() {
-	if len(os.Args) < 3 || os.Args[0] != enterName {
-		return
-	}
-	err := enterAndExec(os.Args[1], os.Args[2:])
-	fmt.Fprintf(os.Stderr, "nstest: run %s: %v\n", os.Args[2], err)
-	os.Exit(127)
-}
-
-// enterAndExec relies on init functions being tied to the main thread.
-func enterAndExec(namespace string, argv []string) error {
-	handle, err := netns.GetFromPath(namespace)
-	if err != nil {
-		return err
-	}
-	if err := netns.Set(handle); err != nil {
-		return err
-	}
-	program, err := exec.LookPath(argv[0])
-	if err != nil {
-		return err
-	}
-	return syscall.Exec(program, argv, os.Environ())
-}
 
 // Command returns a command that runs inside the namespace. Its process is
 // killed when the test ends or crashes.
 func (n *Namespace) Command(name string, args ...string) *exec.Cmd {
 	n.t.Helper()
-	self, err := os.Executable()
-	n.check("find the test binary", err)
-	cmd := exec.Command(self, append([]string{n.Path(), name}, args...)...)
-	cmd.Args[0] = enterName
+	need.Tools(n.t, "nsenter") // An exec.Cmd has no way to name a namespace itself.
+	cmd := exec.Command("nsenter", append([]string{"--net=" + n.Path(), "--", name}, args...)...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	n.t.Cleanup(func() {
 		if cmd.Process != nil {
