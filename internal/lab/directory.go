@@ -53,7 +53,8 @@ func (l *Lab) relist(h *host) error {
 	return nil
 }
 
-// awaitDirectories waits until each host's switch uses those that it can reach.
+// awaitDirectories waits until each host's switch uses those that it can reach,
+// and takes a complete one for complete.
 func (l *Lab) awaitDirectories(ctx context.Context) error {
 	islands := l.islands()
 	for _, d := range l.plan.Directories {
@@ -77,7 +78,7 @@ func (l *Lab) awaitDirectories(ctx context.Context) error {
 func (l *Lab) uses(h *host, d plan.Directory) error {
 	pushed := d.Mode != config.PullOnly && !l.plan.Settings.ESADILabels(ether.Labels(h.Label)).IsEmpty()
 	for _, s := range l.nodes[h.at].Directories() {
-		if s.Label == h.Label && (pushed && s.Push || !pushed && s.Pull) {
+		if s.Label == h.Label && (pushed && s.Push || !pushed && s.Pull) && (s.Complete || !d.Complete) {
 			return nil
 		}
 	}
