@@ -3,6 +3,7 @@ package lab
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 	"testing"
@@ -74,9 +75,18 @@ func TestAMovedHostIsReachedAtOnce(t *testing.T) {
 }
 
 func TestADirectoryFollowsAMove(t *testing.T) {
-	for _, mode := range []string{"push", "pull", "both"} {
+	// A switch floods a query whose pull takes half a second, as it may on a busy
+	// machine. With these settings it waits for the host to ask again, and a ping
+	// has no other way to succeed than the directory's answer.
+	const onlyTheDirectory = "[settings.proxy]\nknown = 'directory'\nunknown = 'drop'"
+	for mode, settings := range map[string]string{"push": "", "pull": onlyTheDirectory, "both": ""} {
 		t.Run(mode, func(t *testing.T) {
-			l := start(t, plan.Default().Text+`directories = [{switch = "rb3", complete = true, mode = "`+mode+`"}]`)
+			l := start(t, fmt.Sprintf("%sdirectories = [{switch = 'rb3', complete = true, mode = %q}]\n%s", plan.Default().Text, mode, settings))
+			for _, n := range l.allNodes() {
+				if got := n.Directories(); len(got) != 1 || !got[0].Complete {
+					t.Errorf("the lab is up, and %s has the directories %+v", n.name, got)
+				}
+			}
 			mustCheck(t, l)
 			var told strings.Builder
 			must.Succeed(t, l.Move(t.Context(), &told, "h1", "rb2"))
