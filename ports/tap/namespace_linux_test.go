@@ -30,7 +30,10 @@ func openAt(t *testing.T, c tap.Config) ports.Port {
 // started starts a command, and waits for its first line of output.
 func started(t *testing.T, cmd *exec.Cmd) (kill func()) {
 	t.Helper()
-	_, err := cmd.StdinPipe() // It ends with the test's process.
+	// It ends with its input. A parent's death signal would come with the end of
+	// the thread that started it, and opening a TAP in a namespace ends one.
+	cmd.SysProcAttr = nil
+	_, err := cmd.StdinPipe()
 	must.Succeed(t, err)
 	out, err := cmd.StdoutPipe()
 	must.Succeed(t, err)

@@ -35,7 +35,7 @@ func Throttle(t testing.TB, n *nstest.Namespace, name string) {
 	t.Helper()
 	need.Tools(t, "tc")
 	link := n.Link(name)
-	check(t, n.Netlink.LinkSetTxQLen(link, 100000))
+	must.Succeed(t, n.Netlink.LinkSetTxQLen(link, 100000))
 	n.Run("tc", "qdisc", "add", "dev", name, "root", "handle", "1:", "tbf", "rate", "1mbit", "burst", "2k", "limit", "100m")
 	n.Run("tc", "qdisc", "add", "dev", name, "parent", "1:1", "pfifo_fast")
 }
@@ -45,7 +45,7 @@ func In[C, P any](t testing.TB, n *nstest.Namespace, open func(C) (P, error), co
 	t.Helper()
 	var err error
 	n.Do(func() { opened, err = open(config) })
-	check(t, err)
+	must.Succeed(t, err)
 	return opened
 }
 
@@ -55,11 +55,11 @@ func Unprivileged(t testing.TB, n *nstest.Namespace, f func()) {
 	n.Do(func() {
 		version := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
 		var full [2]unix.CapUserData
-		check(t, unix.Capget(&version, &full[0]))
+		must.Succeed(t, unix.Capget(&version, &full[0]))
 		none := full
 		none[0].Effective, none[1].Effective = 0, 0
-		check(t, unix.Capset(&version, &none[0]))
-		defer func() { check(t, unix.Capset(&version, &full[0])) }()
+		must.Succeed(t, unix.Capset(&version, &none[0]))
+		defer func() { must.Succeed(t, unix.Capset(&version, &full[0])) }()
 		f()
 	})
 }
@@ -72,27 +72,22 @@ func Copy(t testing.TB, from, to *nstest.Namespace, ip string) {
 	var sender net.Conn
 	var err error
 	to.Do(func() { listener, err = net.Listen("tcp", net.JoinHostPort(ip, "0")) })
-	check(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = listener.Close() }()
 	from.Do(func() { sender, err = net.DialTimeout("tcp", listener.Addr().String(), must.Patience) })
-	check(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = sender.Close() }()
 	receiver, err := listener.Accept()
-	check(t, err)
+	must.Succeed(t, err)
 	defer func() { _ = receiver.Close() }()
 
 	want := bytes.Repeat(Pattern(251), 8000)
 	go func() { _, _ = sender.Write(want) }() // The read notices a failure.
-	check(t, receiver.SetDeadline(time.Now().Add(must.Patience)))
+	must.Succeed(t, receiver.SetDeadline(time.Now().Add(must.Patience)))
 	got := make([]byte, len(want))
 	_, err = io.ReadFull(receiver, got)
-	check(t, err)
+	must.Succeed(t, err)
 	if !bytes.Equal(got, want) {
 		t.Fatalf("the copy to %s arrived changed", ip)
 	}
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	must.Succeed(t, err)
 }

@@ -2,6 +2,7 @@ package porttest
 
 import (
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"github.com/rbridge/rbridge/ether"
@@ -44,21 +45,31 @@ func MustNotStarve(t *testing.T, from, to ports.Port, data ports.Frame) {
 }
 
 // MustOvertake starts two ports that are joined by a link that sends slowly. It
-// fills the sender's socket with data. Control frames must still pass.
+// fills the sender's socket with data. Control frames must pass most of that.
 func MustOvertake(t *testing.T, from, to ports.Port) {
 	t.Helper()
 	sender, control := Record(t, from), new(Recorder)
+	var arrived, ahead atomic.Int64 // Frames of data: all, and those before a control frame.
 	receiver := (&Recorder{Forward: func(frames []ports.Frame) {
-		if ether.Frame(frames[0].Body).Type() != TypeTest {
-			control.Receive(frames)
+		if ether.Frame(frames[0].Body).Type() == TypeTest {
+			arrived.Add(int64(len(frames)))
+			return
 		}
+		ahead.Store(arrived.Load())
+		control.Receive(frames)
 	}}).Start(t, to)
 	must.Eventually(t, "both links", func() bool { return sender.IsUp() && receiver.IsUp() })
 	data := slices.Repeat([]ports.Frame{Plain(1000)}, 1000)
+	written := 0
 	must.Eventually(t, "a full queue", func() bool {
 		from.Write(data)
+		written += len(data)
 		return sender.Drops(ports.DropQueueFull) > 0
 	})
+	queued := int64(written - sender.Drops(ports.DropQueueFull))
 	from.Write(append(data, Hello(1), Channel(1)))
 	control.Expect(t, Hello(1), Channel(1))
+	if n := ahead.Load(); n > queued/2 {
+		t.Errorf("control frames waited for %d of the %d frames in the queue", n, queued)
+	}
 }
