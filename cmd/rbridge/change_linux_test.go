@@ -19,13 +19,6 @@ import (
 // withoutBFD keeps a link up while a busy machine leaves a switch waiting.
 const withoutBFD = "bfd = false\n"
 
-// patient returns the flags of a switch without BFD.
-func patient(t *testing.T) []string {
-	t.Helper()
-	path := must.TempFile(t, "patient.toml", withoutBFD)
-	return []string{"--config", path}
-}
-
 func TestReload(t *testing.T) {
 	t.Parallel()
 	cable := bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
@@ -36,7 +29,7 @@ func TestReload(t *testing.T) {
 	}
 	write("", "tap:moving", "tap:leaving")
 	left := bintest.StartArgs(t, cable.A.NS, "left", "run", "--config", path)
-	right := bintest.StartArgs(t, cable.B.NS, "right", append([]string{"run", "--port", cable.A.Spec(), "--port", "tap:five,vlan=5"}, patient(t)...)...)
+	right := bintest.Start(t, cable.B.NS, "right", cable.A.Spec(), "tap:five,vlan=5")
 	steady, far := left.Guest("steady", "10.0.0.1/24"), right.Guest("far", "10.0.0.2/24")
 	moving := left.Guest("moving", "10.0.0.3/24")
 	right.Guest("five", "10.0.0.5/24")

@@ -24,7 +24,6 @@ type pair struct {
 // switches rb0 and rbN of a plan.
 func newPair(t *testing.T, plan bintest.Plan, n int) pair {
 	t.Helper()
-	plan.Flags = append(plan.Flags, patient(t)...)
 	c := plan.Build(t).Start()
 	p := pair{Campus: c, near: c.Switches[0], far: c.Switches[n]}
 	p.a, p.b = p.near.Guest("vm", "10.0.0.1/24", "fd00::1/64"), p.far.Guest("vm", "10.0.0.2/24", "fd00::2/64")

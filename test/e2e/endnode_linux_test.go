@@ -205,7 +205,5 @@ func TestAMultihomedEndnodeFailsOver(t *testing.T) {
 
 func TestEndnodeExample(t *testing.T) {
 	t.Parallel()
-	if last := runExample(t, "endnode", "edge", "node"); !strings.Contains(last.Stdout, string(endnode.StatePrimary)) {
-		t.Errorf("the last command shows no edge: %v", last)
-	}
+	runExample(t, "endnode", "edge", "node", string(endnode.StatePrimary))
 }

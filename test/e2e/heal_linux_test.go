@@ -45,7 +45,7 @@ func waitCause(t *testing.T, sw *bintest.Switch, want isis.Cause) {
 
 func TestRingHealsAfterASilentCut(t *testing.T) {
 	t.Parallel()
-	c := bintest.Plan{Cables: bintest.Ring(4)}.Build(t).Start()
+	c := bintest.Plan{Cables: bintest.Ring(4), Impatient: true}.Build(t).Start()
 	rb0, rb1 := c.Switches[0], c.Switches[1]
 	var hosts []host
 	for i, sw := range c.Switches {
@@ -53,6 +53,8 @@ func TestRingHealsAfterASilentCut(t *testing.T) {
 	}
 	mustBroadcastOnce(t, hosts...)
 	hosts[0].reach(hosts[1])
+	timeouts := func() uint64 { return rb0.Counter("isis_bfd_timeouts") + rb1.Counter("isis_bfd_timeouts") }
+	before := timeouts() // A busy machine causes some.
 	waitBFD(t, c.Switches...)
 	waitNextHops(t, rb0, rb1, "to-rb1")
 	near, far := hosts[0].connect(hosts[1], hosts[1].ip4)
@@ -60,7 +62,7 @@ func TestRingHealsAfterASilentCut(t *testing.T) {
 	c.Underlays[0].Cut()
 	must.Succeed(t, checkedCopy(far, near, bulk))
 	waitNextHops(t, rb0, rb1, "to-rb3")
-	if rb0.Counter("isis_bfd_timeouts")+rb1.Counter("isis_bfd_timeouts") == 0 {
+	if timeouts() == before {
 		t.Error("it wasn't BFD that found the cut")
 	}
 	mustBroadcastOnce(t, hosts...)

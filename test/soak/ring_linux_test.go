@@ -30,7 +30,7 @@ type ring struct {
 func newRing(t *testing.T) *ring {
 	r := &ring{t: t, config: filepath.Join(t.TempDir(), "rbridge.toml")}
 	r.configure("")
-	r.Campus = bintest.Plan{Cables: bintest.Ring(4), Flags: []string{"--config", r.config}}.Build(t).Start()
+	r.Campus = bintest.Plan{Cables: bintest.Ring(4), Flags: []string{"--config", r.config}, Impatient: true}.Build(t).Start()
 	r.a = r.Switches[0].Guest("vm", "10.0.0.1/24", "fd00::1/64")
 	r.b = r.Switches[2].Guest("vm", "10.0.0.2/24", "fd00::2/64")
 	r.visitor = bintest.NewGuest(t, "visitor", "10.0.0.3/24", "fd00::3/64")

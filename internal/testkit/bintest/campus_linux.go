@@ -34,6 +34,9 @@ type Plan struct {
 	Keys string
 	// Flags are added to every switch's command line.
 	Flags []string
+	// Impatient leaves out the flags of [Patient], for a test of how fast a
+	// failure is found, or one with a config file of its own.
+	Impatient bool
 }
 
 // Campus is switches rb0, rb1 and so on, each in its own namespace. Each has
@@ -53,6 +56,9 @@ type Campus struct {
 func (p Plan) Build(t testing.TB) *Campus {
 	t.Helper()
 	c := &Campus{t: t, flags: p.Flags}
+	if !p.Impatient {
+		c.flags = slices.Concat(Patient(t), p.Flags)
+	}
 	c.grow(0, p.Keys)
 	for _, cable := range p.Cables {
 		c.grow(max(cable[0], cable[1]), p.Keys)

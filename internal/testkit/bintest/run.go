@@ -29,7 +29,11 @@ func Run(t testing.TB, args ...string) Result {
 	return Finish(t, exec.Command(Binary(t), args...))
 }
 
-// Finish runs any command to its end, which must come within [must.Patience].
+// finishLimit allows for a command that has several things to wait for, and
+// lets it report by itself which of them never came.
+const finishLimit = 4 * must.Patience
+
+// Finish runs any command to its end. One that hangs is killed, and ends the test.
 func Finish(t testing.TB, cmd *exec.Cmd) Result {
 	t.Helper()
 	var stdout, stderr strings.Builder
@@ -37,11 +41,11 @@ func Finish(t testing.TB, cmd *exec.Cmd) Result {
 	if err := cmd.Start(); err != nil {
 		t.Fatalf("start %q: %v", cmd.Args, err)
 	}
-	limit := time.AfterFunc(must.Patience, func() { _ = cmd.Process.Kill() })
+	limit := time.AfterFunc(finishLimit, func() { _ = cmd.Process.Kill() })
 	err := cmd.Wait()
 	result := Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
 	if !limit.Stop() {
-		t.Fatalf("%q still ran after %v: %v", cmd.Args, must.Patience, result)
+		t.Fatalf("%q still ran after %v: %v", cmd.Args, finishLimit, result)
 	}
 	if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited {
 		t.Fatalf("run %q: %v", cmd.Args, err)

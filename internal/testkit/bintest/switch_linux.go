@@ -32,10 +32,18 @@ type Switch struct {
 	guests []*Guest
 }
 
-// Start runs `rbridge run` with some ports, and waits until it answers.
+// Start runs a [Patient] `rbridge run` with some ports, and waits until it answers.
 func Start(t testing.TB, ns *nstest.Namespace, name string, specs ...string) *Switch {
 	t.Helper()
-	return StartArgs(t, ns, name, append([]string{"run"}, Ports(specs...)...)...)
+	return StartArgs(t, ns, name, slices.Concat([]string{"run"}, Patient(t), Ports(specs...))...)
+}
+
+// Patient returns the flags of a switch that gives a silent neighbor seconds.
+// By default it gives 300 ms, for which a busy machine may leave the neighbor
+// waiting. The link then goes down, and frames and bindings with it.
+func Patient(t testing.TB) []string {
+	t.Helper()
+	return []string{"--config", must.TempFile(t, "patient.toml", `bfd-interval = "2s"`)}
 }
 
 // Ports puts --port before each spec.
