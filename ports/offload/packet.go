@@ -2,6 +2,7 @@ package offload
 
 import (
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/traffic/exthdr"
 	"github.com/rbridge/rbridge/ports"
 )
 
@@ -18,11 +19,8 @@ const (
 
 // IP protocol numbers.
 const (
-	protoHopByHop    = 0
-	protoTCP         = 6
-	protoUDP         = 17
-	protoRouting     = 43
-	protoDestination = 60
+	protoTCP = 6
+	protoUDP = 17
 )
 
 // TCP flags.
@@ -103,15 +101,9 @@ func (p *packet) parseIPv6() bool {
 	if len(ip) < ipv6Len || ip[0]>>4 != 6 || int(be.Uint16(ip[ipv6Length:])) != len(ip)-ipv6Len {
 		return false
 	}
-	p.transport, p.protocol = p.network+ipv6Len, ip[ipv6Next]
-	for p.protocol == protoHopByHop || p.protocol == protoRouting || p.protocol == protoDestination {
-		if p.transport+2 > len(p.body) {
-			return false
-		}
-		p.protocol = p.body[p.transport]
-		p.transport += (int(p.body[p.transport+1]) + 1) * 8
-	}
-	return true
+	chain := exthdr.Walk(ip)
+	p.transport, p.protocol = p.network+chain.Offset, chain.Protocol
+	return chain.End == exthdr.UpperLayer && !chain.Sealed
 }
 
 func (p *packet) parseTransport() bool {

@@ -47,8 +47,10 @@ func Decode(f *ports.Frame, b []byte) bool {
 		return false
 	}
 	var p packet
+	isSCTP := o.ChecksumOffset == sctpChecksum && p.parseNetwork(f) && p.isSCTP(int(o.ChecksumStart))
 	switch {
-	case o.ChecksumOffset == sctpChecksum && p.parseNetwork(f) && p.finishSCTP(int(o.ChecksumStart)):
+	case isSCTP:
+		p.finishSCTP()
 	case kind == ether.TypeIPv4:
 		return int(o.ChecksumStart) >= at+ipv4Len
 	case kind == ether.TypeIPv6:

@@ -13,22 +13,29 @@ func packet(t testing.TB, next byte, rest string) []byte {
 	return append(ip, must.Hex(rest)...)
 }
 
-func TestSkip(t *testing.T) {
+func TestWalk(t *testing.T) {
+	const udp = 17
 	for name, tc := range map[string]struct {
-		ip     []byte
-		offset int // Of UDP, or zero if it can't be found.
+		ip      []byte
+		want    Chain
+		canSkip bool
 	}{
-		"none":           {packet(t, 17, "00"), 40},
-		"options":        {packet(t, 0, "3c00 010400000000  1101 010c00000000 0000000000000000  00"), 64},
-		"authentication": {packet(t, 51, "1101 0000 00000001 00000001  00"), 52},
-		"first fragment": {packet(t, 44, "1100 0001 00000001  00"), 48},
-		"later fragment": {packet(t, 44, "1100 0008 00000001  00"), 0},
-		"cut header":     {packet(t, 43, "1101 000000000000 00"), 0},
-		"no payload":     {packet(t, 17, ""), 0},
+		"none":           {packet(t, udp, "00"), Chain{UpperLayer, udp, 40, false}, true},
+		"options":        {packet(t, 0, "3c00 010400000000  1101 010c00000000 0000000000000000  00"), Chain{UpperLayer, udp, 64, false}, true},
+		"authentication": {packet(t, 51, "1101 0000 00000001 00000001  00"), Chain{UpperLayer, udp, 52, true}, true},
+		"first fragment": {packet(t, 44, "1100 0001 00000001  00"), Chain{UpperLayer, udp, 48, true}, true},
+		"later fragment": {packet(t, 44, "1100 0008 00000001  00"), Chain{End: LaterFragment, Sealed: true}, false},
+		"cut header":     {packet(t, 43, "1101 000000000000 00"), Chain{End: Cut}, false},
+		"cut length":     {packet(t, 60, "11"), Chain{End: Cut}, false},
+		"cut packet":     {make([]byte, 39), Chain{End: Cut}, false},
+		"no payload":     {packet(t, udp, ""), Chain{UpperLayer, udp, 40, false}, false},
 	} {
+		if got := Walk(tc.ip); got != tc.want {
+			t.Errorf("%s: got %+v, want %+v", name, got, tc.want)
+		}
 		protocol, offset, ok := Skip(tc.ip)
-		if ok != (tc.offset != 0) || ok && (protocol != 17 || offset != tc.offset) {
-			t.Errorf("%s: got %d at %d, %v; want UDP at %d", name, protocol, offset, ok, tc.offset)
+		if ok != tc.canSkip || ok && (protocol != udp || offset != tc.want.Offset) {
+			t.Errorf("%s: Skip gives %d at %d, %v", name, protocol, offset, ok)
 		}
 	}
 }

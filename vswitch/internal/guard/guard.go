@@ -8,6 +8,7 @@ import (
 	"net/netip"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/traffic/exthdr"
 	"github.com/rbridge/rbridge/proxy"
 )
 
@@ -133,40 +134,24 @@ func readIPv6(ip []byte) Claims {
 		return Claims{Role: Opaque}
 	}
 	c := from(netip.AddrFrom16([16]byte(ip[8:])))
-	c.Role = ipv6Role(ip[6], unpadded(ip[headerLen:], int(binary.BigEndian.Uint16(ip[4:]))))
+	c.Role = ipv6Role(ip[:headerLen+len(unpadded(ip[headerLen:], int(binary.BigEndian.Uint16(ip[4:]))))])
 	return c
 }
 
-// ipv6Role follows the extension headers, behind which a message could hide.
+// ipv6Role looks behind the extension headers, where a message could hide.
 // A first fragment must hold them all (RFC 7113 §3).
-func ipv6Role(next byte, rest []byte) Role {
-	const hopByHop, routing, fragment, authentication, destination = 0, 43, 44, 51, 60
-	for hidden := false; ; hidden = true {
-		length := 8
-		switch next {
-		case protocolUDP:
-			return udpRole(rest, dhcpV6ClientPort)
-		case protocolICMPv6:
-			return icmpRole(rest, hidden)
-		case hopByHop, routing, fragment, authentication, destination:
-		default:
-			return Host
-		}
-		switch {
-		case len(rest) < length:
-			return Opaque
-		case next == fragment && binary.BigEndian.Uint16(rest[2:])>>3 != 0:
-			return Host
-		case next == authentication:
-			length += 4 * int(rest[1])
-		case next != fragment:
-			length += 8 * int(rest[1])
-		}
-		if len(rest) < length {
-			return Opaque
-		}
-		next, rest = rest[0], rest[length:]
+func ipv6Role(ip []byte) Role {
+	switch chain := exthdr.Walk(ip); {
+	case chain.End == exthdr.Cut:
+		return Opaque
+	case chain.End == exthdr.LaterFragment:
+		return Host
+	case chain.Protocol == protocolUDP:
+		return udpRole(ip[chain.Offset:], dhcpV6ClientPort)
+	case chain.Protocol == protocolICMPv6:
+		return icmpRole(ip[chain.Offset:], !chain.IsEmpty())
 	}
+	return Host
 }
 
 func icmpRole(icmp []byte, hidden bool) Role {
