@@ -1,34 +1,33 @@
 package vswitch
 
 import (
-	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/dirserver"
+	"github.com/rbridge/rbridge/vswitch/internal/routing"
 )
 
-// loaded is what the files that a config names hold.
-type loaded struct {
-	keys, smartKeys []isis.Key
-	listing         listing
+// files is what the files that a config names hold.
+type files struct {
+	keys      routing.Keys
+	directory dirserver.File
 }
 
 // load validates a config, and reads the files that it names.
-func load(cfg *config.Config) (files loaded, err error) {
+func load(cfg *config.Config) (f files, err error) {
 	if err := cfg.Validate(); err != nil {
-		return files, err
+		return f, err
 	}
 	if cfg.KeyFile != "" {
-		if files.keys, err = config.ReadKeys(cfg.KeyFile); err != nil {
-			return files, err
+		if f.keys.ISIS, err = config.ReadKeys(cfg.KeyFile); err != nil {
+			return f, err
 		}
 	}
-	if files.smartKeys = files.keys; cfg.SmartKeyFile != "" {
-		if files.smartKeys, err = config.ReadKeys(cfg.SmartKeyFile); err != nil {
-			return files, err
+	f.keys.SmartHello = f.keys.ISIS
+	if cfg.SmartKeyFile != "" {
+		if f.keys.SmartHello, err = config.ReadKeys(cfg.SmartKeyFile); err != nil {
+			return f, err
 		}
 	}
-	if cfg.Directory.File != "" {
-		files.listing = listing{Directory: cfg.Directory, limit: cfg.Limits.WithDefaults().FileSize}
-		err = files.listing.read()
-	}
-	return files, err
+	f.directory, err = dirserver.Load(cfg)
+	return f, err
 }

@@ -1,66 +1,24 @@
-// Package vswitch is the switch. It joins ports, the learning table, the ARP
-// and ND proxy and TRILL into one whole that a program can run.
 package vswitch
 
 import (
 	"cmp"
 	"errors"
 	"log/slog"
-	"math/rand/v2"
-	"os"
-	"sync"
+	"net/netip"
 	"sync/atomic"
-	"time"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/text/ratelog"
-	"github.com/rbridge/rbridge/internal/traffic/counter"
-	"github.com/rbridge/rbridge/ports/vxlan"
-	"github.com/rbridge/rbridge/proxy"
-	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/vswitch/config"
-	"github.com/rbridge/rbridge/vswitch/internal/mactable"
+	"github.com/rbridge/rbridge/vswitch/internal/portset"
 )
 
 // Switch is a running switch. Its methods are safe for concurrent use.
 type Switch struct {
-	name    string
-	system  trill.SystemID
-	mac     ether.MAC // The source of the frames that the switch makes.
-	log     *slog.Logger
-	started time.Time
-	endnode bool
-
-	settings atomic.Pointer[config.Config] // Replaced under manage.
-	events   feeds[*Event]
-	captures feeds[Captured]
-
-	// The data plane.
-	view     atomic.Pointer[view]
-	macs     *mactable.Table
-	proxy    *proxy.Proxy
-	flowSeed uint64
-	batches  sync.Pool
-	tallies  *counter.Set[tally]
-	drops    *counter.Set[drop]
-
-	// The control plane.
-	routing  *routing
-	services *services
-	server   directoryServer
-	done     chan struct{}
-	tasks    sync.WaitGroup
-
-	// manage is held while ports come and go. The data plane and the loops
-	// never wait for it.
-	manage     sync.Mutex
-	ports      map[string]*port
-	listeners  map[string]*listener
-	remembered []config.Port // Those added at run time.
-	missing    map[string]missingPort
-	retrying   bool // A goroutine is trying the missing ones.
-	sockets    vxlan.Sockets
-	closed     bool
+	parts
+	settings atomic.Pointer[config.Config]
 }
 
 // New starts a switch, or a Smart Endnode, with the ports of cfg and of its state
@@ -71,99 +29,90 @@ func New(cfg config.Config, log *slog.Logger) (*Switch, error) {
 	if err != nil {
 		return nil, err
 	}
-	remembered, err := readState(&cfg)
+	remembered, err := portset.ReadState(&cfg)
 	if err != nil {
 		return nil, err
 	}
-	s, err := assemble(&cfg, files, log)
-	if err != nil {
+	s := new(Switch)
+	s.settings.Store(&cfg)
+	if err := s.build(&cfg, files.keys, ratelog.Limit(cmp.Or(log, slog.New(slog.DiscardHandler)))); err != nil {
 		return nil, err
 	}
-	s.tasks.Go(func() { s.routing.run(s.done) })
-	s.tasks.Go(func() { s.services.run(s.done) })
-	if err := s.startPorts(cfg.AllPorts(), remembered); err != nil {
+	s.services.SetKeys(files.keys.ISIS)
+	s.directory.SetFile(files.directory) // This first step of routing also chooses the nickname.
+	s.run()
+	if err := s.ports.Start(remembered); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func assemble(cfg *config.Config, files loaded, log *slog.Logger) (s *Switch, err error) {
-	host, _ := os.Hostname()
-	s = &Switch{
-		name: cmp.Or(cfg.Name, host, "rbridge"), system: chooseSystemID(cfg), endnode: cfg.IsEndnode(),
-		log: ratelog.Limit(cmp.Or(log, slog.New(slog.DiscardHandler))), started: time.Now(),
-		flowSeed: rand.Uint64(), tallies: counter.New[tally](tallyNames), drops: counter.New[drop](dropNames),
-		done:  make(chan struct{}),
-		ports: map[string]*port{}, listeners: map[string]*listener{}, missing: map[string]missingPort{},
-	}
-	s.mac = deriveMAC(s.system.String())
-	s.settings.Store(cfg)
-	s.view.Store(&view{table: &trill.Table{}})
-	s.services = newServices(s)
-	s.macs = mactable.New(macLimits(cfg), cfg.AgeingTime(), s.started, s.services.stationChanged)
-	if s.proxy, err = proxy.New(s.proxyConfig(), proxyNetwork{s}, s.started); err != nil {
-		return nil, err
-	}
-	s.routing = newRouting(s, cfg, files, s.started)
-	s.apply(&config.Config{}, files) // This also chooses the nickname.
-	return s, nil
-}
-
-func (s *Switch) startPorts(configured, remembered []config.Port) error {
-	s.manage.Lock()
-	defer s.manage.Unlock()
-	all, err := s.openAll(s.settings.Load(), configured, s.admit)
-	if err != nil {
-		return err
-	}
-	for _, o := range all {
-		s.start(o)
-	}
-	return s.restore(remembered)
+// Check reports what would keep a switch from starting with cfg, short of
+// opening its ports.
+func Check(cfg config.Config) error {
+	_, err := load(&cfg)
+	return err
 }
 
 // Config returns the settings in force. The caller must not alter their lists.
 func (s *Switch) Config() config.Config { return *s.settings.Load() }
 
-func macLimits(cfg *config.Config) mactable.Limits {
-	limits := cfg.Limits.WithDefaults()
-	return mactable.Limits{Total: limits.MACs, PerPort: limits.MACsPerPort}
+// Reload applies new settings, and reads the key and directory files again. A
+// port whose spec is unchanged loses no frame, and ports that were added at run
+// time stay. If it fails, the old settings hold.
+func (s *Switch) Reload(cfg config.Config) error {
+	files, err := load(&cfg)
+	if err != nil {
+		return err
+	}
+	return s.ports.Reload(&cfg, func(changePorts func()) {
+		s.settings.Store(&cfg)
+		s.services.SetKeys(files.keys.ISIS)
+		s.routing.Reconfigure(&cfg, files.keys)
+		s.stations.Reconfigure(&cfg, changePorts)
+		s.directory.SetFile(files.directory)
+		s.log.Info("reloaded")
+		s.events.Emit(Event{Kind: EventReloaded})
+	})
 }
-
-// sinceStart is a time that fits in an atomic integer.
-func (s *Switch) sinceStart(now time.Time) int64 { return int64(now.Sub(s.started)) }
 
 // Close tells the neighbors that the switch is going, and closes its ports. It
 // may be repeated.
 func (s *Switch) Close() error {
-	err := s.shutDown()
+	err := s.ports.Close(func() {
+		s.routing.Stop()
+		s.stations.Sync() // It sends an edge's last hellos.
+		s.tasks.Stop()
+	})
 	s.tasks.Wait()
 	return err
 }
 
-func (s *Switch) shutDown() error {
-	s.manage.Lock()
-	defer s.manage.Unlock()
-	if s.closed {
-		return nil
-	}
-	s.closed = true
-	s.routing.stop()
-	close(s.done)
-	var errs []error
-	for _, l := range s.listeners {
-		errs = append(errs, l.dev.Close())
-	}
-	// The kernel takes tens of milliseconds to delete a device, but can do many at once.
-	results := make(chan error, len(s.ports))
-	for _, p := range s.ports {
-		go func() { results <- p.dev.Close() }()
-	}
-	for range len(s.ports) {
-		errs = append(errs, <-results)
-	}
-	clear(s.ports)
-	clear(s.listeners)
-	clear(s.missing)
-	return errors.Join(errs...)
+// ErrNoPort is the error for a port name that the switch doesn't have.
+var ErrNoPort = portset.ErrNoPort
+
+// AddPort opens a port, and notes it in the state file. If it fails, nothing has changed.
+func (s *Switch) AddPort(spec config.Port) error { return s.ports.Add(spec) }
+
+// Attach adds a port that the caller made; see [config.ParseEmbedded]. If it
+// succeeds, the switch starts the port and will close it.
+func (s *Switch) Attach(spec config.Port, dev ports.Port) error { return s.ports.Attach(spec, dev) }
+
+// AttachUplink is [Switch.Attach] for a Smart Endnode's link to an edge switch.
+func (s *Switch) AttachUplink(spec config.Port, dev ports.Port) error {
+	spec.Uplink = true
+	return s.Attach(spec, dev)
+}
+
+// RemovePort closes a port, and forgets the stations on it. Removing a listener
+// removes the ports that it accepted.
+func (s *Switch) RemovePort(name string) error { return s.ports.Remove(name) }
+
+// AddRecord puts a record in the directory that the switch serves, and in its
+// file, in place of any other for the same label and IP address.
+func (s *Switch) AddRecord(r directory.Record) error { return s.directory.Add(r) }
+
+// DeleteRecord undoes [Switch.AddRecord]. Its error may be [directory.ErrNoRecord].
+func (s *Switch) DeleteRecord(label ether.Label, ip netip.Addr) error {
+	return s.directory.Delete(label, ip)
 }

@@ -1,0 +1,108 @@
+package datapath
+
+import (
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy"
+	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/vswitch/internal/drop"
+	"github.com/rbridge/rbridge/vswitch/internal/feed"
+	"github.com/rbridge/rbridge/vswitch/internal/loop"
+	"github.com/rbridge/rbridge/vswitch/internal/mactable"
+	"github.com/rbridge/rbridge/vswitch/internal/tally"
+)
+
+// Config is what a [Path] is built from.
+type Config struct {
+	MAC      ether.MAC // The source of the frames that the switch makes.
+	Started  time.Time
+	Events   *feed.Events
+	Captures *feed.Captures
+}
+
+// Path is the data plane of one switch. It is safe for concurrent use.
+type Path struct {
+	// These are set once.
+	Queues  Queues
+	Tables  Tables
+	Tallies *tally.Counters
+	Drops   *drop.Counters
+
+	cfg      Config
+	role     role
+	flowSeed uint64
+	batches  sync.Pool
+
+	view        atomic.Pointer[View]
+	directories directories
+	moves       recentMoves // Of an endnode.
+}
+
+// role is what a switch and a Smart Endnode do differently.
+type role interface {
+	// sendToSwitch puts a frame on the way to another switch, or returns false.
+	sendToSwitch(b *batch, f *frame, egress ether.Nickname) bool
+	// sendToTree puts a frame on a distribution tree.
+	sendToTree(b *batch, f *frame)
+	// reaches reports whether frames can be sent to another switch.
+	reaches(v *View, nickname ether.Nickname) bool
+	// receiveISIS takes a PDU that is meant for the switches on a link.
+	receiveISIS(in *Link, outer ether.Header, pdu []byte)
+	// publish stores a new view.
+	publish(p *Path, v *View)
+	// expireHeld drops the frames that the role has held for too long, and returns
+	// when the next is due, or zero.
+	expireHeld(b *batch) time.Time
+}
+
+// NewSwitch returns the data plane of a switch, with no ports and tables that
+// are yet to be configured. The services loop hears of its stations, for ESADI.
+func NewSwitch(cfg Config) (*Path, error) {
+	queues := newQueues()
+	queues.Arrivals = &Arrivals{bell: queues.Services.Bell}
+	p := &Path{Queues: queues, role: switchRole{}}
+	return p, p.init(cfg)
+}
+
+// NewEndnode is [NewSwitch] for a Smart Endnode. The routing loop hears of its
+// stations, for Smart-Hellos.
+func NewEndnode(cfg Config) (*Path, error) {
+	queues := newQueues()
+	queues.Arrivals = &Arrivals{bell: queues.Routing.Bell}
+	p := &Path{Queues: queues, role: newEndnodeRole(), moves: newRecentMoves()}
+	return p, p.init(cfg)
+}
+
+func (p *Path) init(cfg Config) error {
+	p.cfg, p.flowSeed = cfg, rand.Uint64()
+	p.Tallies, p.Drops = tally.NewCounters(), drop.NewCounters()
+	p.view.Store(NewView(&trill.Table{}, nil))
+	p.directories.init()
+	macs := mactable.New(mactable.Limits{}, 0, cfg.Started, p.Queues.Arrivals.note)
+	bindings, err := proxy.New(proxy.Config{MAC: cfg.MAC}, proxyNetwork{p}, cfg.Started)
+	p.Tables = Tables{MACs: macs, Proxy: bindings, path: p}
+	return err
+}
+
+// View returns the view in force.
+func (p *Path) View() *View { return p.view.Load() }
+
+// Publish puts a view in force, and wakes the loops that follow it. Only the
+// routing loop calls it.
+func (p *Path) Publish(v *View) {
+	p.role.publish(p, v)
+	p.Queues.Services.Bell.Ring()
+	p.Queues.StationsNews.Bell.Ring()
+}
+
+// ExpireHeld settles the held frames that have waited long enough, and returns
+// when the next will have, or zero. Holding a frame wakes the services loop.
+func (p *Path) ExpireHeld() time.Time {
+	b := p.newBatch()
+	defer b.finish()
+	return loop.Earliest(b.expireUnlocated(), p.role.expireHeld(b))
+}

@@ -1,0 +1,58 @@
+package datapath
+
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy"
+	"github.com/rbridge/rbridge/vswitch/internal/feed"
+	"github.com/rbridge/rbridge/vswitch/internal/mactable"
+	"github.com/rbridge/rbridge/vswitch/internal/tally"
+)
+
+// Tables are what the switch knows of stations. Frames teach them, and the loops
+// keep them in order. Each has a lock of its own.
+type Tables struct {
+	MACs  *mactable.Table
+	Proxy *proxy.Proxy
+
+	path *Path
+}
+
+// OnStationSeen follows a change in the learning table that the station itself
+// caused: it counts it, and moves the station's bindings along.
+func (t *Tables) OnStationSeen(k mactable.Key, outcome mactable.Outcome, now time.Time) {
+	switch outcome {
+	case mactable.Unchanged:
+		return
+	case mactable.Full:
+		t.path.Tallies.Inc(tally.MACsRefused)
+		return
+	case mactable.Added:
+		t.path.Tallies.Inc(tally.MACsLearned)
+	case mactable.Moved:
+		t.path.Tallies.Inc(tally.MACsMoved)
+	}
+	if place := t.MACs.Lookup(k); place != (ether.Place{}) {
+		t.Proxy.MACMoved(k.Label, k.MAC, place, now)
+		t.emitMove(k, outcome, place)
+	}
+}
+
+// OnStationReported follows a change that ESADI or a directory caused. The proxy
+// is not told, since such news may be older than what it has seen.
+func (t *Tables) OnStationReported(k mactable.Key, outcome mactable.Outcome) {
+	if outcome == mactable.Full {
+		t.path.Tallies.Inc(tally.MACsRefused)
+	} else if place := t.MACs.Lookup(k); place != (ether.Place{}) {
+		t.emitMove(k, outcome, place)
+	}
+}
+
+func (t *Tables) emitMove(k mactable.Key, outcome mactable.Outcome, to ether.Place) {
+	if outcome == mactable.Moved {
+		t.path.cfg.Events.Emit(feed.Event{
+			Kind: feed.MACMoved, Label: k.Label, To: t.path.View().Claimant(proxy.Station{MAC: k.MAC, Place: to}),
+		})
+	}
+}

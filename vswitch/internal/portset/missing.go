@@ -1,0 +1,56 @@
+package portset
+
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/vswitch/config"
+)
+
+func (s *Set) reopen(spec config.Port) error {
+	o, err := s.open(s.settings, spec, s.checkNew)
+	if err == nil {
+		s.start(o)
+	}
+	return err
+}
+
+// missingPort is one that the switch should have, but can't open for now.
+type missingPort struct {
+	spec  config.Port
+	cause error
+}
+
+const retryInterval = time.Second
+
+// await tries to open a port from time to time, until it opens or is removed.
+func (s *Set) await(spec config.Port, cause error) {
+	s.Log.Warn("port is missing", "port", spec.Name, "error", cause)
+	s.missing[spec.Name] = missingPort{spec, cause}
+	if s.retrying {
+		return
+	}
+	s.retrying = true
+	s.Tasks.Go(func() {
+		for again := true; again; {
+			select {
+			case <-s.Tasks.Done():
+				return
+			case <-time.After(retryInterval):
+				again = s.retryMissing()
+			}
+		}
+	})
+}
+
+// retryMissing takes s.mu itself. It reports whether ports are still missing.
+func (s *Set) retryMissing() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for name, m := range s.missing {
+		if err := s.reopen(m.spec); err != nil {
+			s.missing[name] = missingPort{m.spec, err}
+		}
+	}
+	s.retrying = len(s.missing) > 0
+	return s.retrying
+}

@@ -1,0 +1,227 @@
+// Package portset is the life of a switch's ports: it opens them, puts them to
+// work, remembers them, and closes them.
+package portset
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/rbridge/rbridge/internal/text/suggest"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/drop"
+	"github.com/rbridge/rbridge/vswitch/internal/feed"
+	"github.com/rbridge/rbridge/vswitch/internal/identity"
+	"github.com/rbridge/rbridge/vswitch/internal/loop"
+	"github.com/rbridge/rbridge/vswitch/internal/portkind"
+)
+
+// Config is what a [Set] is built from.
+type Config struct {
+	Identity identity.Identity
+	Log      *slog.Logger
+	Events   *feed.Events
+	Tasks    *loop.Group
+	Path     *datapath.Path
+	Routing  Routing
+	Stations Stations
+	// Fits refuses a spec that the switch's role has no use for.
+	Fits func(config.Port) error
+}
+
+// Routing is the loop that puts ports in the view.
+type Routing interface {
+	AddPort(*datapath.Port)
+	RemovePort(*datapath.Port)
+	Sync()
+}
+
+// Stations is the loop that keeps the tables in step with the ports.
+type Stations interface {
+	AddPort(p *datapath.Port, isNew bool)
+	RemovePort(p *datapath.Port, release func())
+	Sync()
+}
+
+// Set is safe for concurrent use. Neither a frame nor a loop ever waits for it.
+type Set struct {
+	Config
+
+	mu         sync.Mutex // Unexported methods need it, unless they say otherwise.
+	settings   *config.Config
+	opener     portkind.Opener
+	ports      map[string]*port
+	listeners  map[string]*listener
+	remembered []config.Port // Those added at run time.
+	missing    map[string]missingPort
+	retrying   bool // A goroutine is trying the missing ones.
+	closed     bool
+}
+
+// ErrNoPort is the error for a port name that the switch doesn't have.
+var ErrNoPort = errors.New("no such port")
+
+var errClosed = errors.New("the switch is closed")
+
+// New returns an empty set.
+func New(cfg Config, settings *config.Config) *Set {
+	return &Set{
+		Config: cfg, settings: settings,
+		ports: map[string]*port{}, listeners: map[string]*listener{}, missing: map[string]missingPort{},
+	}
+}
+
+// Start opens all of the settings' ports or none, and then the remembered ones.
+func (s *Set) Start(remembered []config.Port) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	all, err := s.openAll(s.settings, s.settings.AllPorts(), s.checkNew)
+	if err != nil {
+		return err
+	}
+	for _, o := range all {
+		s.start(o)
+	}
+	return s.restore(remembered)
+}
+
+// Add opens a port, and notes it in the state file. If it fails, nothing has changed.
+func (s *Set) Add(spec config.Port) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o, err := s.open(s.settings, spec, s.checkNew)
+	if err != nil {
+		return err
+	}
+	if err := s.remember(append(s.rememberedBut(spec.Name), spec)); err != nil {
+		return errors.Join(err, o.Close())
+	}
+	o.isNew = true
+	s.start(o)
+	return nil
+}
+
+// Attach adds a port whose device the caller made.
+func (s *Set) Attach(spec config.Port, dev ports.Port) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.checkNew(spec); err != nil {
+		return fmt.Errorf("port %s: %w", spec.Name, err)
+	}
+	s.start(opened{Device: portkind.Device{Port: dev}, spec: spec, isNew: true})
+	return nil
+}
+
+// Remove closes a port, or a listener with the ports that it accepted.
+func (s *Set) Remove(name string) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.checkExists(name); err != nil {
+		return err
+	}
+	if err := s.remember(s.rememberedBut(name)); err != nil {
+		return err
+	}
+	return s.stop(name)
+}
+
+// Find returns [ErrNoPort], with a hint, unless the set has a port of a name.
+func (s *Set) Find(name string) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.checkExists(name)
+}
+
+func (s *Set) checkExists(name string) error {
+	if _, ok := s.specOf(name); ok {
+		return nil
+	}
+	names := slices.AppendSeq(slices.Collect(maps.Keys(s.ports)), maps.Keys(s.listeners))
+	if len(names) == 0 || len(names) > 20 {
+		return fmt.Errorf("%w: %q; `rbridge show ports` lists them", ErrNoPort, name)
+	}
+	slices.Sort(names)
+	return fmt.Errorf("%w: %q; %s", ErrNoPort, name, suggest.Hint(name, names))
+}
+
+// checkNew tests whether the set can take one more port.
+func (s *Set) checkNew(spec config.Port) error {
+	switch limit := s.settings.Limits.WithDefaults().Ports; {
+	case s.closed:
+		return errClosed
+	case s.ports[spec.Name] != nil || s.listeners[spec.Name] != nil:
+		return fmt.Errorf("a port named %q exists; delete it first, or add name= to this one", spec.Name)
+	case len(s.ports)+len(s.listeners) >= limit:
+		return fmt.Errorf("the switch has its limit of %d ports; raise limits.ports", limit)
+	}
+	return errors.Join(config.CheckName(spec.Name), s.Fits(spec))
+}
+
+// specOf returns the settings of a port, of a listener, or of one that is missing.
+func (s *Set) specOf(name string) (config.Port, bool) {
+	if p := s.ports[name]; p != nil {
+		return p.Spec, true
+	}
+	if l := s.listeners[name]; l != nil {
+		return l.spec, true
+	}
+	m, ok := s.missing[name]
+	return m.spec, ok
+}
+
+// Entry is a port, a listener, or a spec that can't be opened now.
+type Entry struct {
+	Spec    config.Port
+	Link    *datapath.Link // Of a port.
+	Drops   *drop.Counters // Of a port or a listener.
+	Missing error          // Why it can't be opened.
+}
+
+// Visit shows each entry to a function, in no order, while none comes or goes.
+func (s *Set) Visit(visit func(Entry)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	v := s.Path.View()
+	for _, p := range s.ports {
+		visit(Entry{Spec: p.Spec, Link: v.Link(p.ID), Drops: p.Drops})
+	}
+	for _, l := range s.listeners {
+		visit(Entry{Spec: l.spec, Drops: l.drops})
+	}
+	for _, m := range s.missing {
+		visit(Entry{Spec: m.spec, Missing: m.cause})
+	}
+}
+
+// Close refuses new ports, calls sayGoodbye, and closes every device. It does
+// nothing the second time.
+func (s *Set) Close(sayGoodbye func()) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil
+	}
+	s.closed = true
+	sayGoodbye()
+	var errs []error
+	for _, l := range s.listeners {
+		errs = append(errs, l.dev.Close())
+	}
+	// The kernel takes tens of milliseconds to delete a device, but can do many at once.
+	results := make(chan error, len(s.ports))
+	for _, p := range s.ports {
+		go func() { results <- p.Device.Close() }()
+	}
+	for range len(s.ports) {
+		errs = append(errs, <-results)
+	}
+	clear(s.ports)
+	clear(s.listeners)
+	clear(s.missing)
+	return errors.Join(errs...)
+}

@@ -1,0 +1,107 @@
+package report
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/portkind"
+	"github.com/rbridge/rbridge/vswitch/internal/portset"
+)
+
+// PortState says what a port does with frames.
+type PortState string
+
+// The states of a port.
+const (
+	PortDown PortState = "down"
+	PortUp   PortState = "up"
+	// PortStandby is up, but leaves all native frames to another port on its link,
+	// or is an uplink without an edge.
+	PortStandby PortState = "standby"
+	// PortListening accepts peers, each as a port of its own.
+	PortListening PortState = "listening"
+	// PortMissing can't be opened, for the reason in Detail. The switch keeps trying.
+	PortMissing PortState = "missing"
+)
+
+// PortStatus describes a port.
+type PortStatus struct {
+	Name  string      `json:"name"`
+	Kind  config.Kind `json:"kind"`
+	Spec  string      `json:"spec"`
+	State PortState   `json:"state"`
+	TRILL bool        `json:"trill"`
+	// Labels are those of its end stations, like "vlan:1 vlan:20-29".
+	Labels  string    `json:"labels"`
+	MAC     ether.MAC `json:"mac,omitzero"`
+	MTU     int       `json:"mtu,omitzero"`
+	Offload bool      `json:"offload"`
+	Detail  string    `json:"detail,omitempty"`
+
+	// A large frame counts as one, however many segments it stands for.
+	RxFrames uint64 `json:"rx_frames"`
+	RxBytes  uint64 `json:"rx_bytes"`
+	TxFrames uint64 `json:"tx_frames"`
+	TxBytes  uint64 `json:"tx_bytes"`
+	// Drops has the counters that aren't zero.
+	Drops map[string]uint64 `json:"drops"`
+}
+
+// Dropped returns the sum of Drops.
+func (p PortStatus) Dropped() (frames uint64) {
+	for _, n := range p.Drops {
+		frames += n
+	}
+	return frames
+}
+
+// Ports describes the ports, by name.
+func (r *Reporter) Ports() []PortStatus {
+	all := []PortStatus{}
+	r.PortSet.Visit(func(e portset.Entry) { all = append(all, describe(e)) })
+	slices.SortFunc(all, func(a, b PortStatus) int { return cmp.Compare(a.Name, b.Name) })
+	return all
+}
+
+func describe(e portset.Entry) PortStatus {
+	spec := e.Spec
+	status := PortStatus{Name: spec.Name, Kind: spec.Kind, Spec: spec.String(), TRILL: spec.TRILL, Drops: map[string]uint64{}}
+	if toSwitch := spec.TRILL && portkind.IsTunnel(spec.Kind); !toSwitch && !spec.Uplink {
+		status.Labels = spec.Labels().String()
+	}
+	if e.Drops != nil {
+		status.Drops = e.Drops.Snapshot()
+		maps.DeleteFunc(status.Drops, func(_ string, n uint64) bool { return n == 0 })
+	}
+	switch {
+	case e.Missing != nil:
+		status.State, status.Detail = PortMissing, e.Missing.Error()
+	case e.Link == nil:
+		status.State = PortListening
+	default:
+		describeLink(&status, e.Link)
+	}
+	return status
+}
+
+func describeLink(status *PortStatus, l *datapath.Link) {
+	info := l.Device.Info()
+	status.MAC, status.MTU, status.Offload, status.Detail = l.MAC, info.MTU, info.Offload, info.Detail
+	status.RxFrames, status.RxBytes = l.Rx.Frames.Load(), l.Rx.Bytes.Load()
+	status.TxFrames, status.TxBytes = l.Tx.Frames.Load(), l.Tx.Bytes.Load()
+	if l.IsPointToPoint() {
+		status.Labels = ""
+	}
+	switch {
+	case !l.IsUp():
+		status.State = PortDown
+	case !l.Spec.TRILL && l.Forwards.IsEmpty() && l.Spec.Smart != config.SmartOnly:
+		status.State = PortStandby
+	default:
+		status.State = PortUp
+	}
+}

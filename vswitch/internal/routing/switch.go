@@ -1,0 +1,157 @@
+package routing
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/endnode"
+	"github.com/rbridge/rbridge/trill/isis"
+	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/feed"
+	"github.com/rbridge/rbridge/vswitch/internal/loop"
+)
+
+// switchRole runs IS-IS with BFD, and the edge's side of Smart-Hellos.
+type switchRole struct {
+	path     DataPath
+	stations Stations
+	events   *feed.Events
+	ports    *portTable
+
+	isis  *isis.Instance
+	edge  *edge
+	table *trill.Table
+	esadi ether.LabelSet // The labels in which the switch takes part.
+	stale bool           // The ports or the settings have changed since the last view.
+}
+
+func newSwitchRole(cfg Config, ports *portTable) *switchRole {
+	s := cfg.Settings
+	return &switchRole{
+		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, ports: ports, edge: newEdge(cfg), table: &trill.Table{},
+		isis: isis.New(isis.Config{
+			System: cfg.Identity.System, Name: cfg.Identity.Name, Nickname: s.Nickname, Keys: cfg.Keys.ISIS,
+			MaxLSPs: s.Limits.WithDefaults().LSPs, Trees: s.Trees, RootPriority: s.RootPriority,
+			DisableBFD: s.BFD == config.Off, BFDInterval: time.Duration(s.BFDInterval), Logger: cfg.Log,
+		}, time.Now()),
+	}
+}
+
+func (r *switchRole) addPort(p *datapath.Port, settings *config.Config, now time.Time) {
+	r.isis.AddPort(isis.PortConfig{
+		ID: p.ID, Name: p.Spec.Name, MAC: p.MAC,
+		TRILL: p.Spec.TRILL, PointToPoint: p.IsPointToPoint(), Shared: p.Shared,
+		Cost: p.Spec.Cost, MTU: p.MTU(), Untagged: p.Spec.VLAN, VLANs: p.VLANs(),
+	}, now)
+	if p.IsSmart() {
+		r.edge.addPort(p, settings.Limits.WithDefaults().MACsPerPort)
+	}
+}
+
+func (r *switchRole) removePort(p *datapath.Port, now time.Time) {
+	r.isis.RemovePort(p.ID, now)
+	if p.IsSmart() {
+		r.edge.removePort(p, now)
+	}
+}
+
+func (r *switchRole) setLink(p *datapath.Port, up bool, now time.Time) {
+	r.isis.SetPortMTU(p.ID, p.MTU(), now)
+	r.isis.SetLink(p.ID, up, now)
+	r.edge.machine.SetLink(p.ID, up, now)
+}
+
+func (r *switchRole) probeForLoop(p *datapath.Port, now time.Time) { r.isis.Probe(p.ID, now) }
+
+func (r *switchRole) receive(m *datapath.Message, now time.Time) {
+	switch m.Kind {
+	case datapath.MessageBFD:
+		r.isis.ReceiveBFD(m.Port.ID, m.Sender, m.Data, now)
+	case datapath.MessageISIS:
+		r.isis.Receive(m.Port.ID, m.Sender, m.VLAN, m.Data, now)
+	case datapath.MessageSmartHello:
+		r.edge.machine.Receive(m.Port.ID, m.Sender, m.Data, now)
+	}
+}
+
+func (r *switchRole) setKeys(keys Keys, now time.Time) {
+	r.isis.SetKeys(keys.ISIS, now)
+	r.edge.machine.SetKeys(keys.SmartHello)
+}
+
+func (r *switchRole) replan(settings *config.Config, served isis.Interest, now time.Time) {
+	labels := r.ports.labels()
+	r.esadi, r.stale = settings.ESADILabels(labels).Union(served.ESADI), true
+	r.isis.SetInterest(isis.Interest{Labels: labels, ESADI: r.esadi, PullDirectory: served.PullDirectory}, now)
+}
+
+func (r *switchRole) advance(now time.Time) time.Time {
+	r.path.TakeHeard(r.isis.Heard)
+	out := r.isis.Advance(now)
+	r.carryOut(out)
+	return loop.Earliest(out.Next, r.edge.advance(now))
+}
+
+func (r *switchRole) stop(now time.Time) {
+	r.carryOut(r.isis.Shutdown(now))
+	r.edge.stop(now)
+}
+
+// carryOut publishes, reports and sends what IS-IS has decided.
+func (r *switchRole) carryOut(out isis.Output) {
+	before := r.path.View()
+	after := before
+	if out.Table != nil || r.stale {
+		r.table, r.stale = cmp.Or(out.Table, r.table), false
+		after = datapath.NewView(r.table, r.ports.byID)
+		after.ESADI = r.esadi
+		r.path.Publish(after)
+	}
+	if len(out.HandedOver) > 0 { // RFC 6325 §4.8.3
+		r.stations.ForgetBehind(out.HandedOver)
+	}
+	// A port that was just removed still has its name, and says goodbye.
+	link := func(id ether.PortID) *datapath.Link { return cmp.Or(after.Link(id), before.Link(id)) }
+	for _, e := range out.Events {
+		r.events.Emit(eventOf(e, link(e.Neighbor.Port)))
+	}
+	if len(out.Frames) == 0 {
+		return
+	}
+	send := r.path.NewSender()
+	defer send.Finish()
+	for _, f := range out.Frames {
+		if l := link(f.Port); l != nil {
+			send.ISIS(l, f)
+		}
+	}
+}
+
+func eventOf(e isis.Event, on *datapath.Link) feed.Event {
+	if e.Kind == isis.NicknameChanged {
+		return feed.Event{Kind: feed.Nickname, Nickname: e.Nickname}
+	}
+	out := feed.Event{Kind: feed.AdjacencyUp, Cause: string(e.Cause), Neighbor: feed.Where{Nickname: e.Nickname, Switch: e.Name}}
+	if e.Kind == isis.AdjacencyDown {
+		out.Kind = feed.AdjacencyDown
+	}
+	if on != nil {
+		out.Port = on.Spec.Name
+	}
+	return out
+}
+
+func (r *switchRole) neighbors() []isis.Neighbor { return r.isis.Neighbors() }
+
+func (r *switchRole) lsdb(now time.Time) []isis.LSP { return r.isis.LSDB(now) }
+
+func (r *switchRole) topology() isis.Topology { return r.isis.Topology() }
+
+func (r *switchRole) smartNeighbors() []endnode.Neighbor { return r.edge.machine.Neighbors() }
+
+func (r *switchRole) counters() map[string]map[string]uint64 {
+	return map[string]map[string]uint64{"isis_": r.isis.Counters(), "smart_": r.edge.machine.Counters()}
+}

@@ -1,0 +1,83 @@
+package services
+
+import (
+	"slices"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy"
+	"github.com/rbridge/rbridge/trill/directory"
+	"github.com/rbridge/rbridge/trill/endnode"
+	"github.com/rbridge/rbridge/trill/esadi"
+	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+)
+
+// role is what a switch and a Smart Endnode do differently. The loop calls it with
+// its lock held.
+type role interface {
+	// follow tells the protocols of a new view.
+	follow(before, v *datapath.View, now time.Time)
+	// advertise tells the campus of local stations, and of changes in their bindings.
+	advertise(changes []proxy.Change, now time.Time)
+	// pullLabels returns the labels that directory messages on a port may be about.
+	pullLabels(v *datapath.View, on *datapath.Port) ether.LabelSet
+}
+
+// switchRole takes part in ESADI, and reaches directories by its own routes.
+type switchRole struct {
+	esadi     *esadi.Instance
+	directory *directory.Instance
+	arrivals  *datapath.Arrivals
+}
+
+func (r switchRole) follow(before, v *datapath.View, now time.Time) {
+	r.esadi.SetLabels(v.ESADI, now)
+	// An edge keeps remote stations only in the labels that have plain ones.
+	r.esadi.Replay(v.PlainLabels.Without(before.PlainLabels).Union(before.PlainLabels.Without(v.PlainLabels)))
+	if v.Table != before.Table {
+		r.directory.SetTable(v.Table, now)
+		r.esadi.SetTable(v.Table, now)
+	}
+}
+
+// macConfidence is that of an address learned from frames (RFC 6325 §4.8.1).
+const macConfidence = 0x20
+
+func (r switchRole) advertise(changes []proxy.Change, now time.Time) {
+	set := func(e esadi.Entry, present bool) {
+		if present {
+			r.esadi.Advertise(e, now) // It counts what it has no room for.
+		} else {
+			r.esadi.Withdraw(e, now)
+		}
+	}
+	for k, port := range r.arrivals.Take() {
+		set(esadi.Entry{Label: k.Label, MAC: k.MAC, Confidence: macConfidence}, port != 0)
+	}
+	for _, c := range changes {
+		set(esadi.Entry{Label: c.Label, IP: c.IP, MAC: c.MAC, Confidence: uint8(c.Confidence)}, !c.Withdrawn)
+	}
+}
+
+func (switchRole) pullLabels(_ *datapath.View, on *datapath.Port) ether.LabelSet {
+	return on.Spec.Labels()
+}
+
+// endnodeRole asks directories through its edges, which also advertise for it.
+type endnodeRole struct{ directory *directory.Instance }
+
+func (r endnodeRole) follow(before, v *datapath.View, now time.Time) {
+	samePull := func(a, b endnode.Attachment) bool { return a.Port == b.Port && a.MAC == b.MAC && a.Pull.Equal(b.Pull) }
+	if slices.EqualFunc(before.Edges.Attachments, v.Edges.Attachments, samePull) {
+		return
+	}
+	var edges []directory.Edge
+	for _, a := range v.Edges.Attachments {
+		edges = append(edges, directory.Edge{Peer: directory.Peer{Place: ether.Place{Port: a.Port}, MAC: a.MAC}, Labels: a.Pull})
+	}
+	r.directory.SetEdges(edges, now)
+}
+
+func (endnodeRole) advertise([]proxy.Change, time.Time) {}
+
+func (endnodeRole) pullLabels(v *datapath.View, _ *datapath.Port) ether.LabelSet { return v.Labels }

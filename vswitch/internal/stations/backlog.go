@@ -1,0 +1,56 @@
+package stations
+
+import (
+	"sync"
+
+	"github.com/rbridge/rbridge/ether"
+)
+
+// backlog is the work that the routing loop has left. Its lock is held only to
+// add to it and to take it.
+type backlog struct {
+	mu   sync.Mutex
+	work work
+}
+
+type work struct {
+	forget   map[ether.Nickname]bool
+	updates  []EndnodeUpdate
+	announce bool
+}
+
+func (b *backlog) take() work {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	taken := b.work
+	b.work = work{}
+	return taken
+}
+
+func (k *Keeper) later(add func(*work)) {
+	k.backlog.mu.Lock()
+	defer k.backlog.mu.Unlock()
+	add(&k.backlog.work)
+	k.news.Bell.Ring()
+}
+
+// ForgetBehind soon forgets the stations that were learned behind some switches.
+func (k *Keeper) ForgetBehind(switches []ether.Nickname) {
+	k.later(func(w *work) {
+		if w.forget == nil {
+			w.forget = map[ether.Nickname]bool{}
+		}
+		for _, nickname := range switches {
+			w.forget[nickname] = true
+		}
+	})
+}
+
+// UpdateEndnodes soon applies an update, after those that came before it. The
+// caller bounds how many wait.
+func (k *Keeper) UpdateEndnodes(u EndnodeUpdate) {
+	k.later(func(w *work) { w.updates = append(w.updates, u) })
+}
+
+// AnnounceAgain soon announces the addresses in the spec of each port that is up.
+func (k *Keeper) AnnounceAgain() { k.later(func(w *work) { w.announce = true }) }

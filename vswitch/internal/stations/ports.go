@@ -1,0 +1,125 @@
+package stations
+
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy"
+	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/mactable"
+)
+
+// port is a port as the keeper has acted on it.
+type port struct {
+	*datapath.Port
+	up       bool
+	announce bool           // Its station is new, and the others are yet to hear of it.
+	pinned   []mactable.Key // Its static stations, as the learning table has them.
+	listed   bool           // The settings chose its guard's MACs, and not its first frame.
+}
+
+// AddPort takes a port that is in the view, and has had no frame yet. If isNew,
+// the station in its spec is announced when the link comes up.
+func (k *Keeper) AddPort(dp *datapath.Port, isNew bool) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	p, now := &port{Port: dp, announce: isNew}, time.Now()
+	k.ports[p.Spec.Name] = p
+	k.pinStatics(p, now)
+	k.tables.Proxy.SetPort(p.ID, proxy.PortPolicy{NoLearn: p.Spec.NoLearn, TrustDHCP: p.Spec.TrustDHCP})
+	k.bindSpec(p, now)
+	k.rebind(p.Spec.Name, now)
+}
+
+// RemovePort forgets a port that has left the view. It calls release when the
+// port has said goodbye, and its addresses are free.
+func (k *Keeper) RemovePort(dp *datapath.Port, release func()) {
+	k.mu.Lock()
+	p := k.ports[dp.Spec.Name]
+	k.step(time.Now())
+	delete(k.ports, p.Spec.Name)
+	k.onLinkDown(p, time.Now())
+	k.mu.Unlock()
+
+	release() // Closing a device can be slow.
+
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.onLinkDown(p, time.Now()) // A batch that was under way may have taught more.
+	k.tables.Proxy.RemovePort(p.ID)
+	k.rebind(p.Spec.Name, time.Now())
+}
+
+// find returns nil for a port that has been removed.
+func (k *Keeper) find(dp *datapath.Port) *port {
+	if p := k.ports[dp.Spec.Name]; p != nil && p.Port == dp {
+		return p
+	}
+	return nil
+}
+
+func (k *Keeper) onPortNews(n datapath.News, now time.Time) {
+	p := k.find(n.Port)
+	if p == nil {
+		return
+	}
+	if n.WentDown {
+		k.onLinkDown(p, now)
+	}
+	if p.IsUp() {
+		k.onLinkUp(p, now)
+	}
+}
+
+// onLinkUp may be repeated.
+func (k *Keeper) onLinkUp(p *port, now time.Time) {
+	k.tables.Proxy.PortUp(p.ID)
+	if p.up {
+		return
+	}
+	p.up = true
+	k.pinStatics(p, now)
+	if p.announce {
+		p.announce = false
+		k.path.Announce(p.Port)
+	}
+}
+
+// onLinkDown forgets what was learned on a port.
+func (k *Keeper) onLinkDown(p *port, now time.Time) {
+	if p.up {
+		p.up = false
+		k.pinStatics(p, now)
+	}
+	k.forget(now, func(_ mactable.Key, at ether.Place) bool { return at.Port == p.ID })
+	k.tables.Proxy.PortDown(p.ID)
+}
+
+// followAppointments forgets the stations of each VLAN for which a port is no
+// longer the forwarder (RFC 6325 §4.8.3).
+func (k *Keeper) followAppointments(before, after *datapath.View, now time.Time) {
+	for _, is := range after.Plain {
+		was := before.Link(is.ID)
+		if was == nil || was.Port != is.Port || after.Table.Links[is.ID] == nil || was.Appointed.Equal(is.Appointed) {
+			continue // A port that is removed or down is forgotten for that.
+		}
+		if lost := was.Appointed.Without(is.Appointed); !lost.IsEmpty() {
+			k.forget(now, func(station mactable.Key, at ether.Place) bool {
+				vlan, _ := is.VLANOf(station.Label)
+				return at.Port == is.ID && lost.Contains(vlan.Label())
+			})
+			k.tables.Proxy.PortDown(is.ID)
+		}
+		if p := k.find(is.Port); p != nil && p.up && !is.Appointed.IsEmpty() {
+			k.tables.Proxy.PortUp(is.ID) // It goes on learning in the VLANs that it has.
+		}
+	}
+}
+
+func (k *Keeper) announceAll() {
+	for _, l := range k.view.Plain {
+		if l.IsUp() {
+			k.path.Announce(l.Port)
+		}
+	}
+}
