@@ -75,6 +75,9 @@ func TestTheEdgeRefusesWhatWasNotAnnounced(t *testing.T) {
 			far.Segment().Take()
 			before := c.Switch("rb1").Counters()[bad.counter]
 			uplink.Send(bad.frame)
+			if bad.counter == "drop_endnode_source" {
+				c.Wait(time.Second) // For the hello that might announce it.
+			}
 			if got := c.Switch("rb1").Counters()[bad.counter] - before; got != 1 || len(far.Segment().Take()) != 0 {
 				t.Errorf("%s grew by %d, or the frame came through", bad.counter, got)
 			}

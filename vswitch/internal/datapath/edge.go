@@ -8,7 +8,6 @@ import (
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
-	"github.com/rbridge/rbridge/vswitch/internal/feed"
 )
 
 // This file is the way in and out of a port with Smart Endnodes (RFC 8384 §5.2).
@@ -16,6 +15,12 @@ import (
 // receiveFromEndnode takes a TRILL data frame from a smart port.
 func (b *batch) receiveFromEndnode(in *Link, sender ether.MAC, f *frame) {
 	why := b.checkFromEndnode(in, sender, f)
+	if why == drop.EndnodeSource || in.releasing.Load() {
+		if held := b.holdEarly(in, sender, f); held {
+			return
+		}
+		why = b.checkFromEndnode(in, sender, f)
+	}
 	if why != drop.None {
 		dropInner(in, f, why)
 		return
@@ -179,13 +184,4 @@ func (b *batch) sendToEndnodes(f *frame, from ether.Place, out *Link, to ether.M
 		h.Egress = table.IngressTrees[0].Root
 	}
 	b.encapsulate(out, out.Spec.VLAN, to, &h, f)
-}
-
-// PublishEndnodes puts in force who is on some smart ports, and calls placeStations.
-func (p *Path) PublishEndnodes(links map[*Port]*endnode.Link, placeStations func()) {
-	for port, after := range links {
-		before := port.endnodes.Swap(after)
-		p.cfg.Events.EmitNeighbors(feed.EndnodeUp, feed.EndnodeDown, port.Spec.Name, before.Endnodes, after.Endnodes)
-	}
-	placeStations()
 }

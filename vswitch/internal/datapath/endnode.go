@@ -1,12 +1,10 @@
 package datapath
 
 import (
-	"math"
 	"sync"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/endnode"
@@ -185,11 +183,4 @@ func (r *endnodeRole) expireHeld(b *batch) time.Time {
 		b.drop(f.from, drop.Unannounced)
 	}
 	return next
-}
-
-// firstFrameLimits bound the frames that wait for a hello, on either side.
-var firstFrameLimits = holdLimits{
-	wait:    time.Second,
-	total:   load{frames: 8 * ports.MaxBatch, bytes: 32 << 20},
-	perPort: load{frames: ports.MaxBatch, bytes: math.MaxInt},
 }

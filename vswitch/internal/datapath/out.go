@@ -132,7 +132,7 @@ func (switchRole) receiveISIS(in *Link, outer ether.Header, pdu []byte) {
 
 func (switchRole) publish(p *Path, v *View) { p.view.Store(v) }
 
-func (switchRole) expireHeld(*batch) time.Time { return time.Time{} }
+func (switchRole) expireHeld(b *batch) time.Time { return b.expireEarly() }
 
 // sendAlongRoute sends a frame to the next hop that its flow takes. The route may be nil.
 func (b *batch) sendAlongRoute(f *frame, h *trill.Header, route *trill.Route) (sent bool) {

@@ -39,6 +39,7 @@ type Path struct {
 
 	view        atomic.Pointer[View]
 	directories directories
+	early       earlyFrames // Of a switch.
 	moves       recentMoves // Of an endnode.
 }
 
@@ -65,6 +66,7 @@ func NewSwitch(cfg Config) (*Path, error) {
 	queues := newQueues()
 	queues.Arrivals = &Arrivals{bell: queues.Services.Bell}
 	p := &Path{Queues: queues, role: switchRole{}}
+	p.early.queue.limits = firstFrameLimits
 	return p, p.init(cfg)
 }
 

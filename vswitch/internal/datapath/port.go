@@ -36,7 +36,8 @@ type Port struct {
 	guardMACs atomic.Pointer[[]mactable.Key] // Those that the guard lets it send from.
 
 	// Of a smart port.
-	endnodes atomic.Pointer[endnode.Link]
+	endnodes  atomic.Pointer[endnode.Link]
+	releasing atomic.Bool // See [Path.PublishEndnodes].
 }
 
 // peerKind says from whom a port takes TRILL data.
