@@ -9,6 +9,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill/isis"
 )
 
@@ -153,4 +154,30 @@ func TestGuestReplayingHellosAffectsOnlyItself(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestAPortThatLosesOneVLANGoesOnLearningInAnother(t *testing.T) {
+	lost := 0
+	for _, order := range [][2]string{{"rb1", "rb2"}, {"rb2", "rb1"}} { // In one, the second becomes DRB.
+		campus.Run(t, func(t *testing.T, c *campus.Campus) {
+			c.Line(2)
+			lan := sharedLink(c).Join(order[0], "trill=on,trunk=10")
+			c.Settle()
+			lan.Join(order[1], "trill=on")
+			c.Wait(10 * time.Second)
+
+			first, h := c.Switch(order[0]), lan.Host()
+			if h.Send(ether.Broadcast); entryFor(first, h.MAC).Port == "" {
+				lost++
+			}
+			hello := proxy.Announcement(10, h.IP4, h.MAC)
+			lan.Send(append((&ether.Header{Dst: hello.Dst, Src: h.MAC, VLAN: 10, Type: hello.Type}).Append(nil), hello.Payload...))
+			if b := first.Bindings(); len(b) != 1 || b[0].Label != 10 || b[0].Port != lan.Port {
+				t.Errorf("%s has the bindings %v", order[0], b)
+			}
+		})
+	}
+	if lost != 1 {
+		t.Errorf("the first port lost VLAN 1 in %d of the two runs", lost)
+	}
 }

@@ -61,6 +61,8 @@ func checkImport(pkg, imported string) error {
 		return fmt.Errorf("%s is on the data path, and gopacket's decoders can panic", pkg)
 	case !isOurs:
 		return nil
+	case pkg == "vswitch/internal/routing" && (target == "proxy" || target == "vswitch/internal/mactable"):
+		return fmt.Errorf("%s drives BFD, and must never wait for a table", pkg)
 	case isForTests(target):
 		return fmt.Errorf("%s is for tests alone", target)
 	case from != to && levels[to] >= levels[from] && levels[to] != leaves:
@@ -117,6 +119,7 @@ func TestWrongImportsAreRefused(t *testing.T) {
 		{"ports/tap", module + "trill/isis"},
 		{"proxy", module + "vswitch/config"},
 		{"vswitch/internal/guard", module + "vswitch"},
+		{"vswitch/internal/routing", module + "proxy"},
 		{"vswitch", module + "internal/render"},
 		{"internal/lab", module + "internal/testkit/need"},
 		{"ports/tap", module + "ports/internal/porttest"},
