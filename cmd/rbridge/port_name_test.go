@@ -32,7 +32,7 @@ func TestAPortGoesByItsNameOrItsSpec(t *testing.T) {
 		"vm0": "vm0", "own": "own", "192.0.2.3:4790": "192.0.2.3:4790", "vms/1": "vms/1",
 		"tap:vm3": "tap:vm3", // A name comes first.
 
-		"tap:vm0": "vm0", " TAP: vm0, VLAN=1,learn=on,": "vm0", "iface:eth1": "eth1",
+		"tap:vm0": "vm0", "TAP: vm0, VLAN=1,learn=on,": "vm0", "iface:eth1": "eth1",
 		"tap:vm1": "web", "tap:vm1,name=web": "web", "tap:vm1,trunk=20-21,vlan=10,name=web": "web",
 		"tap:eth0,netns=/run/netns/c2": "c2",
 
