@@ -98,3 +98,9 @@ func TestALabIsPointedToWhereNoSwitchAnswers(t *testing.T) {
 	m.expect(nobody, "rbridge lab status", 1, "no lab is up for this user", "sudo")
 	up.Stop()
 }
+
+func TestAClosedFileNeedsSudo(t *testing.T) {
+	m := newMachine(t)
+	m.expect(root, "install -m 600 /dev/null /run/closed.toml", 0)
+	m.expect(nobody, "rbridge check /run/closed.toml", 1, "/run/closed.toml: permission denied; let this user read it, or use sudo")
+}

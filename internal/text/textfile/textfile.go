@@ -13,8 +13,6 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
-
-	"github.com/rbridge/rbridge/internal/host/systemd"
 )
 
 // Read returns a file's text as [Decode] does. It refuses a file of more than
@@ -26,7 +24,7 @@ func Read(path string, limit int64) ([]byte, error) {
 		err = pathErr.Err
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, systemd.Explain(path, err))
+		return nil, fmt.Errorf("%s: %w", path, explain(path, err))
 	}
 	if int64(len(raw)) > limit {
 		return nil, fmt.Errorf("%s: larger than the limit of %d bytes", path, limit)
