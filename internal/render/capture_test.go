@@ -62,7 +62,7 @@ func TestCaptureBoundsInterfaces(t *testing.T) {
 
 func TestCopyCaptureEndsOnAWholeBlock(t *testing.T) {
 	var out bytes.Buffer
-	stream := must.Hex(oneFrame+runt)
+	stream := must.Hex(oneFrame + runt)
 	err := CopyCapture(&out, bytes.NewReader(stream[:len(stream)-1]))
 	if !bytes.Equal(out.Bytes(), must.Hex(oneFrame)) || !errors.Is(err, io.EOF) {
 		t.Errorf("got %x, %v", out.Bytes(), err)
@@ -71,7 +71,7 @@ func TestCopyCaptureEndsOnAWholeBlock(t *testing.T) {
 
 func FuzzCapture(f *testing.F) {
 	f.Add(must.Hex(oneFrame))
-	f.Add(must.Hex(section+"01000000 14000000 01000000 ffffffff 14000000"+runt)) // A snap length of 4 GB.
+	f.Add(must.Hex(section + "01000000 14000000 01000000 ffffffff 14000000" + runt)) // A snap length of 4 GB.
 	for _, stream := range badStreams {
 		f.Add(must.Hex(stream))
 	}
