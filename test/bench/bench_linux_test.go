@@ -53,6 +53,17 @@ func TestMistypedScenarioGetsAHint(t *testing.T) {
 	}
 }
 
+func TestAnotherBuildIsMeasuredInEveryScenario(t *testing.T) {
+	o, err := parseOptions([]string{"-scenarios", "heal", "-subjects", "rbridge", "-beside", "old/release"})
+	must.Succeed(t, err)
+	if len(o.subjects) != 2 || !o.scenarios[0].measures(o.subjects[1]) {
+		t.Fatalf("got the subjects %v", o.subjects)
+	}
+	var out strings.Builder
+	results{{"heal", rbridge}: rounds(310), {"heal", other}: rounds(320)}.report(&out, o)
+	must.Contain(t, out.String(), "| rbridge | release |", "| **310** | **320** |")
+}
+
 func TestFailedTrialCleansUp(t *testing.T) {
 	var order []int
 	err := attempt(func(t testing.TB) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -46,6 +47,7 @@ func parseOptions(args []string) (o options, err error) {
 	flags.Func("binary", "measure this rbridge `FILE`, not one built from the checkout", func(file string) error {
 		return os.Setenv(bintest.BinaryVariable, file)
 	})
+	beside := flags.String("beside", "", "also measure this rbridge `FILE`, such as the last release, in turn with the first")
 	flags.Func("env", "run the switches with `KEY=VALUE` in their environment; may be repeated", func(pair string) error {
 		if strings.Index(pair, "=") < 1 {
 			return errors.New("write KEY=VALUE")
@@ -69,7 +71,11 @@ func parseOptions(args []string) (o options, err error) {
 	if o.scenarios, err = choose(scenarios, *scenarioList, func(s scenario) string { return s.name }); err != nil {
 		return o, err
 	}
-	o.subjects, err = choose(subjects, *subjectList, func(s subject) string { return s.name })
+	if o.subjects, err = choose(subjects, *subjectList, func(s subject) string { return s.name }); err != nil || *beside == "" {
+		return o, err
+	}
+	binary, err := filepath.Abs(*beside)
+	o.subjects = append(o.subjects, otherBuild(binary))
 	return o, err
 }
 
@@ -122,7 +128,7 @@ func run(o options) error {
 	for round := range o.rounds {
 		for _, sc := range o.scenarios {
 			for _, su := range o.subjects {
-				if !slices.Contains(sc.subjects, su.name) || sc.once() && round > 0 {
+				if !sc.measures(su) || sc.once() && round > 0 {
 					continue
 				}
 				if !all.measure(o, sc, su, round) {

@@ -40,6 +40,7 @@ type network struct {
 	members   []member
 	processes []*bintest.Process // The subject's, if it runs in user space.
 	switches  []*bintest.Switch  // If the subject is rbridge.
+	binary    string             // Likewise.
 
 	cpu load // Of the last [network.timed].
 }

@@ -28,6 +28,7 @@ const (
 	kernel  = "kernel"
 	ovs     = "ovs"
 	vde     = "vde"
+	other   = "other" // See otherBuild.
 )
 
 var subjects = []subject{

@@ -13,7 +13,15 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 )
 
-func buildRBridge(n *network) {
+// otherBuild is a second rbridge binary as a subject.
+func otherBuild(binary string) subject {
+	return subject{other, filepath.Base(binary), func(n *network) { n.runBinary(binary) }}
+}
+
+func buildRBridge(n *network) { n.runBinary(bintest.Binary(n.t)) }
+
+func (n *network) runBinary(binary string) {
+	n.binary = binary
 	if n.ownsTAPs {
 		for _, m := range n.members {
 			attrs := netlink.NewLinkAttrs()
@@ -31,7 +39,7 @@ func buildRBridge(n *network) {
 func (n *network) startSwitches() {
 	n.switches, n.processes = nil, nil
 	for i, ns := range n.hosts {
-		sw := bintest.StartArgs(n.t, ns, fmt.Sprint("rb", i), n.commandLine(i)...)
+		sw := bintest.StartBinary(n.t, n.binary, ns, fmt.Sprint("rb", i), n.commandLine(i)...)
 		n.switches, n.processes = append(n.switches, sw), append(n.processes, sw.Process)
 	}
 }

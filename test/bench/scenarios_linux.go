@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
@@ -16,6 +17,10 @@ type scenario struct {
 
 // once reports whether the scenario is too long to repeat.
 func (s scenario) once() bool { return s.name == "flaps" }
+
+func (s scenario) measures(su subject) bool {
+	return su.name == other || slices.Contains(s.subjects, su.name)
+}
 
 func (s scenario) run(t testing.TB, su subject, o options) sample {
 	n := newNetwork(t, s.shape, o)

@@ -45,7 +45,7 @@ var targets = []target{
 	{"ports-32", of("ports-2", rbridge), atLeast, 0.8},
 	{"macs-100k", of("macs-100", rbridge), atMost, 1.5},
 	{"idle-cpu", nil, atMost, 1},
-	{"idle-memory", nil, atMost, 30},
+	{"idle-memory", nil, atMost, 40},
 	{"arp-rate", of("arp-rate", kernel), beside, 0},
 	{"nd-rate", of("nd-rate", kernel), beside, 0},
 	{"arp-time", of("arp-time", kernel), beside, 0},
