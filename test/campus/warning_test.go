@@ -27,6 +27,18 @@ func TestSmallMTUOfATRILLLinkIsWarnedOf(t *testing.T) {
 	})
 }
 
+func TestSmallMTUOfAnEndnodesLinkIsWarnedOf(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(1)
+		c.Endnode("e1")
+		for name, spec := range map[string]string{"rb1": "iface:cable,smart=on", "e1": "iface:cable,uplink=on"} {
+			dev, _ := pipe.New(ports.Info{MTU: 1500})
+			must.Succeed(t, c.Switch(name).Attach(must.Get(config.ParsePort(spec)), dev))
+			must.Contain(t, c.Log(name), "MTU too small", "port=cable mtu=1500 needs=1528")
+		}
+	})
+}
+
 func TestUnresolvedSwitchNameIsWarnedOfOnce(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		c.Line(1)

@@ -107,6 +107,9 @@ func (p *Port) IsGone() bool { return p.gone.Load() }
 // IsPointToPoint reports whether the port leads to one switch, and no end station.
 func (p *Port) IsPointToPoint() bool { return p.Spec.TRILL && p.tunnel }
 
+// CarriesTRILL reports whether frames may cross the port encapsulated.
+func (p *Port) CarriesTRILL() bool { return p.peers != peersNone }
+
 // IsSmart reports whether the port may have Smart Endnodes.
 func (p *Port) IsSmart() bool { return p.peers == peersEndnodes }
 

@@ -41,7 +41,7 @@ func (b *batch) receiveTRILL(in *Link, outer *ether.Header, f *frame) {
 
 func checkOuter(in *Link, outer *ether.Header) drop.Reason {
 	switch {
-	case in.peers == peersNone:
+	case !in.CarriesTRILL():
 		return drop.TRILLOff
 	case outer.Dst != in.MAC && outer.Dst != trill.AllRBridges:
 		return drop.TRILLDestination

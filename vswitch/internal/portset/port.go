@@ -93,7 +93,7 @@ func (s *Set) register(o opened, plug *datapath.Plug) {
 const trillLinkMTU = 1528
 
 func (s *Set) warnOfSmallMTU(p *port) {
-	if mtu := p.MTU(); p.Spec.TRILL && portkind.IsInterface(p.Spec.Kind) && mtu < trillLinkMTU {
+	if mtu := p.MTU(); p.CarriesTRILL() && portkind.IsInterface(p.Spec.Kind) && mtu < trillLinkMTU {
 		s.Log.Warn("MTU too small for a guest's 1500-byte packets; raise it with mtu= on the whole link, or lower the guests'",
 			"port", p.Spec.Name, "mtu", mtu, "needs", trillLinkMTU)
 	}
