@@ -1,5 +1,8 @@
 // Package ether holds the value types that every part of the switch shares:
 // addresses, labels, places and views of Ethernet frames.
+//
+// [MAC], [Label], [VLAN], [FGL], [LabelSet] and [Nickname] are meant for users, who
+// meet them in settings and reports. The rest is the switch's plumbing.
 package ether
 
 import (

@@ -1,6 +1,9 @@
 // Package ports defines how the switch exchanges frames with the outside. Each
 // kind of port is a sub-package.
 //
+// [Port], [Receiver] and what they name are meant for users, who may write a port
+// of their own and attach it. Listeners are the switch's plumbing.
+//
 // A port pushes: it reads a batch into buffers of its own and calls its
 // [Receiver], which forwards the batch on that goroutine before it returns.
 package ports

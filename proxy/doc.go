@@ -2,6 +2,9 @@
 // TRILL campus, as RFC 8302 describes. It answers only what it knows to be
 // true; in doubt it passes the query to the owner, or floods it.
 //
+// Only the values in a switch's settings and reports are meant for users, such as
+// [Source], [Confidence] and [Action]. The rest is the switch's plumbing.
+//
 // A [Proxy] owns no goroutine, socket or clock. The switch drives it:
 //
 //   - For each frame: [Concerns], then [Proxy.Inspect]. When a frame teaches

@@ -1,5 +1,7 @@
 // Package trill holds what the TRILL data plane works with: the header of a
 // data frame, and the immutable forwarding table.
+//
+// Only [SystemID] is meant for users. The rest is the switch's plumbing.
 package trill
 
 import (

@@ -1,5 +1,8 @@
 // Package iface makes a port of an existing Linux network device, such as a
 // veth or a network card, through packet sockets.
+//
+// It is the switch's plumbing. A program gives the switch a port spec of the kind
+// iface: instead.
 package iface
 
 import "github.com/rbridge/rbridge/ports"

@@ -1,6 +1,8 @@
 // Package netstack makes a port that is itself a host: a TCP/IP stack (gVisor's)
 // inside the program. Attached to a switch or an endnode, it lets the program
 // dial and listen on the virtual network without a device or any privilege.
+//
+// All of it is meant for users.
 package netstack
 
 import (

@@ -3,6 +3,8 @@
 // segments again. It also reads and writes the virtio-net header, which tells
 // the kernel or a guest which of that work is still to be done.
 //
+// It is the switch's plumbing: its names stay, but a program has no need of them.
+//
 // Payloads are never copied. New headers are appended to the caller's buffer,
 // to be sent together with the old payload in one gather write.
 package offload

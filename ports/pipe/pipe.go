@@ -1,5 +1,7 @@
 // Package pipe joins two ports in memory, like a cable. It links switches
 // within one process, and works inside testing/synctest.
+//
+// All of it is meant for users.
 package pipe
 
 import (

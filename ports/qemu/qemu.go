@@ -1,6 +1,9 @@
 // Package qemu makes ports of virtual machines that use QEMU's stream and dgram
 // network back ends on Unix sockets. It needs no privileges.
 //
+// It is the switch's plumbing. A program gives the switch a port spec of the kind
+// stream: or dgram: instead.
+//
 // One socket takes many VMs, each as a port of its own. The listener also seeks
 // out VMs: a socket beside its own, at Path+"@"+NAME, is the VM called NAME.
 // Such a VM is found again after a restart of the switch, even if it is silent

@@ -1,4 +1,7 @@
 // Package tap makes a port of a Linux TAP device.
+//
+// It is the switch's plumbing. A program gives the switch a port spec of the kind
+// tap: instead.
 package tap
 
 import "github.com/rbridge/rbridge/ports"

@@ -1,4 +1,7 @@
 // Package vxlan makes ports of VXLAN tunnels (RFC 7348), each to one peer.
+//
+// It is the switch's plumbing. A program gives the switch a port spec of the kind
+// vxlan: instead.
 package vxlan
 
 import (

@@ -1,6 +1,8 @@
 // Package directory is the client and the server of push and pull directories
 // (RFC 8171), and the [CSV] that a server's records come from.
 //
+// Only [Record] and [ErrNoRecord] are meant for users. The rest is the switch's plumbing.
+//
 // An [Instance] has no socket, goroutine or clock, and is not safe for concurrent
 // use. The loop that drives a switch's ESADI drives it too:
 //

@@ -1,6 +1,9 @@
 // Package endnode is the control plane of Smart Endnodes (RFC 8384): hosts that
 // encapsulate for themselves, with the nickname of the switch at their edge.
 //
+// Only [Neighbor], which a switch reports, and the limits are meant for users. The
+// rest is the switch's plumbing.
+//
 // A [Node] is the endnode's side, and an [Edge] the switch's. Both are state
 // machines that own no socket, goroutine or clock, and aren't safe for
 // concurrent use. Their owner reports any number of events, each with the time,

@@ -2,6 +2,8 @@
 // to this one, and learns theirs (RFC 7357, RFC 7961). It also carries the data
 // of push directories.
 //
+// It is the switch's plumbing: its names stay, but a program has no need of them.
+//
 // An [Instance] serves all of a switch's labels. It has no socket, goroutine or
 // clock, and is not safe for concurrent use. One loop drives it:
 //

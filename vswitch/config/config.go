@@ -1,4 +1,8 @@
 // Package config turns a TOML file and port specs into validated settings.
+//
+// [Config] and the types of its fields, [Load], [ParsePort] and [ParseEmbedded] are
+// meant for users. The methods that derive a part's settings, such as
+// [Config.ProxyConfig], are the switch's plumbing.
 package config
 
 import (

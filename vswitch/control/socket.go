@@ -1,5 +1,7 @@
 // Package control lets programs inspect and change a running switch, by HTTP and
 // JSON on a Unix socket. It has both the server and its client.
+//
+// All of it is meant for users.
 package control
 
 import (
