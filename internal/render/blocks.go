@@ -80,7 +80,8 @@ func (s *checkedStream) check(block []byte) ([]byte, error) {
 		capturedLengthAt, frameAt   = 12, 20
 		maxKept                     = 32 << 20 // More than a switch's 65,536 interfaces, with the longest names.
 	)
-	body, sound := block[8:len(block)-4], false
+	var sound bool
+	body := block[8 : len(block)-4]
 	switch le.Uint32(block) {
 	case blockSection:
 		sound = len(body) >= sectionLen && le.Uint32(body) == byteOrder && areSoundOptions(body[sectionLen:])

@@ -32,12 +32,12 @@ func start(t *testing.T, binary, name string, args ...string) *bintest.Switch {
 	return bintest.StartBinary(t, binary, nstest.New(t), name, args...)
 }
 
-// join lays a tunnel between two switches, with more keys for each end's spec.
-func join(t *testing.T, a *bintest.Switch, keysA string, b *bintest.Switch, keysB string) {
+// join lays a tunnel between two switches, with more keys for the first one's spec.
+func join(t *testing.T, a *bintest.Switch, keysA string, b *bintest.Switch) {
 	t.Helper()
 	u := bintest.Connect(t, a.NS, b.NS, 1600)
 	a.CLI("port", "add", u.B.Spec()+keysA)
-	b.CLI("port", "add", u.A.Spec()+keysB)
+	b.CLI("port", "add", u.A.Spec())
 }
 
 // guest is a host with an address of each IP version, behind a switch.
@@ -110,7 +110,7 @@ func TestMixedCampus(t *testing.T) {
 		left, right := start(t, outer, "left", "run", "--key-file", outerKeys), start(t, outer, "right", "run", "--key-file", outerKeys)
 		middle := start(t, inner, "middle", "run", "--key-file", innerKeys)
 		for _, end := range []*bintest.Switch{left, right} {
-			join(t, end, "", middle, "")
+			join(t, end, "", middle)
 			waitAdjacent(t, end, middle)
 		}
 		bintest.Converge(t, left, middle, right)
@@ -134,7 +134,7 @@ func TestMixedCampus(t *testing.T) {
 func TestEndnodeOnAnEdgeOfTheOtherVersion(t *testing.T) {
 	bothWays(t, func(t *testing.T, first, second string) {
 		edge, far := start(t, second, "edge", "run"), start(t, first, "far", "run")
-		join(t, edge, "", far, "")
+		join(t, edge, "", far)
 		ns := nstest.New(t)
 		u := bintest.Connect(t, ns, edge.NS, 1600)
 		edge.CLI("port", "add", u.A.Spec()+",smart=only")
@@ -154,7 +154,7 @@ func TestDirectoryOfTheOtherVersion(t *testing.T) {
 		for _, mode := range []string{"push", "pull"} {
 			path := must.TempFile(t, "hosts.csv", "10,10.0.0.9,02:00:5e:10:00:09,server\n")
 			server, client := start(t, first, "server", "directory", "serve", path, "--mode", mode), start(t, second, "client", "run")
-			join(t, server, "", client, "")
+			join(t, server, "", client)
 			asker := newGuest(client, "vlan:10", 1)
 			must.Eventually(t, "an answer by "+mode, func() bool {
 				_ = asker.Ping("10.0.0.9") // Only the directory knows of that host.

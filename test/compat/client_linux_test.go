@@ -37,7 +37,7 @@ func (c client) run(args ...string) string {
 func withClient(t *testing.T, test func(t *testing.T, c client, a, b guest)) {
 	bothWays(t, func(t *testing.T, cli, server string) {
 		near, far := start(t, server, "near", "run"), start(t, cli, "far", "run")
-		join(t, near, ",name=tunnel", far, "")
+		join(t, near, ",name=tunnel", far)
 		a, b := newGuest(near, "vlan:10", 1), newGuest(far, "vlan:10", 2)
 		mustTalk(a, b)
 		waitAdvertised(t, near, b, far)

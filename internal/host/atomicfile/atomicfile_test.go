@@ -10,8 +10,9 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
-func mustBe(t *testing.T, path, want string, mode fs.FileMode) {
+func mustBe(t *testing.T, want string, mode fs.FileMode) {
 	t.Helper()
+	const path = "file"
 	text, err := os.ReadFile(path)
 	must.Succeed(t, err)
 	if info, _ := os.Lstat(path); string(text) != want || info.Mode() != mode {
@@ -22,10 +23,10 @@ func mustBe(t *testing.T, path, want string, mode fs.FileMode) {
 func TestPermissionsAndLinksStay(t *testing.T) {
 	t.Chdir(t.TempDir())
 	must.Succeed(t, Write("file", []byte("first"), 0o640))
-	mustBe(t, "file", "first", 0o640)
+	mustBe(t, "first", 0o640)
 	must.Succeed(t, os.Symlink("file", "link"))
 	must.Succeed(t, Write("link", []byte("second"), 0o666))
-	mustBe(t, "file", "second", 0o640)
+	mustBe(t, "second", 0o640)
 
 	must.Succeed(t, os.Mkdir("directory", 0o700))
 	for _, path := range []string{"directory", "absent/file"} {
@@ -43,7 +44,7 @@ func TestNeitherUmaskNorTemporaryDirectoryMatters(t *testing.T) {
 	t.Setenv("TMPDIR", "absent")
 	defer syscall.Umask(syscall.Umask(0o077))
 	must.Succeed(t, Write("file", []byte("text"), 0o644))
-	mustBe(t, "file", "text", 0o644)
+	mustBe(t, "text", 0o644)
 }
 
 func TestErrorNamesTheFileAndItsDirectory(t *testing.T) {
@@ -65,5 +66,5 @@ func TestOpenReaderKeepsTheOldContents(t *testing.T) {
 	if _, err := text.ReadFrom(reader); err != nil || text.String() != "old" {
 		t.Errorf("the reader gets %q (%v)", &text, err)
 	}
-	mustBe(t, "file", "new", 0o600)
+	mustBe(t, "new", 0o600)
 }

@@ -20,7 +20,7 @@ var (
 )
 
 // ack is a DHCPACK of 10.0.0.5 for an hour, without a UDP checksum.
-func ack(t testing.TB) ether.Packet {
+func ack() ether.Packet {
 	return ether.Packet{Type: ether.TypeIPv4, Payload: must.Hex(`
 		45 00 0116 0000 0000 40 11 6fd7 0a000001 ffffffff  0043 0044 0102 0000
 		02 01 06 00 01020304 0000 0000 00000000 0a000005 00000000 00000000 020000000001` +
@@ -28,7 +28,7 @@ func ack(t testing.TB) ether.Packet {
 }
 
 // reply is a DHCPv6 Reply with the given options, and a partial checksum.
-func reply(t testing.TB, options string) ether.Packet {
+func reply(options string) ether.Packet {
 	b := must.Hex(`60000000 0000 11 40 fe800000000000000000000000000001 fe800000000000000000000000000002
 		0223 0222 0000 0000  07 010203` + options)
 	binary.BigEndian.PutUint16(b[4:], uint16(len(b)-40))
@@ -47,13 +47,13 @@ func TestGrants(t *testing.T) {
 		pkt  ether.Packet
 		want []Lease
 	}{
-		"DHCPACK":          {ack(t), []Lease{{ip("10.0.0.5"), time.Hour}}},
-		"IA_NA":            {reply(t, ianaOpt), []Lease{lease6}},
-		"IA_TA":            {reply(t, "0004 0020 00000001"+address), []Lease{lease6}},
-		"bad other option": {reply(t, "0017 0001 00"+ianaOpt), []Lease{lease6}},
-		"failed message":   {reply(t, "000d 0002 0001"+ianaOpt), nil},
-		"failed IA":        {reply(t, "0003 002e 00000001 00000000 00000000 000d 0002 0003"+address), nil},
-		"too many":         {reply(t, strings.Repeat(ianaOpt, 20)), slices.Repeat([]Lease{lease6}, maxLeases)},
+		"DHCPACK":          {ack(), []Lease{{ip("10.0.0.5"), time.Hour}}},
+		"IA_NA":            {reply(ianaOpt), []Lease{lease6}},
+		"IA_TA":            {reply("0004 0020 00000001" + address), []Lease{lease6}},
+		"bad other option": {reply("0017 0001 00" + ianaOpt), []Lease{lease6}},
+		"failed message":   {reply("000d 0002 0001" + ianaOpt), nil},
+		"failed IA":        {reply("0003 002e 00000001 00000000 00000000 000d 0002 0003" + address), nil},
+		"too many":         {reply(strings.Repeat(ianaOpt, 20)), slices.Repeat([]Lease{lease6}, maxLeases)},
 	} {
 		m, ok := Parse(&tc.pkt, tc.pkt.Type == ether.TypeIPv6)
 		if !ok || m.Kind != Grant || m.Client != client || !slices.Equal(m.Leases, tc.want) {
@@ -64,7 +64,7 @@ func TestGrants(t *testing.T) {
 
 func TestInvalidMessagesAreRefused(t *testing.T) {
 	set := func(at int, b ...byte) ether.Packet {
-		pkt := ack(t)
+		pkt := ack()
 		copy(pkt.Payload[at:], b)
 		return pkt
 	}
@@ -76,8 +76,8 @@ func TestInvalidMessagesAreRefused(t *testing.T) {
 		"long UDP length":  set(25, 3),
 		"short UDP length": set(24, 0, 7),
 		"not Ethernet":     set(29, 32),
-		"cut option":       reply(t, ianaOpt[:len(ianaOpt)-2]),
-		"oversized":        reply(t, strings.Repeat(ianaOpt, 40)),
+		"cut option":       reply(ianaOpt[:len(ianaOpt)-2]),
+		"oversized":        reply(strings.Repeat(ianaOpt, 40)),
 	} {
 		if m, ok := Parse(&pkt, true); ok {
 			t.Errorf("%s: accepted as %+v", name, m)
@@ -111,8 +111,8 @@ func TestCaptures(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	f.Add(false, ack(f).Payload)
-	f.Add(true, reply(f, ianaOpt).Payload)
+	f.Add(false, ack().Payload)
+	f.Add(true, reply(ianaOpt).Payload)
 	f.Fuzz(func(t *testing.T, is6 bool, payload []byte) {
 		pkt := ether.Packet{Type: ether.TypeIPv4, Payload: slices.Clip(payload)}
 		if is6 {
