@@ -15,7 +15,7 @@ type Captured = feed.Captured
 // empty, of all. The caller must close the feed.
 func (s *Switch) Capture(port string) (*Feed[Captured], error) {
 	if port != "" {
-		if err := s.ports.Find(port); err != nil {
+		if err := s.ports.CheckExists(port); err != nil {
 			return nil, err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/trill/directory"
+	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/dirserver"
@@ -33,8 +34,9 @@ import (
 //  7. One of the queues: datapath.NewsQueue, datapath.Arrivals, the keeper's backlog
 //
 // The routing loop takes nothing of line 5, and of line 4 only an endnode's, so
-// BFD never waits for a table. The proxy calls out only after it has unlocked. A
-// feed's lock is taken only to open or close it.
+// BFD never waits for a table. The proxy calls out only after it has unlocked.
+// Frames are written under the locks of lines 1 to 4, so a port's Write must not
+// wait. A feed's lock is taken only to open or close it.
 type parts struct {
 	log       *slog.Logger
 	tasks     *loop.Group
@@ -74,13 +76,15 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	if err != nil {
 		return err
 	}
-	p.stations, err = stations.New(stations.Config{MAC: id.MAC, Log: log, Path: path}, cfg)
+	smartHellos := endnode.Config{HoldingTime: time.Duration(cfg.HoldingTime), Keys: keys.SmartHello, Logger: log}
+	p.stations, err = stations.New(stations.Config{MAC: id.MAC, Log: log, Path: path, SmartHellos: smartHellos}, cfg)
 	if err != nil {
 		return err
 	}
 	p.routing = role.newRouting(routing.Config{
-		Identity: id, Settings: cfg, Keys: keys, Log: log, Events: p.events,
-		Queues: path.Queues, Path: path, Stations: p.stations,
+		Identity: id, Settings: cfg, Keys: keys.ISIS, SmartHellos: smartHellos, Log: log, Events: p.events,
+		Inbox: path.Queues.Routing, News: path.Queues.RoutingNews, Arrivals: path.Queues.Arrivals,
+		Path: path, Stations: p.stations,
 	})
 	p.services = role.newServices(services.Config{Identity: id, Log: log, Path: path})
 	p.directory = dirserver.New(dirserver.Config{
@@ -88,12 +92,13 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 		Serve: func(s directory.Service) { p.routing.SetServed(p.services.Serve(s)) },
 	})
 	p.ports = portset.New(portset.Config{
-		Identity: id, Log: log, Events: p.events, Tasks: p.tasks, Path: path, Routing: p.routing, Stations: p.stations,
+		Identity: id, Log: log, Events: p.events, Tasks: p.tasks,
+		Path: path, Drops: path.Drops, Routing: p.routing, Stations: p.stations,
 		Fits: func(spec config.Port) error { return spec.Fits(role.isEndnode) },
 	}, cfg)
 	p.report = &report.Reporter{
 		Identity: id, Endnode: role.isEndnode, Started: started,
-		Path: path, Routing: p.routing, Services: p.services, PortSet: p.ports, Directory: p.directory,
+		Path: path, Routing: p.routing, Stations: p.stations, Services: p.services, PortSet: p.ports, Directory: p.directory,
 	}
 	return nil
 }

@@ -98,7 +98,7 @@ func (s *Switch) Neighbors() []isis.Neighbor {
 // Endnodes lists the other side of each smart link: on a switch its Smart
 // Endnodes, and on an endnode its edges.
 func (s *Switch) Endnodes() []endnode.Neighbor {
-	return append([]endnode.Neighbor{}, s.routing.SmartNeighbors()...)
+	return append(append([]endnode.Neighbor{}, s.stations.Endnodes()...), s.routing.Edges()...)
 }
 
 // LSDB lists the link-state database.

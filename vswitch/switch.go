@@ -67,9 +67,12 @@ func (s *Switch) Reload(cfg config.Config) error {
 	}
 	return s.ports.Reload(&cfg, func(changePorts func()) {
 		s.settings.Store(&cfg)
-		s.services.SetKeys(files.keys.ISIS)
-		s.routing.Reconfigure(&cfg, files.keys)
+		s.routing.Reconfigure(&cfg)
 		s.stations.Reconfigure(&cfg, changePorts)
+		// The keys come after the ports, whose goodbyes the neighbors must be able to check.
+		s.stations.SetKeys(files.keys.SmartHello)
+		s.services.SetKeys(files.keys.ISIS)
+		s.routing.SetKeys(files.keys)
 		s.directory.SetFile(files.directory)
 		s.log.Info("reloaded")
 		s.events.Emit(Event{Kind: EventReloaded})
@@ -81,7 +84,7 @@ func (s *Switch) Reload(cfg config.Config) error {
 func (s *Switch) Close() error {
 	err := s.ports.Close(func() {
 		s.routing.Stop()
-		s.stations.Sync() // It sends an edge's last hellos.
+		s.stations.Stop()
 		s.tasks.Stop()
 	})
 	s.tasks.Wait()

@@ -52,10 +52,7 @@ func TestBFDDoesNotWaitForTheTables(t *testing.T) {
 		other.SetUp(false)
 		c.Wait(5 * time.Second)
 
-		var kinds []vswitch.EventKind
-		for events.Waiting() > 0 {
-			kinds = append(kinds, must.Get(events.Next(context.Background())).Kind)
-		}
+		kinds := waitingKinds(events)
 		if len(kinds) != 2 || kinds[0] != vswitch.EventPortUp || kinds[1] != vswitch.EventPortDown {
 			t.Errorf("rb1 reported %v, want one port up and one down", kinds)
 		}
@@ -63,6 +60,13 @@ func TestBFDDoesNotWaitForTheTables(t *testing.T) {
 			t.Errorf("rb2 has the routes %v", routes)
 		}
 	})
+}
+
+func waitingKinds(events *vswitch.Feed[*vswitch.Event]) (kinds []vswitch.EventKind) {
+	for events.Waiting() > 0 {
+		kinds = append(kinds, must.Get(events.Next(context.Background())).Kind)
+	}
+	return kinds
 }
 
 // deaf takes no notice of its port.

@@ -8,8 +8,10 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/vswitch"
 )
 
 // Where the fields are in an untagged TRILL data frame.
@@ -203,5 +205,21 @@ func TestAnEdgeImportsRemoteStationsOnlyForPlainPorts(t *testing.T) {
 		wantSource("esadi")
 		plain.Remove()
 		wantSource("")
+	})
+}
+
+func TestARemovedSmartPortLosesItsEndnodesFirst(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		uplink := smartLine(c, "smart=only")
+		c.Settle()
+		events := must.Get(c.Switch("rb1").Events())
+		defer events.Close()
+		must.Succeed(t, c.Switch("rb1").RemovePort(uplink.Port))
+		want := []vswitch.EventKind{vswitch.EventEndnodeDown, vswitch.EventPortDown, vswitch.EventPortRemoved}
+		if got := waitingKinds(events); !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
+		}
+		c.Wait(0)
+		must.Contain(t, c.Log("e1"), "it said goodbye")
 	})
 }

@@ -79,6 +79,23 @@ func TestAFirstQueryThatOvertakesItsHelloIsAnswered(t *testing.T) {
 	})
 }
 
+func TestHeldFirstFramesEndWithTheirPort(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		guest, far := slowUplink(t, c, 600*time.Millisecond)
+		guest.Send(far.MAC)
+		c.Wait(200 * time.Millisecond)
+		must.Succeed(t, c.Switch("rb1").RemovePort("e1"))
+		next := c.Access("rb1", "") // It gets the port's number.
+		c.Settle()
+		for _, p := range c.Switch("rb1").Ports() {
+			if p.Name == next.Port && p.Dropped() != 0 {
+				t.Errorf("the next port has the drops %v", p.Drops)
+			}
+		}
+		wantCount(t, c, "drop_endnode_unknown", 1)
+	})
+}
+
 func TestTheEdgeHoldsOnlySoManyFirstFrames(t *testing.T) {
 	const held, more = ports.MaxBatch, 10
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {

@@ -213,3 +213,18 @@ func TestReloadLeavesAMigratingStationOnItsNewPort(t *testing.T) {
 		}
 	})
 }
+
+func TestARefittedPortHasItsStationsWhenReloadReturns(t *testing.T) {
+	s := newSite(t, "stream:a")
+	s.vm("a", 1)
+	s.want("a=listening a/1=up")
+	mac := ether.MAC{2, 0, 0, 0, 9, 9}
+	for i := range 20 {
+		cfg := s.config([]string{"stream:a,trunk=5", "stream:a"}[i%2])
+		cfg.Stations = []config.Station{{MAC: mac, Port: "a/1"}}
+		must.Succeed(t, s.Reload(cfg))
+		if entry := entryFor(s.Switch, mac); entry.Port != "a/1" {
+			t.Fatalf("after reload %d the station is %v", i+1, entry)
+		}
+	}
+}

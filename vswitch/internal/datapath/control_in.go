@@ -23,13 +23,16 @@ func (b *batch) receiveISIS(in *Link, outer *ether.Header, pdu []byte) {
 }
 
 func (b *batch) receiveSmartHello(in *Link, outer *ether.Header, pdu []byte) {
+	m := Message{Kind: MessageSmartHello, Port: in.Port, Sender: outer.Src}
 	switch {
 	case !in.hasSmartHellos():
 		in.Drop(drop.SmartOff)
 	case outer.VLAN != in.Spec.VLAN:
 		in.Drop(drop.VLAN)
-	default:
-		b.path.Queues.Routing.post(Message{Kind: MessageSmartHello, Port: in.Port, Sender: outer.Src}, pdu)
+	case in.peers == peersEndnodes: // It announces stations.
+		b.path.Queues.Stations.post(m, pdu)
+	default: // It offers a route.
+		b.path.Queues.Routing.post(m, pdu)
 	}
 }
 

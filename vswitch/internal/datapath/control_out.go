@@ -83,19 +83,10 @@ func (s Sender) NativePull(port ether.PortID, to ether.MAC, data []byte) {
 	s.native(out, ether.Header{Dst: to, Type: ether.TypeChannel}, append(header, data...))
 }
 
-// SendSmartHellos sends hellos on the links of a view. That may be an older one,
-// so that a port that was just removed says goodbye.
-func (p *Path) SendSmartHellos(v *View, hellos []endnode.Frame) {
-	if len(hellos) == 0 {
-		return
-	}
-	s := p.NewSender()
-	defer s.Finish()
-	for _, f := range hellos {
-		if out := v.Link(f.Port); out != nil {
-			s.native(out, ether.Header{Dst: endnode.Group, Type: ether.TypeISIS}, f.Payload)
-		}
-	}
+// SmartHello sends a hello on a port. That may have just left the view, and be
+// saying goodbye.
+func (s Sender) SmartHello(out *Port, pdu []byte) {
+	s.native(&Link{Port: out}, ether.Header{Dst: endnode.Group, Type: ether.TypeISIS}, pdu)
 }
 
 // native sends a frame from a port's own address.

@@ -49,10 +49,10 @@ func (d *directories) init() {
 // Directories returns what was last set.
 func (p *Path) Directories() *Directories { return p.directories.state.Load() }
 
-// SetDirectories also wakes the routing loop, which tells Smart Endnodes.
+// SetDirectories also wakes the stations loop, which tells Smart Endnodes.
 func (p *Path) SetDirectories(d *Directories) {
 	p.directories.state.Store(d)
-	p.Queues.Routing.Bell.Ring()
+	p.Queues.Stations.Bell.Ring()
 }
 
 // offerToDirectory takes a unicast frame whose destination the learning table
@@ -68,7 +68,7 @@ func (b *batch) offerToDirectory(f *frame, from ether.Place) (handled bool) {
 	if status.Pull && !listedHere {
 		b.path.want(directory.Address{Label: f.Label, MAC: f.Dst})
 	}
-	if sent := b.sendToPlace(f, from, b.lookup(f)); sent { // The answer came just now.
+	if handled := b.sendToPlace(f, from, b.lookup(f)); handled { // The answer came just now.
 		return true
 	}
 	switch {
@@ -118,7 +118,7 @@ func (p *Path) Locate(k mactable.Key, at ether.Nickname) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for _, f := range d.unlocated.take(func(f *heldFrame[struct{}]) bool { return f.destination() == k }) {
-		if sent := b.sendToPlace(&f.frame, f.from, place); !sent {
+		if handled := b.sendToPlace(&f.frame, f.from, place); !handled {
 			b.floodLocally(&f.frame, f.from)
 		}
 	}
@@ -147,7 +147,7 @@ func (b *batch) expireUnlocated() time.Time {
 	defer d.mu.Unlock()
 	overdue, next := d.unlocated.takeOverdue(b.now)
 	for _, f := range overdue {
-		if sent := b.sendToPlace(&f.frame, f.from, b.lookup(&f.frame)); sent {
+		if handled := b.sendToPlace(&f.frame, f.from, b.lookup(&f.frame)); handled {
 			continue
 		}
 		if b.path.Directories().ByLabel[f.Label].Complete {

@@ -16,10 +16,10 @@ import (
 func (b *batch) receiveFromEndnode(in *Link, sender ether.MAC, f *frame) {
 	why := b.checkFromEndnode(in, sender, f)
 	if why == drop.EndnodeSource || in.releasing.Load() {
-		if held := b.holdEarly(in, sender, f); held {
+		var held bool
+		if why, held = b.holdIfEarly(in, sender, f); held {
 			return
 		}
-		why = b.checkFromEndnode(in, sender, f)
 	}
 	if why != drop.None {
 		dropInner(in, f, why)
@@ -86,6 +86,9 @@ func (b *batch) relayByTable(f *frame, from ether.Place) {
 func (b *batch) isForEndnodesAlone(f *frame) bool {
 	if !b.view.PlainLabels.Contains(f.Label) && f.Dst != b.path.cfg.MAC {
 		return true
+	}
+	if f.Dst.IsGroup() {
+		return false
 	}
 	out := b.view.Link(b.lookup(f).Port)
 	return out != nil && out.hasEndnodeWith(f.Label, f.Dst)

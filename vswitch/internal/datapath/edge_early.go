@@ -28,19 +28,21 @@ var firstFrameLimits = holdLimits{
 	perPort: load{frames: ports.MaxBatch, bytes: math.MaxInt},
 }
 
-// holdEarly keeps a frame if its source is still unannounced, and there is room.
-func (b *batch) holdEarly(in *Link, sender ether.MAC, f *frame) (held bool) {
+// holdIfEarly waits for any [Path.PublishEndnodes] that is under way, and checks a
+// frame again. It keeps one whose source may yet be announced, if there is room.
+func (b *batch) holdIfEarly(in *Link, sender ether.MAC, f *frame) (why drop.Reason, held bool) {
 	e := &b.path.early
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if b.checkFromEndnode(in, sender, f) != drop.EndnodeSource {
-		return false
+	why = b.checkFromEndnode(in, sender, f)
+	if why == drop.EndnodeSource && f.Src != b.path.cfg.MAC {
+		held = e.queue.add(b, f, in.Place(), sender)
 	}
-	return e.queue.add(b, f, in.Place(), sender)
+	return why, held
 }
 
 // PublishEndnodes puts in force who is on some smart ports, calls placeStations,
-// and sends on the frames that waited for that.
+// and settles the frames that waited for that.
 func (p *Path) PublishEndnodes(links map[*Port]*endnode.Link, placeStations func()) {
 	e := &p.early
 	e.mu.Lock()
@@ -56,12 +58,29 @@ func (p *Path) PublishEndnodes(links map[*Port]*endnode.Link, placeStations func
 
 	b := p.newBatch()
 	defer b.finish()
-	ready := e.queue.take(func(f *heldFrame[ether.MAC]) bool {
-		in := b.view.Link(f.from.Port)
-		return in != nil && links[in.Port] != nil && b.checkFromEndnode(in, f.note, &f.frame) == drop.None
-	})
-	for _, f := range ready {
-		b.relay(&f.frame, b.view.Link(f.from.Port))
+	for port := range links {
+		b.settleEarly(port)
+	}
+}
+
+// settleEarly leaves a port only the frames that still lack nothing but a hello.
+// So none outlasts its endnode or its port.
+func (b *batch) settleEarly(port *Port) {
+	in := b.view.Link(port.ID)
+	check := func(f *heldFrame[ether.MAC]) drop.Reason {
+		if in == nil || in.Port != port {
+			return drop.EndnodeUnknown
+		}
+		return b.checkFromEndnode(in, f.note, &f.frame)
+	}
+	for _, f := range b.path.early.queue.take(func(f *heldFrame[ether.MAC]) bool {
+		return f.from.Port == port.ID && check(f) != drop.EndnodeSource
+	}) {
+		if why := check(f); why != drop.None {
+			port.Drop(why)
+		} else {
+			b.relay(&f.frame, in)
+		}
 	}
 }
 

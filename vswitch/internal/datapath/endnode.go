@@ -61,13 +61,18 @@ func (b *batch) isActive(k mactable.Key) bool {
 // switches at once. An endnode has no ESADI to tell it so. It believes a station's
 // first move, and then stays where frames still come from (RFC 7782 §4.1).
 func (b *batch) learnUnlessMultihomed(f *frame, from ether.Place) {
-	if at := b.path.Tables.MACs.Lookup(f.source()); !f.via.Multi && at != from && at.Switch != 0 {
+	if !f.via.Multi && b.isBehindAnother(f.source(), from) {
 		again := b.path.moves.note(f.source(), b.stamp)
 		if again && b.isActive(f.source()) {
 			return
 		}
 	}
 	b.learn(f, from)
+}
+
+func (b *batch) isBehindAnother(k mactable.Key, than ether.Place) bool {
+	at := b.path.Tables.MACs.Lookup(k)
+	return at.Switch != 0 && at != than
 }
 
 // endnodeRole is the [role] of a Smart Endnode: all that leaves it goes to an edge.

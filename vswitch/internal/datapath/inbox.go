@@ -15,7 +15,7 @@ import (
 // MessageKind says which protocol a [Message] is for.
 type MessageKind uint8
 
-// The kinds. The first three go to the routing loop, and the rest to services.
+// The kinds.
 const (
 	MessageISIS       MessageKind = iota
 	MessageBFD                    // One-hop.
@@ -54,6 +54,7 @@ type inboxID uint8
 
 const (
 	routingInbox inboxID = iota
+	stationsInbox
 	servicesInbox
 	inboxCount
 )

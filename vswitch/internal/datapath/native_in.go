@@ -137,7 +137,7 @@ func (b *batch) learn(f *frame, from ether.Place) {
 		return
 	}
 	if in := b.view.Link(from.Port); in != nil && outcome == mactable.Moved {
-		in.tell(News{MayLoop: true})
+		b.path.Queues.RoutingNews.add(News{Port: in.Port, MayLoop: true})
 	}
 	b.path.Tables.OnStationSeen(f.source(), outcome, b.now)
 }

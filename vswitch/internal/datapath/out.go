@@ -1,8 +1,6 @@
 package datapath
 
 import (
-	"time"
-
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
@@ -90,10 +88,7 @@ func (b *batch) cameByTunnel(f *frame, from ether.Place) bool {
 	return l != nil && l.tunnel && !l.hasEndnodeWith(f.Label, f.Src)
 }
 
-// switchRole is the [role] of a switch: it encapsulates by its own routes and trees.
-type switchRole struct{}
-
-// sendToSwitch follows RFC 6325 §4.6.1.1.
+// sendToSwitch encapsulates by the switch's own routes (RFC 6325 §4.6.1.1).
 func (switchRole) sendToSwitch(b *batch, f *frame, egress ether.Nickname) bool {
 	table := b.view.Table
 	route := table.Routes[egress]
@@ -121,18 +116,6 @@ func (switchRole) sendToTree(b *batch, f *frame) {
 	}
 	b.sendAlongTree(f, &h, tree, 0)
 }
-
-func (switchRole) reaches(v *View, nickname ether.Nickname) bool {
-	return v.Table.Routes[nickname] != nil
-}
-
-func (switchRole) receiveISIS(in *Link, outer ether.Header, pdu []byte) {
-	in.path.Queues.Routing.post(Message{Kind: MessageISIS, Port: in.Port, Sender: outer.Src, VLAN: outer.VLAN}, pdu)
-}
-
-func (switchRole) publish(p *Path, v *View) { p.view.Store(v) }
-
-func (switchRole) expireHeld(b *batch) time.Time { return b.expireEarly() }
 
 // sendAlongRoute sends a frame to the next hop that its flow takes. The route may be nil.
 func (b *batch) sendAlongRoute(f *frame, h *trill.Header, route *trill.Route) (sent bool) {

@@ -43,23 +43,6 @@ type Path struct {
 	moves       recentMoves // Of an endnode.
 }
 
-// role is what a switch and a Smart Endnode do differently.
-type role interface {
-	// sendToSwitch puts a frame on the way to another switch, or returns false.
-	sendToSwitch(b *batch, f *frame, egress ether.Nickname) bool
-	// sendToTree puts a frame on a distribution tree.
-	sendToTree(b *batch, f *frame)
-	// reaches reports whether frames can be sent to another switch.
-	reaches(v *View, nickname ether.Nickname) bool
-	// receiveISIS takes a PDU that is meant for the switches on a link.
-	receiveISIS(in *Link, outer ether.Header, pdu []byte)
-	// publish stores a new view.
-	publish(p *Path, v *View)
-	// expireHeld drops the frames that the role has held for too long, and returns
-	// when the next is due, or zero.
-	expireHeld(b *batch) time.Time
-}
-
 // NewSwitch returns the data plane of a switch, with no ports and tables that
 // are yet to be configured. The services loop hears of its stations, for ESADI.
 func NewSwitch(cfg Config) (*Path, error) {
@@ -98,7 +81,7 @@ func (p *Path) View() *View { return p.view.Load() }
 func (p *Path) Publish(v *View) {
 	p.role.publish(p, v)
 	p.Queues.Services.Bell.Ring()
-	p.Queues.StationsNews.Bell.Ring()
+	p.Queues.Stations.Bell.Ring()
 }
 
 // ExpireHeld settles the held frames that have waited long enough, and returns

@@ -173,16 +173,11 @@ func (p *Port) capture(frames []ports.Frame, sent bool) {
 	}
 }
 
-// tell gives news of the port to the loops.
-func (p *Port) tell(n News) {
-	n.Port = p
-	p.path.Queues.StationsNews.add(n)
-	p.path.Queues.RoutingNews.add(n)
-}
-
 func (p *Port) setLink(up bool) {
 	if was := p.up.Swap(up); was != up {
-		p.tell(News{WentDown: !up})
+		news := News{Port: p, WentDown: !up}
+		p.path.Queues.StationsNews.add(news)
+		p.path.Queues.RoutingNews.add(news)
 	}
 }
 

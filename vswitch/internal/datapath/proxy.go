@@ -27,7 +27,7 @@ func (b *batch) offerToProxy(f *frame, from ether.Place) (handled bool) {
 		b.sendReply(&v, from)
 	case proxy.ToOwner:
 		f.Dst = v.Owner.MAC
-		if sent := b.sendToPlace(f, from, v.Owner.Place); !sent {
+		if handled := b.sendToPlace(f, from, v.Owner.Place); !handled {
 			b.forward(f, from)
 		}
 	case proxy.FloodLocal:
@@ -78,7 +78,7 @@ func (n proxyNetwork) Send(pkt ether.Packet, to ether.Place) {
 	b := n.path.newBatch()
 	defer b.finish()
 	b.frame = frame{Packet: pkt}
-	if sent := b.sendToPlace(&b.frame, ether.Place{}, to); !sent {
+	if handled := b.sendToPlace(&b.frame, ether.Place{}, to); !handled {
 		n.path.Drops.Inc(drop.NoRoute)
 	}
 }

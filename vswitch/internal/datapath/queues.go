@@ -11,16 +11,16 @@ import (
 // Queues lead from the data plane to the control loops. Each is bounded, and none
 // makes a frame wait.
 type Queues struct {
-	// Routing has IS-IS, BFD and Smart-Hellos, and Services the other control frames.
-	Routing, Services *Inbox
-	// Both loops get all news of ports, so that neither waits for the other.
+	// Each loop has an inbox for its protocols' messages.
+	Routing, Stations, Services *Inbox
+	// Two loops hear of each link, so that neither waits for the other.
 	RoutingNews, StationsNews *NewsQueue
 	Arrivals                  *Arrivals
 }
 
 func newQueues() Queues {
-	q := Queues{Routing: newInbox(routingInbox), Services: newInbox(servicesInbox)}
-	q.RoutingNews, q.StationsNews = &NewsQueue{Bell: q.Routing.Bell}, &NewsQueue{Bell: loop.NewBell()}
+	q := Queues{Routing: newInbox(routingInbox), Stations: newInbox(stationsInbox), Services: newInbox(servicesInbox)}
+	q.RoutingNews, q.StationsNews = &NewsQueue{bell: q.Routing.Bell}, &NewsQueue{bell: q.Stations.Bell}
 	return q
 }
 
@@ -34,7 +34,7 @@ type News struct {
 
 // NewsQueue has one entry for each port with news.
 type NewsQueue struct {
-	Bell loop.Bell
+	bell loop.Bell
 
 	mu    sync.Mutex
 	news  []News
@@ -54,7 +54,7 @@ func (q *NewsQueue) add(n News) {
 	}
 	q.index[n.Port] = len(q.news)
 	q.news = append(q.news, n)
-	q.Bell.Ring()
+	q.bell.Ring()
 }
 
 // Take empties the queue. The oldest news is first.

@@ -19,7 +19,7 @@ type listener struct {
 }
 
 func (s *Set) startListener(spec config.Port, dev ports.Listener) {
-	l := &listener{set: s, spec: spec, dev: dev, drops: s.Path.Drops.NewPart()}
+	l := &listener{set: s, spec: spec, dev: dev, drops: s.Drops.NewPart()}
 	s.listeners[spec.Name] = l
 	s.Log.Info("listening", "port", spec.Name, "spec", spec.String())
 	dev.Start(l)

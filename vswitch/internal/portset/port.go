@@ -102,8 +102,13 @@ func (s *Set) warnOfSmallMTU(p *port) {
 // unregister undoes register. It calls release when the port is out of use.
 func (s *Set) unregister(p *port, release func()) {
 	delete(s.ports, p.Spec.Name)
-	s.Routing.RemovePort(p.Port)
-	s.Stations.RemovePort(p.Port, release)
+	wasUp := s.Routing.RemovePort(p.Port)
+	s.Stations.RemovePort(p.Port, func() {
+		if wasUp {
+			s.Events.Emit(feed.Event{Kind: feed.PortDown, Port: p.Spec.Name})
+		}
+		release()
+	})
 	s.Log.Info("port removed", "port", p.Spec.Name)
 	s.Events.Emit(feed.Event{Kind: feed.PortRemoved, Port: p.Spec.Name})
 }

@@ -27,17 +27,24 @@ type Config struct {
 	Log      *slog.Logger
 	Events   *feed.Events
 	Tasks    *loop.Group
-	Path     *datapath.Path
+	Path     DataPath
+	Drops    *drop.Counters // Of the whole switch.
 	Routing  Routing
 	Stations Stations
 	// Fits refuses a spec that the switch's role has no use for.
 	Fits func(config.Port) error
 }
 
+// DataPath makes the ports that frames pass through.
+type DataPath interface {
+	NewPort(datapath.PortConfig) *datapath.Port
+	View() *datapath.View
+}
+
 // Routing is the loop that puts ports in the view.
 type Routing interface {
 	AddPort(*datapath.Port)
-	RemovePort(*datapath.Port)
+	RemovePort(*datapath.Port) (wasUp bool)
 	Sync()
 }
 
@@ -130,8 +137,8 @@ func (s *Set) Remove(name string) error {
 	return s.stop(name)
 }
 
-// Find returns [ErrNoPort], with a hint, unless the set has a port of a name.
-func (s *Set) Find(name string) error {
+// CheckExists returns [ErrNoPort], with a hint, unless the set has a port of a name.
+func (s *Set) CheckExists(name string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.checkExists(name)

@@ -14,6 +14,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/portset"
 	"github.com/rbridge/rbridge/vswitch/internal/routing"
 	"github.com/rbridge/rbridge/vswitch/internal/services"
+	"github.com/rbridge/rbridge/vswitch/internal/stations"
 )
 
 // Reporter is the parts that it reads. It is safe for concurrent use.
@@ -23,6 +24,7 @@ type Reporter struct {
 	Started   time.Time
 	Path      *datapath.Path
 	Routing   *routing.Loop
+	Stations  *stations.Keeper
 	Services  *services.Loop
 	PortSet   *portset.Set
 	Directory *dirserver.Server
@@ -61,13 +63,15 @@ func (r *Reporter) Status() Status {
 
 // Counters returns every counter by name, those of a protocol with its prefix.
 func (r *Reporter) Counters() map[string]uint64 {
-	all, parts := r.Path.Tallies.Snapshot(), r.Routing.Counters()
+	all := r.Path.Tallies.Snapshot()
 	maps.Copy(all, r.Path.Drops.Snapshot())
-	maps.Copy(parts, r.Services.Counters())
-	parts["proxy_"] = r.Path.Tables.Proxy.Counters()
-	for prefix, counters := range parts {
-		for name, n := range counters {
-			all[prefix+name] = n
+	for _, part := range []map[string]map[string]uint64{
+		r.Routing.Counters(), r.Stations.Counters(), r.Services.Counters(), {"proxy_": r.Path.Tables.Proxy.Counters()},
+	} {
+		for prefix, counters := range part {
+			for name, n := range counters {
+				all[prefix+name] += n // Both sides of Smart-Hellos count under one name.
+			}
 		}
 	}
 	return all

@@ -22,20 +22,20 @@ type endnodeRole struct {
 	arrivals *datapath.Arrivals
 	ports    *portTable
 
-	node    *endnode.Node
-	edges   *endnode.View // The last that the node gave.
-	stale   bool          // The ports have changed since the last view.
-	rehomes []time.Time   // When to tell the campus where the stations are now.
+	node     *endnode.Node
+	attached *endnode.View // The last that the node gave.
+	stale    bool          // The ports have changed since the last view.
+	rehomes  []time.Time   // When to tell the campus where the stations are now.
 }
 
 func newEndnodeRole(cfg Config, ports *portTable) *endnodeRole {
 	return &endnodeRole{
-		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, arrivals: cfg.Queues.Arrivals, ports: ports,
-		node: endnode.NewNode(cfg.smartHellos(), cfg.Identity.MAC), edges: new(endnode.View),
+		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, arrivals: cfg.Arrivals, ports: ports,
+		node: endnode.NewNode(cfg.SmartHellos, cfg.Identity.MAC), attached: new(endnode.View),
 	}
 }
 
-func (r *endnodeRole) addPort(p *datapath.Port, _ *config.Config, _ time.Time) {
+func (r *endnodeRole) addPort(p *datapath.Port, _ time.Time) {
 	if p.Spec.Uplink {
 		r.node.AddPort(endnode.Port{ID: p.ID, Name: p.Spec.Name, MAC: p.MAC, VLAN: p.Spec.VLAN})
 	}
@@ -74,10 +74,10 @@ func (r *endnodeRole) advance(now time.Time) time.Time {
 		}
 	}
 	out, before := r.node.Advance(now), r.path.View()
-	r.path.SendSmartHellos(before, out.Frames)
+	r.sendHellos(before, out.Frames)
 	if out.View != nil {
 		r.emitChanges(before, out.View)
-		r.edges, r.stale = out.View, true
+		r.attached, r.stale = out.View, true
 		if out.View.Rehomed {
 			// The campus may be converging from the same fault, and lose the first.
 			r.rehomes = []time.Time{now, now.Add(250 * time.Millisecond), now.Add(1500 * time.Millisecond)}
@@ -85,10 +85,21 @@ func (r *endnodeRole) advance(now time.Time) time.Time {
 	}
 	if r.stale {
 		after := datapath.NewView(r.table(), r.ports.byID)
-		after.Edges, r.stale = r.edges, false
+		after.Edges, r.stale = r.attached, false
 		r.path.Publish(after)
 	}
 	return loop.Earliest(out.Next, r.rehome(now))
+}
+
+// sendHellos goes by the last view, so that a port that was just removed says goodbye.
+func (r *endnodeRole) sendHellos(v *datapath.View, hellos []endnode.Frame) {
+	send := r.path.NewSender()
+	defer send.Finish()
+	for _, f := range hellos {
+		if out := v.Link(f.Port); out != nil {
+			send.SmartHello(out.Port, f.Payload)
+		}
+	}
 }
 
 // table returns the campus as an endnode knows it: its edges.
@@ -100,7 +111,7 @@ func (r *endnodeRole) table() *trill.Table {
 			table.Links[p.ID].Forwards = p.VLANs()
 		}
 	}
-	for _, a := range r.edges.Attachments {
+	for _, a := range r.attached.Attachments {
 		route := cmp.Or(table.Routes[a.Nickname], new(trill.Route))
 		route.NextHops = append(route.NextHops, trill.Neighbor{Port: a.Port, MAC: a.MAC})
 		table.Routes[a.Nickname] = route
@@ -112,7 +123,7 @@ func (r *endnodeRole) table() *trill.Table {
 // rehome tells the campus, if that is due, by which edge the stations are reached.
 // It returns when it is due next.
 func (r *endnodeRole) rehome(now time.Time) time.Time {
-	if len(r.edges.Attachments) == 0 {
+	if len(r.attached.Attachments) == 0 {
 		r.rehomes = nil
 	}
 	if len(r.rehomes) > 0 && !r.rehomes[0].After(now) {
@@ -135,7 +146,7 @@ func (r *endnodeRole) emitChanges(v *datapath.View, next *endnode.View) {
 	}
 	for _, l := range v.Links {
 		if l != nil && l.Spec.Uplink {
-			r.events.EmitNeighbors(feed.EdgeUp, feed.EdgeDown, l.Spec.Name, on(r.edges, l.ID), on(next, l.ID))
+			r.events.EmitNeighbors(feed.EdgeUp, feed.EdgeDown, l.Spec.Name, on(r.attached, l.ID), on(next, l.ID))
 		}
 	}
 }
@@ -146,7 +157,7 @@ func (*endnodeRole) lsdb(time.Time) []isis.LSP { return nil }
 
 func (*endnodeRole) topology() isis.Topology { return isis.Topology{} }
 
-func (r *endnodeRole) smartNeighbors() []endnode.Neighbor { return r.node.Neighbors() }
+func (r *endnodeRole) edges() []endnode.Neighbor { return r.node.Neighbors() }
 
 func (r *endnodeRole) counters() map[string]map[string]uint64 {
 	return map[string]map[string]uint64{"smart_": r.node.Counters()}

@@ -1,5 +1,5 @@
-// Package routing is the loop that drives IS-IS, BFD and Smart-Hellos, and
-// publishes the data plane's view.
+// Package routing is the loop that drives IS-IS and BFD or, on a Smart Endnode,
+// Smart-Hellos, and publishes the data plane's view.
 //
 // BFD depends on it, so none of its work grows with the number of stations, and it
 // takes no lock of the learning table or the proxy: it has no way to reach them.
@@ -21,19 +21,21 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
-	"github.com/rbridge/rbridge/vswitch/internal/stations"
 )
 
 // Config is what a [Loop] is built from.
 type Config struct {
-	Identity identity.Identity
-	Settings *config.Config
-	Keys     Keys
-	Log      *slog.Logger
-	Events   *feed.Events
-	Queues   datapath.Queues
-	Path     DataPath
-	Stations Stations
+	Identity    identity.Identity
+	Settings    *config.Config
+	Keys        []isis.Key // Of IS-IS.
+	SmartHellos endnode.Config
+	Log         *slog.Logger
+	Events      *feed.Events
+	Inbox       *datapath.Inbox
+	News        *datapath.NewsQueue
+	Arrivals    *datapath.Arrivals // Only an endnode takes them.
+	Path        DataPath
+	Stations    Stations
 }
 
 // Keys authenticate the protocols.
@@ -43,24 +45,22 @@ type Keys struct{ ISIS, SmartHello []isis.Key }
 type DataPath interface {
 	View() *datapath.View
 	Publish(*datapath.View)
-	Directories() *datapath.Directories
 	TakeHeard(func(trill.Neighbor, time.Time))
 	NewSender() datapath.Sender
-	SendSmartHellos(*datapath.View, []endnode.Frame)
 	SendLayer2Updates()
 }
 
 // Stations takes work that is to be done on the tables. Its methods only note it.
 type Stations interface {
 	ForgetBehind([]ether.Nickname)
-	UpdateEndnodes(stations.EndnodeUpdate)
 	AnnounceAgain()
 }
 
 // Loop is safe for concurrent use. A method that changes something has published
 // the effect when it returns.
 type Loop struct {
-	queues datapath.Queues
+	inbox  *datapath.Inbox
+	news   *datapath.NewsQueue
 	events *feed.Events
 
 	mu       sync.Mutex
@@ -74,7 +74,7 @@ type Loop struct {
 // role is the protocols of a switch, or of a Smart Endnode. The loop calls it with
 // its lock held, but for counters.
 type role interface {
-	addPort(p *datapath.Port, settings *config.Config, now time.Time)
+	addPort(p *datapath.Port, now time.Time)
 	removePort(p *datapath.Port, now time.Time)
 	setLink(p *datapath.Port, up bool, now time.Time)
 	probeForLoop(p *datapath.Port, now time.Time)
@@ -90,11 +90,11 @@ type role interface {
 	neighbors() []isis.Neighbor
 	lsdb(now time.Time) []isis.LSP
 	topology() isis.Topology
-	smartNeighbors() []endnode.Neighbor
+	edges() []endnode.Neighbor
 	counters() map[string]map[string]uint64
 }
 
-// NewSwitch returns the loop of a switch, which is also an edge on its smart ports.
+// NewSwitch returns the loop of a switch.
 func NewSwitch(cfg Config) *Loop {
 	l := newLoop(cfg)
 	l.role = newSwitchRole(cfg, l.ports)
@@ -109,15 +109,11 @@ func NewEndnode(cfg Config) *Loop {
 }
 
 func newLoop(cfg Config) *Loop {
-	return &Loop{queues: cfg.Queues, events: cfg.Events, ports: newPortTable(), settings: cfg.Settings}
-}
-
-func (cfg *Config) smartHellos() endnode.Config {
-	return endnode.Config{HoldingTime: time.Duration(cfg.Settings.HoldingTime), Keys: cfg.Keys.SmartHello, Logger: cfg.Log}
+	return &Loop{inbox: cfg.Inbox, news: cfg.News, events: cfg.Events, ports: newPortTable(), settings: cfg.Settings}
 }
 
 // Run returns when done is closed.
-func (l *Loop) Run(done <-chan struct{}) { l.queues.Routing.Run(done, l.step) }
+func (l *Loop) Run(done <-chan struct{}) { l.inbox.Run(done, l.step) }
 
 func (l *Loop) step(messages iter.Seq[*datapath.Message]) time.Time {
 	l.mu.Lock()
@@ -140,11 +136,11 @@ func (l *Loop) change(apply func(now time.Time)) {
 	apply(now)
 	l.takeNews(now)
 	l.advance(now)
-	l.queues.Routing.Bell.Ring() // The next timer may be sooner now.
+	l.inbox.Bell.Ring() // The next timer may be sooner now.
 }
 
 func (l *Loop) takeNews(now time.Time) {
-	for _, n := range l.queues.RoutingNews.Take() {
+	for _, n := range l.news.Take() {
 		if !l.ports.has(n.Port) {
 			continue
 		}
@@ -158,13 +154,9 @@ func (l *Loop) takeNews(now time.Time) {
 	}
 }
 
+// setLink also reports the state of the link, if that is news.
 func (l *Loop) setLink(p *datapath.Port, up bool, now time.Time) {
 	l.role.setLink(p, up, now)
-	l.emitLink(p, up)
-}
-
-// emitLink reports the state of a link, if that is news.
-func (l *Loop) emitLink(p *datapath.Port, up bool) {
 	switch was := l.ports.up[p]; {
 	case up && !was:
 		l.ports.up[p] = true
@@ -189,27 +181,30 @@ func (l *Loop) replan(now time.Time) { l.role.replan(l.settings, l.served, now) 
 func (l *Loop) AddPort(p *datapath.Port) {
 	l.change(func(now time.Time) {
 		l.ports.add(p)
-		l.role.addPort(p, l.settings, now)
+		l.role.addPort(p, now)
 		l.replan(now)
 	})
 }
 
-// RemovePort takes a port out of the view. Its goodbye may be left with [Stations].
-func (l *Loop) RemovePort(p *datapath.Port) {
+// RemovePort takes a port out of the view, after its goodbye. wasUp says that the
+// last event of its link was that it is up.
+func (l *Loop) RemovePort(p *datapath.Port) (wasUp bool) {
 	l.change(func(now time.Time) {
+		wasUp = l.ports.up[p]
 		l.ports.remove(p)
 		l.role.removePort(p, now)
 		l.replan(now)
-		l.advance(now) // Its adjacencies go down before it does.
-		l.emitLink(p, false)
 	})
+	return wasUp
 }
 
-// Reconfigure takes new settings and keys.
-func (l *Loop) Reconfigure(settings *config.Config, keys Keys) {
+// SetKeys replaces those of the role's protocols.
+func (l *Loop) SetKeys(keys Keys) { l.change(func(now time.Time) { l.role.setKeys(keys, now) }) }
+
+// Reconfigure takes new settings.
+func (l *Loop) Reconfigure(settings *config.Config) {
 	l.change(func(now time.Time) {
 		l.settings = settings
-		l.role.setKeys(keys, now)
 		l.replan(now)
 	})
 }

@@ -28,7 +28,10 @@ func (t *portTable) add(p *datapath.Port) {
 	p.ID, t.byID[id] = ether.PortID(id), p
 }
 
-func (t *portTable) remove(p *datapath.Port) { t.byID[p.ID] = nil }
+func (t *portTable) remove(p *datapath.Port) {
+	t.byID[p.ID] = nil
+	delete(t.up, p)
+}
 
 func (t *portTable) all(yield func(*datapath.Port) bool) {
 	for _, p := range t.byID {

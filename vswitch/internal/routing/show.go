@@ -25,8 +25,8 @@ func (l *Loop) LSDB() []isis.LSP {
 // Topology returns the reachable part of the campus. An endnode knows none of it.
 func (l *Loop) Topology() isis.Topology { return look(l, role.topology) }
 
-// SmartNeighbors lists a switch's Smart Endnodes, or an endnode's edges.
-func (l *Loop) SmartNeighbors() []endnode.Neighbor { return look(l, role.smartNeighbors) }
+// Edges lists an endnode's edges. A switch has none.
+func (l *Loop) Edges() []endnode.Neighbor { return look(l, role.edges) }
 
 // Counters returns those of each protocol, by its prefix. It takes no lock.
 func (l *Loop) Counters() map[string]map[string]uint64 { return l.role.counters() }

@@ -11,10 +11,9 @@ import (
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
-	"github.com/rbridge/rbridge/vswitch/internal/loop"
 )
 
-// switchRole runs IS-IS with BFD, and the edge's side of Smart-Hellos.
+// switchRole runs IS-IS with BFD.
 type switchRole struct {
 	path     DataPath
 	stations Stations
@@ -22,7 +21,6 @@ type switchRole struct {
 	ports    *portTable
 
 	isis  *isis.Instance
-	edge  *edge
 	table *trill.Table
 	esadi ether.LabelSet // The labels in which the switch takes part.
 	stale bool           // The ports or the settings have changed since the last view.
@@ -31,37 +29,28 @@ type switchRole struct {
 func newSwitchRole(cfg Config, ports *portTable) *switchRole {
 	s := cfg.Settings
 	return &switchRole{
-		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, ports: ports, edge: newEdge(cfg), table: &trill.Table{},
+		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, ports: ports, table: &trill.Table{},
 		isis: isis.New(isis.Config{
-			System: cfg.Identity.System, Name: cfg.Identity.Name, Nickname: s.Nickname, Keys: cfg.Keys.ISIS,
+			System: cfg.Identity.System, Name: cfg.Identity.Name, Nickname: s.Nickname, Keys: cfg.Keys,
 			MaxLSPs: s.Limits.WithDefaults().LSPs, Trees: s.Trees, RootPriority: s.RootPriority,
 			DisableBFD: s.BFD == config.Off, BFDInterval: time.Duration(s.BFDInterval), Logger: cfg.Log,
 		}, time.Now()),
 	}
 }
 
-func (r *switchRole) addPort(p *datapath.Port, settings *config.Config, now time.Time) {
+func (r *switchRole) addPort(p *datapath.Port, now time.Time) {
 	r.isis.AddPort(isis.PortConfig{
 		ID: p.ID, Name: p.Spec.Name, MAC: p.MAC,
 		TRILL: p.Spec.TRILL, PointToPoint: p.IsPointToPoint(), Shared: p.Shared,
 		Cost: p.Spec.Cost, MTU: p.MTU(), Untagged: p.Spec.VLAN, VLANs: p.VLANs(),
 	}, now)
-	if p.IsSmart() {
-		r.edge.addPort(p, settings.Limits.WithDefaults().MACsPerPort)
-	}
 }
 
-func (r *switchRole) removePort(p *datapath.Port, now time.Time) {
-	r.isis.RemovePort(p.ID, now)
-	if p.IsSmart() {
-		r.edge.removePort(p, now)
-	}
-}
+func (r *switchRole) removePort(p *datapath.Port, now time.Time) { r.isis.RemovePort(p.ID, now) }
 
 func (r *switchRole) setLink(p *datapath.Port, up bool, now time.Time) {
 	r.isis.SetPortMTU(p.ID, p.MTU(), now)
 	r.isis.SetLink(p.ID, up, now)
-	r.edge.machine.SetLink(p.ID, up, now)
 }
 
 func (r *switchRole) probeForLoop(p *datapath.Port, now time.Time) { r.isis.Probe(p.ID, now) }
@@ -72,15 +61,10 @@ func (r *switchRole) receive(m *datapath.Message, now time.Time) {
 		r.isis.ReceiveBFD(m.Port.ID, m.Sender, m.Data, now)
 	case datapath.MessageISIS:
 		r.isis.Receive(m.Port.ID, m.Sender, m.VLAN, m.Data, now)
-	case datapath.MessageSmartHello:
-		r.edge.machine.Receive(m.Port.ID, m.Sender, m.Data, now)
 	}
 }
 
-func (r *switchRole) setKeys(keys Keys, now time.Time) {
-	r.isis.SetKeys(keys.ISIS, now)
-	r.edge.machine.SetKeys(keys.SmartHello)
-}
+func (r *switchRole) setKeys(keys Keys, now time.Time) { r.isis.SetKeys(keys.ISIS, now) }
 
 func (r *switchRole) replan(settings *config.Config, served isis.Interest, now time.Time) {
 	labels := r.ports.labels()
@@ -92,13 +76,10 @@ func (r *switchRole) advance(now time.Time) time.Time {
 	r.path.TakeHeard(r.isis.Heard)
 	out := r.isis.Advance(now)
 	r.carryOut(out)
-	return loop.Earliest(out.Next, r.edge.advance(now))
+	return out.Next
 }
 
-func (r *switchRole) stop(now time.Time) {
-	r.carryOut(r.isis.Shutdown(now))
-	r.edge.stop(now)
-}
+func (r *switchRole) stop(now time.Time) { r.carryOut(r.isis.Shutdown(now)) }
 
 // carryOut publishes, reports and sends what IS-IS has decided.
 func (r *switchRole) carryOut(out isis.Output) {
@@ -150,8 +131,8 @@ func (r *switchRole) lsdb(now time.Time) []isis.LSP { return r.isis.LSDB(now) }
 
 func (r *switchRole) topology() isis.Topology { return r.isis.Topology() }
 
-func (r *switchRole) smartNeighbors() []endnode.Neighbor { return r.edge.machine.Neighbors() }
+func (*switchRole) edges() []endnode.Neighbor { return nil }
 
 func (r *switchRole) counters() map[string]map[string]uint64 {
-	return map[string]map[string]uint64{"isis_": r.isis.Counters(), "smart_": r.edge.machine.Counters()}
+	return map[string]map[string]uint64{"isis_": r.isis.Counters()}
 }

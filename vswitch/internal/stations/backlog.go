@@ -15,7 +15,6 @@ type backlog struct {
 
 type work struct {
 	forget   map[ether.Nickname]bool
-	updates  []EndnodeUpdate
 	announce bool
 }
 
@@ -27,16 +26,16 @@ func (b *backlog) take() work {
 	return taken
 }
 
-func (k *Keeper) later(add func(*work)) {
+func (k *Keeper) addToBacklog(add func(*work)) {
 	k.backlog.mu.Lock()
 	defer k.backlog.mu.Unlock()
 	add(&k.backlog.work)
-	k.news.Bell.Ring()
+	k.inbox.Bell.Ring()
 }
 
 // ForgetBehind soon forgets the stations that were learned behind some switches.
 func (k *Keeper) ForgetBehind(switches []ether.Nickname) {
-	k.later(func(w *work) {
+	k.addToBacklog(func(w *work) {
 		if w.forget == nil {
 			w.forget = map[ether.Nickname]bool{}
 		}
@@ -46,11 +45,5 @@ func (k *Keeper) ForgetBehind(switches []ether.Nickname) {
 	})
 }
 
-// UpdateEndnodes soon applies an update, after those that came before it. The
-// caller bounds how many wait.
-func (k *Keeper) UpdateEndnodes(u EndnodeUpdate) {
-	k.later(func(w *work) { w.updates = append(w.updates, u) })
-}
-
 // AnnounceAgain soon announces the addresses in the spec of each port that is up.
-func (k *Keeper) AnnounceAgain() { k.later(func(w *work) { w.announce = true }) }
+func (k *Keeper) AnnounceAgain() { k.addToBacklog(func(w *work) { w.announce = true }) }

@@ -21,33 +21,35 @@ type port struct {
 // AddPort takes a port that is in the view, and has had no frame yet. If isNew,
 // the station in its spec is announced when the link comes up.
 func (k *Keeper) AddPort(dp *datapath.Port, isNew bool) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	p, now := &port{Port: dp, announce: isNew}, time.Now()
-	k.ports[p.Spec.Name] = p
-	k.pinStatics(p, now)
-	k.tables.Proxy.SetPort(p.ID, proxy.PortPolicy{NoLearn: p.Spec.NoLearn, TrustDHCP: p.Spec.TrustDHCP})
-	k.bindSpec(p, now)
-	k.rebind(p.Spec.Name, now)
+	k.change(func(now time.Time) {
+		p := &port{Port: dp, announce: isNew}
+		k.ports[p.Spec.Name] = p
+		k.pinStatics(p, now)
+		k.tables.Proxy.SetPort(p.ID, proxy.PortPolicy{NoLearn: p.Spec.NoLearn, TrustDHCP: p.Spec.TrustDHCP})
+		k.bindSpec(p, now)
+		k.rebind(p.Spec.Name, now)
+		if p.IsSmart() {
+			k.edge.addPort(dp, k.settings.Limits.WithDefaults().MACsPerPort)
+		}
+	})
 }
 
-// RemovePort forgets a port that has left the view. It calls release when the
-// port has said goodbye, and its addresses are free.
+// RemovePort forgets a port that has left the view. It calls release, which may be
+// slow, when the port has said goodbye and its addresses are free.
 func (k *Keeper) RemovePort(dp *datapath.Port, release func()) {
-	k.mu.Lock()
-	p := k.ports[dp.Spec.Name]
-	k.step(time.Now())
-	delete(k.ports, p.Spec.Name)
-	k.onLinkDown(p, time.Now())
-	k.mu.Unlock()
-
-	release() // Closing a device can be slow.
-
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.onLinkDown(p, time.Now()) // A batch that was under way may have taught more.
-	k.tables.Proxy.RemovePort(p.ID)
-	k.rebind(p.Spec.Name, time.Now())
+	var p *port
+	k.change(func(now time.Time) {
+		p = k.find(dp)
+		delete(k.ports, p.Spec.Name)
+		k.edge.removePorts(now, p.ID)
+		k.onLinksDown(now, p)
+	})
+	release()
+	k.change(func(now time.Time) {
+		k.onLinksDown(now, p) // A batch that was under way may have taught more.
+		k.tables.Proxy.RemovePort(p.ID)
+		k.rebind(p.Spec.Name, now)
+	})
 }
 
 // find returns nil for a port that has been removed.
@@ -58,15 +60,21 @@ func (k *Keeper) find(dp *datapath.Port) *port {
 	return nil
 }
 
-func (k *Keeper) onPortNews(n datapath.News, now time.Time) {
-	p := k.find(n.Port)
-	if p == nil {
-		return
+func (k *Keeper) followLinks(news []datapath.News, now time.Time) {
+	var down, up []*port
+	for _, n := range news {
+		p := k.find(n.Port)
+		if p != nil && n.WentDown {
+			down = append(down, p)
+		}
+		if p != nil && p.IsUp() {
+			up = append(up, p)
+		}
 	}
-	if n.WentDown {
-		k.onLinkDown(p, now)
+	if len(down) > 0 {
+		k.onLinksDown(now, down...)
 	}
-	if p.IsUp() {
+	for _, p := range up {
 		k.onLinkUp(p, now)
 	}
 }
@@ -74,6 +82,7 @@ func (k *Keeper) onPortNews(n datapath.News, now time.Time) {
 // onLinkUp may be repeated.
 func (k *Keeper) onLinkUp(p *port, now time.Time) {
 	k.tables.Proxy.PortUp(p.ID)
+	k.edge.machine.SetLink(p.ID, true, now)
 	if p.up {
 		return
 	}
@@ -85,14 +94,22 @@ func (k *Keeper) onLinkUp(p *port, now time.Time) {
 	}
 }
 
-// onLinkDown forgets what was learned on a port.
-func (k *Keeper) onLinkDown(p *port, now time.Time) {
-	if p.up {
-		p.up = false
-		k.pinStatics(p, now)
+// onLinksDown forgets what was learned on some ports, in one search of the table.
+func (k *Keeper) onLinksDown(now time.Time, ports ...*port) {
+	var down []bool // By port ID.
+	for _, p := range ports {
+		down = append(down, make([]bool, max(0, int(p.ID)+1-len(down)))...)
+		down[p.ID] = true
+		k.edge.machine.SetLink(p.ID, false, now)
+		if p.up {
+			p.up = false
+			k.pinStatics(p, now)
+		}
 	}
-	k.forget(now, func(_ mactable.Key, at ether.Place) bool { return at.Port == p.ID })
-	k.tables.Proxy.PortDown(p.ID)
+	k.forget(now, func(_ mactable.Key, at ether.Place) bool { return int(at.Port) < len(down) && down[at.Port] })
+	for _, p := range ports {
+		k.tables.Proxy.PortDown(p.ID)
+	}
 }
 
 // followAppointments forgets the stations of each VLAN for which a port is no

@@ -16,15 +16,9 @@ import (
 // them at once, and then applies them to the rest. So no static station is ever
 // put on a port that is about to lose its name.
 func (k *Keeper) Reconfigure(settings *config.Config, changePorts func()) {
-	k.mu.Lock()
-	k.settings = settings
-	k.mu.Unlock()
-
+	k.change(func(time.Time) { k.settings = settings })
 	changePorts()
-
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.warnOfBindings(k.applySettings(time.Now()))
+	k.change(func(now time.Time) { k.warnOfBindings(k.applySettings(now)) })
 }
 
 func (k *Keeper) applySettings(now time.Time) error {
