@@ -12,7 +12,7 @@ import (
 // checkInvariants compares the proxy's indexes and tallies with its claims.
 func checkInvariants(t tester, p *Proxy) {
 	t.Helper()
-	size, scheduled, held, snooped := 0, 0, 0, map[*site]int{}
+	size, local, scheduled, held, snooped := 0, 0, 0, 0, map[*site]int{}
 	for c := range p.claims.all() {
 		size++
 		if c.due != 0 {
@@ -24,6 +24,11 @@ func checkInvariants(t tester, p *Proxy) {
 			equal(t, "a snooped claim comes due", c.due != 0, true)
 		}
 		equal(t, "indexed by MAC", slices.Contains(slices.Collect(p.claims.ofMAC(c.address.label, c.MAC, p.claims.size)), c), true)
+		_, onPort := p.claims.byPort[c.Place.Port][c]
+		equal(t, "indexed by port", onPort, c.Place.IsLocal())
+		if onPort {
+			local++
+		}
 		_, pending := p.changed[pairing{c.address, c.MAC}]
 		equal(t, "an offered claim is published or pending", !c.offered() || c.published || pending, true)
 	}
@@ -31,6 +36,10 @@ func checkInvariants(t tester, p *Proxy) {
 		equal(t, "a site's claims", s.claims, snooped[s])
 		held += s.held
 	}
+	for _, claims := range p.claims.byPort {
+		local -= len(claims)
+	}
+	equal(t, "claims that only the ports' index has", local, 0)
 	equal(t, "size", p.claims.size, size)
 	equal(t, "schedule", len(p.schedule), scheduled)
 	equal(t, "held", p.held, held)

@@ -55,7 +55,7 @@ func New(cfg Config, network Network, now time.Time) (*Proxy, error) {
 		net:          network,
 		counters:     counter.New[count](countNames),
 		start:        now,
-		claims:       table{byAddress: map[address]*claim{}, byMAC: map[uint64]*claim{}},
+		claims:       table{byAddress: map[address]*claim{}, byMAC: map[uint64]*claim{}, byPort: map[ether.PortID]map[*claim]struct{}{}},
 		sites:        map[ether.Place]*site{},
 		directories:  map[ether.Label]directoryState{},
 		advertisers:  map[advertiser]advertising{},

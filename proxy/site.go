@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"iter"
 	"math"
 
 	"github.com/rbridge/rbridge/ether"
@@ -33,11 +34,9 @@ func (p *Proxy) site(place ether.Place) *site {
 func (p *Proxy) SetPort(id ether.PortID, policy PortPolicy) {
 	p.mu.Lock()
 	defer p.unlock()
-	place := ether.Place{Port: id}
-	s := p.site(place)
-	s.PortPolicy = policy
-	if policy.NoLearn && s.claims > 0 {
-		p.removeIf(func(c *claim) bool { return c.Place == place && c.snooped() })
+	p.site(ether.Place{Port: id}).PortPolicy = policy
+	if policy.NoLearn {
+		p.removeAmong(p.claims.onPort(id), (*claim).snooped)
 	}
 }
 
@@ -63,7 +62,7 @@ func (p *Proxy) RemovePort(id ether.PortID) {
 	p.mu.Lock()
 	defer p.unlock()
 	place := ether.Place{Port: id}
-	p.removeIf(func(c *claim) bool { return c.Place == place && c.source == SourceStatic && !c.configured })
+	p.removeAmong(p.claims.onPort(id), func(c *claim) bool { return c.source == SourceStatic && !c.configured })
 	p.setDown(place, true)
 	*p.site(place) = site{down: true}
 }
@@ -74,9 +73,8 @@ func (p *Proxy) setDown(place ether.Place, down bool) {
 		return
 	}
 	s.down = down
-	for c := range p.claims.all() {
+	for c := range p.claims.onPort(place.Port) {
 		switch {
-		case c.Place != place:
 		case c.source == SourceStatic:
 			p.setSilent(c, down)
 		case c.snooped():
@@ -115,8 +113,10 @@ func (p *Proxy) SwitchGone(nickname ether.Nickname) {
 	}
 }
 
-func (p *Proxy) removeIf(doomed func(*claim) bool) {
-	for c := range p.claims.all() {
+func (p *Proxy) removeIf(doomed func(*claim) bool) { p.removeAmong(p.claims.all(), doomed) }
+
+func (p *Proxy) removeAmong(claims iter.Seq[*claim], doomed func(*claim) bool) {
+	for c := range claims {
 		if doomed(c) {
 			p.remove(c)
 		}

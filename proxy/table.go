@@ -3,15 +3,17 @@ package proxy
 import (
 	"encoding/binary"
 	"iter"
+	"maps"
 
 	"github.com/rbridge/rbridge/ether"
 )
 
-// table indexes claims by address and by MAC. Both chains run newest first, and
+// table indexes claims by address, by MAC and by local port. Both chains run newest first, and
 // a loop over one may remove the claim that it was given.
 type table struct {
 	byAddress map[address]*claim
 	byMAC     map[uint64]*claim
+	byPort    map[ether.PortID]map[*claim]struct{}
 	size      int
 }
 
@@ -28,6 +30,12 @@ func (t *table) insert(c *claim) {
 	c.nextMAC, t.byMAC[key] = t.byMAC[key], c
 	if c.nextMAC != nil {
 		c.nextMAC.prevMAC = c
+	}
+	if c.Place.IsLocal() {
+		if t.byPort[c.Place.Port] == nil {
+			t.byPort[c.Place.Port] = map[*claim]struct{}{}
+		}
+		t.byPort[c.Place.Port][c] = struct{}{}
 	}
 	t.size++
 }
@@ -48,6 +56,10 @@ func (t *table) remove(c *claim) {
 	}
 	if c.nextMAC != nil {
 		c.nextMAC.prevMAC = c.prevMAC
+	}
+	delete(t.byPort[c.Place.Port], c)
+	if len(t.byPort[c.Place.Port]) == 0 {
+		delete(t.byPort, c.Place.Port)
 	}
 	t.size--
 }
@@ -84,6 +96,9 @@ func (t *table) ofMAC(label ether.Label, mac ether.MAC, limit int) iter.Seq[*cla
 		}
 	}
 }
+
+// onPort yields the claims on a local port. A loop over them may remove any.
+func (t *table) onPort(id ether.PortID) iter.Seq[*claim] { return maps.Keys(t.byPort[id]) }
 
 func (t *table) all() iter.Seq[*claim] {
 	return func(yield func(*claim) bool) {
