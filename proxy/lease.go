@@ -104,9 +104,13 @@ func (p *Proxy) serverSays(m *dhcp.Message, t transaction, trusted bool, now ins
 
 func (p *Proxy) grant(a address, client Station, confidence Confidence, life time.Duration, now instant) {
 	c := p.claims.observed(a, client)
-	switch {
-	case c != nil && c.leased > confidence, p.overruled(&sighting{address: a, Station: client}, now):
+	if c != nil && c.leased > confidence {
 		return
+	}
+	if overruled := p.overruled(&sighting{address: a, Station: client}, now); overruled {
+		return
+	}
+	switch {
 	case life == 0:
 		p.giveUp(c, now)
 		return

@@ -93,8 +93,10 @@ func (p *Proxy) flood(q *query, policy *Policy, next plan, now instant) Verdict 
 		switch {
 		case next.owner.MAC.IsStation() && next.owner.MAC != q.pkt.Src:
 			return p.pass(q, next.owner, now)
-		case !q.waited && p.hold(q, now):
-			return Verdict{Action: Drop}
+		case !q.waited:
+			if held := p.hold(q, now); held {
+				return Verdict{Action: Drop}
+			}
 		}
 		return p.drop(dropTargetRate)
 	}

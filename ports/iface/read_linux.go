@@ -44,10 +44,13 @@ func (p *port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
 
 // decode makes f from a message, or counts it as dropped.
 func (p *port) decode(f *ports.Frame, m sysio.Message) bool {
-	switch {
-	case m.Truncated:
+	if m.Truncated {
 		p.out.Dropped(ports.DropTruncated, 1)
-	case !offload.Decode(f, m.Data):
+		return false
+	}
+	sound := offload.Decode(f, m.Data)
+	switch {
+	case !sound:
 		p.out.Dropped(ports.DropBadOffload, 1)
 	case len(f.Body) < ether.HeaderLen:
 		p.out.Dropped(ports.DropBadFraming, 1)

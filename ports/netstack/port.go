@@ -53,8 +53,9 @@ func (h *Host) Write(frames []ports.Frame) {
 	var headers, rest []byte
 	longest := h.mtu + header.EthernetMinimumSize
 	for i := range frames {
+		sound := cutter.Reset(&frames[i], longest)
 		switch {
-		case !cutter.Reset(&frames[i], longest):
+		case !sound:
 			h.out.Dropped(ports.DropBadOffload, 1)
 		case cutter.Longest() > longest:
 			h.out.Dropped(ports.DropTooBig, 1)

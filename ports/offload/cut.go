@@ -36,8 +36,12 @@ func (c *Cutter) Reset(f *ports.Frame, limit int) bool {
 		c.cutAt(int(f.Offload.SegmentSize), limit)
 	case f.Offload.Partial && !checksumInBounds(f):
 		return false
-	case limit > 0 && f.Len() > limit && p.parse(f) && p.divisible(f.Offload):
-		c.cutAt(p.payloadLen(), limit)
+	case limit > 0 && f.Len() > limit:
+		if parsed := p.parse(f); parsed && p.divisible(f.Offload) {
+			c.cutAt(p.payloadLen(), limit)
+		} else {
+			c.count = 1
+		}
 	default:
 		c.count = 1
 	}

@@ -93,8 +93,10 @@ func (p *streamPort) read(fd uintptr) (ended bool) {
 		case n <= 0:
 			p.Dropped(ports.DropTruncated, min(p.in.held, 1))
 			return true
-		case !p.in.deliver(n, &p.out):
-			return true
+		default:
+			if sound := p.in.deliver(n, &p.out); !sound {
+				return true
+			}
 		}
 	}
 	return true

@@ -54,9 +54,11 @@ func (p *port) fill(frames []ports.Frame, room []byte) (count, bytes int, errno 
 			continue
 		case !p.queue.offload:
 			frames[count] = ports.Frame{Body: room[:n:n]}
-		case !offload.Decode(&frames[count], room[:n:n]):
-			p.Dropped(ports.DropBadOffload, 1)
-			continue
+		default:
+			if sound := offload.Decode(&frames[count], room[:n:n]); !sound {
+				p.Dropped(ports.DropBadOffload, 1)
+				continue
+			}
 		}
 		const cacheLine = 64
 		count, bytes, room = count+1, bytes+n, room[(n+cacheLine-1)&^(cacheLine-1):]

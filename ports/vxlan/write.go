@@ -77,10 +77,13 @@ func (w *writer) write(frames []ports.Frame) {
 }
 
 func (w *writer) add(f *ports.Frame) {
-	switch {
-	case f.Len() < ether.HeaderLen:
+	if f.Len() < ether.HeaderLen {
 		w.tunnel.out.Dropped(ports.DropBadFraming, 1)
-	case !w.cutter.Reset(f, w.room-headerLen):
+		return
+	}
+	sound := w.cutter.Reset(f, w.room-headerLen)
+	switch {
+	case !sound:
 		w.tunnel.out.Dropped(ports.DropBadOffload, 1)
 	case headerLen+w.cutter.Longest() > udp.MaxLen:
 		w.tunnel.out.Dropped(ports.DropTooBig, 1)

@@ -69,10 +69,14 @@ func (in *Instance) receiveReply(from Peer, m message, err error, now time.Time)
 	switch {
 	case err != nil:
 		return dropMalformed
-	case m.kind == typeResponse && in.queries.receive(from, m, now):
-		return responsesReceived
-	case m.kind == typeAcknowledge && in.watchers.updates.receive(from, m, now):
-		return acksReceived
+	case m.kind == typeResponse:
+		if expected := in.queries.receive(from, m, now); expected {
+			return responsesReceived
+		}
+	case m.kind == typeAcknowledge:
+		if expected := in.watchers.updates.receive(from, m, now); expected {
+			return acksReceived
+		}
 	}
 	return dropUnexpected
 }

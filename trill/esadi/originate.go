@@ -95,7 +95,10 @@ func (l *link) outbid(n number, sequence uint32, now time.Time) {
 	case now.Before(f.wrapped):
 	case f.changed:
 		f.highest = max(f.highest, sequence)
-	case f.outbids.Allow(now):
+	default:
+		if allowed := f.outbids.Allow(now); !allowed {
+			return
+		}
 		f.highest = max(f.highest, sequence)
 		l.in.counters.Inc(lspsOutbid)
 		l.change(f, now)

@@ -109,10 +109,11 @@ func (p *peer) relay(now time.Time) {
 			p.relays.SetBy(due)
 		case h == nil:
 			drop(&p.offers, n)
-		case !p.link.in.sender.pace.Allow(now):
-			p.relays.SetBy(now.Add(burstGap))
-			return
 		default:
+			if allowed := p.link.in.sender.pace.Allow(now); !allowed {
+				p.relays.SetBy(now.Add(burstGap))
+				return
+			}
 			drop(&p.offers, n)
 			lsp := slices.Clone(h.pdu)
 			lsp.SetLifetime(h.summary(now).Lifetime)

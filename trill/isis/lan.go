@@ -54,9 +54,10 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 		a.remove(CauseGoodbye, now)
 		p.update(now)
 		return hellosReceived
-	case a == nil && !p.makeRoom(r, peer, now):
-		return dropNeighborLimit
 	case a == nil:
+		if room := p.makeRoom(r, peer, now); !room {
+			return dropNeighborLimit
+		}
 		a = p.add(r, now)
 	}
 

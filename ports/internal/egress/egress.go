@@ -79,15 +79,18 @@ func (w *writer) add(frames []ports.Frame) int {
 			return n
 		}
 	}
+	sound := w.cutter.Reset(f, 0)
 	switch {
-	case !w.cutter.Reset(f, 0):
+	case !sound:
 		w.device.Dropped(ports.DropBadOffload, 1)
 	case inKernel && fits(w.cutter.Longest()):
 		w.addWhole(f)
-	case w.cutter.Reset(f, limit) && (fits(w.cutter.Longest()) || w.link.Unsure):
-		w.addCut()
 	default:
-		w.device.Dropped(ports.DropTooBig, 1)
+		if sound := w.cutter.Reset(f, limit); sound && (fits(w.cutter.Longest()) || w.link.Unsure) {
+			w.addCut()
+		} else {
+			w.device.Dropped(ports.DropTooBig, 1)
+		}
 	}
 	return 1
 }

@@ -53,14 +53,17 @@ func (c *Circuit[T]) receiveLSP(p pdu.PDU, now time.Time) error {
 		}
 	}
 	c.acknowledge(lsp.Summary, now)
+	if held == nil && !lsp.IsPurge() {
+		if full := c.db.refuses(lsp.ID, now); full {
+			return ErrFull
+		}
+	}
 	switch {
 	case held == nil && lsp.IsPurge():
 		// The standard drops it, but it may have overtaken its LSP. It goes no further.
 		if len(c.db.entries) < c.db.cfg.Limit {
 			c.db.store(p, false, content, now)
 		}
-	case held == nil && c.db.refuses(lsp.ID, now):
-		return ErrFull
 	case lsp.ID.System() == c.db.cfg.System:
 		c.db.disown(lsp.Summary, content, now)
 	default:

@@ -116,8 +116,9 @@ func (p PDU) SmartHello() (*SmartHello, error) {
 	r := smartReader{SmartHello: &SmartHello{
 		Source: ether.MAC(plain.Source), Port: plain.Port.ID, VLAN: plain.Port.Outer, Neighbors: plain.Neighbors,
 	}}
+	sound := readAll(p.Body(), r.read)
 	switch {
-	case !readAll(p.Body(), r.read), len(r.state.Nicknames) > 0 && !r.state.Nicknames[0].Nickname.Valid():
+	case !sound, len(r.state.Nicknames) > 0 && !r.state.Nicknames[0].Nickname.Valid():
 		return nil, ErrMalformed
 	case !r.hasParameters:
 		return nil, ErrNotSmart
