@@ -26,10 +26,10 @@ func bothWays(t *testing.T, test func(t *testing.T, first, second string)) {
 	t.Run("today,released", func(t *testing.T) { test(t, today, released) })
 }
 
-// start runs a switch or an endnode in a new namespace.
+// start runs a patient switch in a new namespace.
 func start(t *testing.T, binary, name string, args ...string) *bintest.Switch {
 	t.Helper()
-	return bintest.StartBinary(t, binary, nstest.New(t), name, args...)
+	return bintest.StartBinary(t, binary, nstest.New(t), name, append(args, bintest.Patient(t)...)...)
 }
 
 // join lays a tunnel between two switches, with more keys for the first one's spec.
@@ -77,12 +77,14 @@ func waitRow[T any](t *testing.T, sw *bintest.Switch, report func(context.Contex
 	})
 }
 
-// waitBinding takes a label, an IP, a MAC, a source, and a port or a switch.
+// bindingRow gives a label, an IP, a MAC, a source, and a port or a switch.
+func bindingRow(b vswitch.Binding) string {
+	return fmt.Sprint(b.Label, " ", b.IP, " ", b.MAC, " ", b.Source, " ", cmp.Or(b.Port, b.Switch))
+}
+
 func waitBinding(t *testing.T, sw *bintest.Switch, want string) {
 	t.Helper()
-	waitRow(t, sw, sw.Client.Bindings, want, func(b vswitch.Binding) string {
-		return fmt.Sprint(b.Label, " ", b.IP, " ", b.MAC, " ", b.Source, " ", cmp.Or(b.Port, b.Switch))
-	})
+	waitRow(t, sw, sw.Client.Bindings, want, bindingRow)
 }
 
 // waitAdvertised waits until sw has a guest's addresses by ESADI, from the switch at.
@@ -150,17 +152,20 @@ func TestEndnodeOnAnEdgeOfTheOtherVersion(t *testing.T) {
 }
 
 func TestDirectoryOfTheOtherVersion(t *testing.T) {
+	need.Tools(t, "ip")
 	bothWays(t, func(t *testing.T, first, second string) {
 		for _, mode := range []string{"push", "pull"} {
 			path := must.TempFile(t, "hosts.csv", "10,10.0.0.9,02:00:5e:10:00:09,server\n")
 			server, client := start(t, first, "server", "directory", "serve", path, "--mode", mode), start(t, second, "client", "run")
 			join(t, server, "", client)
 			asker := newGuest(client, "vlan:10", 1)
-			must.Eventually(t, "an answer by "+mode, func() bool {
+			// A client forgets what it pulled when its server is slow, so look at both at once.
+			must.Eventually(t, "an answer by "+mode+", and its binding", func() bool {
+				asker.Run("ip", "neighbor", "flush", "all")
 				_ = asker.Ping("10.0.0.9") // Only the directory knows of that host.
-				return strings.Contains(asker.Run("cat", "/proc/net/arp"), "02:00:5e:10:00:09")
+				return strings.Contains(asker.Run("cat", "/proc/net/arp"), "02:00:5e:10:00:09") &&
+					slices.Contains(rows(bintest.Ask(client, client.Client.Bindings), bindingRow), "vlan:10 10.0.0.9 02:00:5e:10:00:09 "+mode+" server")
 			})
-			waitBinding(t, client, "vlan:10 10.0.0.9 02:00:5e:10:00:09 "+mode+" server")
 		}
 	})
 }
