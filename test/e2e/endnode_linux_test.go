@@ -136,13 +136,12 @@ func TestAnUplinkCarriesOnlyTRILLAndRefusesForgeries(t *testing.T) {
 	})])
 	copy(forged[innerSrc:], stranger[:])
 	heard := sniff(t, plain.Namespace, plain.Dev)
-	before := edge.Counter("drop_endnode_source") // On a busy machine a first frame can outrun its hello.
 	_, err := wire.socket.Write(forged)
 	must.Succeed(t, err)
-	must.Eventually(t, "the forgery to be counted", func() bool { return edge.Counter("drop_endnode_source") > before })
+	must.Eventually(t, "the forgery to be counted", func() bool { return edge.Counter("drop_endnode_source") > 0 })
 	a.reach(plain)
-	if n := heard.count(stranger[:]); n != 0 {
-		t.Errorf("the forgery arrived %d times", n)
+	if n, refused := heard.count(stranger[:]), edge.Counter("drop_endnode_source"); n != 0 || refused != 1 {
+		t.Errorf("the forgery arrived %d times, and %d frames were refused", n, refused)
 	}
 }
 
