@@ -62,3 +62,26 @@ func TestStationsPrintMoreThanTheirPlace(t *testing.T) {
 		}
 	}
 }
+
+// doomed is a port whose device can be deleted.
+type doomed struct {
+	*pipe.Port
+	receiver ports.Receiver
+}
+
+func (d *doomed) Start(r ports.Receiver) { d.receiver = r }
+
+func TestAPortWhoseDeviceEndsSaysSo(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(1)
+		near, _ := pipe.New(ports.Info{})
+		dev := &doomed{Port: near}
+		attach(t, c.Switch("rb1"), "vm", "", dev)
+		c.Access("rb1", "").Remove()
+		dev.receiver.Gone()
+		c.Wait(0)
+		if log := c.Log("rb1"); strings.Count(log, "is gone") != 1 || !strings.Contains(log, `device or peer is gone" port=vm`) {
+			t.Error("want one line, for the port vm")
+		}
+	})
+}

@@ -8,6 +8,8 @@
 //	trill_in.go   decode, check, then pass on or decapsulate
 //	out.go        deliver on a port, flood, encapsulate
 //
+// batch.go gathers what goes out, and gives each port one write.
+//
 // edge.go adds what a switch does on a port with Smart Endnodes, and endnode.go is
 // the way of a Smart Endnode itself. What differs between a switch and an endnode
 // is behind [role].

@@ -1,14 +1,17 @@
 package portset
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/portkind"
 )
+
 
 // This file is a port's life, in its order: open, start, register, and back.
 
@@ -141,7 +144,11 @@ func (s *Set) onGone(gone *datapath.Port) {
 		if p == nil || p.Port != gone {
 			return
 		}
-		configured := s.isConfigured(name)
+		configured, level := s.isConfigured(name), slog.LevelInfo
+		if configured { // Guests come and go, but the config's ports should stay.
+			level = slog.LevelWarn
+		}
+		s.Log.Log(context.Background(), level, "port's device or peer is gone", "port", name)
 		s.warnOfRemoval(name, errors.Join(s.stopPort(p), s.remember(s.rememberedBut(name))))
 		if configured && portkind.MayComeBack(p.Spec.Kind) {
 			s.await(p.Spec, errors.New("the interface is gone"))
