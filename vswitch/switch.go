@@ -83,8 +83,8 @@ func (s *Switch) Reload(cfg config.Config) error {
 // may be repeated.
 func (s *Switch) Close() error {
 	err := s.ports.Close(func() {
+		s.stations.Stop() // First, since an edge without a nickname sends no hello.
 		s.routing.Stop()
-		s.stations.Stop()
 		s.tasks.Stop()
 	})
 	s.tasks.Wait()

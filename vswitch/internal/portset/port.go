@@ -12,7 +12,6 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/portkind"
 )
 
-
 // This file is a port's life, in its order: open, start, register, and back.
 
 // opened is the device of a spec, not yet started.
