@@ -87,12 +87,26 @@ func (d *decoder) lookUp(table place, name string) (tableKeys, int) {
 }
 
 func (d *decoder) unknownKey(table place, name string, node *unstable.Node) error {
-	known, _ := d.lookUp(table, name)
-	hint := suggest.Hint(name, known.names)
-	if _, i := d.lookUp(d.root, name); i >= 0 && node.Kind == unstable.KeyValue && table.key == d.section.key {
-		hint += fmt.Sprintf(" (the file's own %q must come before the first [table])", name)
+	if _, ok := d.fileKey(table, name); ok && node.Kind == unstable.KeyValue {
+		return misplaced(table, name)
 	}
-	return fmt.Errorf("unknown key %.60q; %s", name, hint)
+	known, _ := d.lookUp(table, name)
+	offered := slices.DeleteFunc(slices.Clone(known.names), func(key string) bool { return slices.Contains(table.unoffered, key) })
+	return fmt.Errorf("unknown key %.60q; %s", name, suggest.Hint(name, offered))
+}
+
+// fileKey returns the type of the file's own key of a name, if table is the one
+// that a header has opened: a line that is added at the end lands there.
+func (d *decoder) fileKey(table place, name string) (reflect.Type, bool) {
+	known, i := d.lookUp(d.root, name)
+	if i < 0 || table.key == "" || table.key != d.section.key {
+		return nil, false
+	}
+	return d.root.value.Type().FieldByIndex(known.fields[i]).Type, true
+}
+
+func misplaced(table place, name string) error {
+	return fmt.Errorf("the file's own %q stands in the table %s; move it up, before the first [table]", name, table.key)
 }
 
 func (d *decoder) keyValue(table place, node *unstable.Node) error {
@@ -102,6 +116,10 @@ func (d *decoder) keyValue(table place, node *unstable.Node) error {
 	}
 	if _, seen := d.of[p.key]; seen { // In another letter case.
 		return fmt.Errorf("%s is given twice; keep one", p.key)
+	}
+	name := strings.TrimPrefix(p.key, table.key+".")
+	if own, ok := d.fileKey(table, name); ok && node.Value().Kind == unstable.Array && isList(own) && p.value.Kind() == reflect.String {
+		return misplaced(table, name) // The table has such a key too, but for one text.
 	}
 	return d.value(p, node.Value())
 }
@@ -134,6 +152,9 @@ func (d *decoder) list(p place, node *unstable.Node) error {
 	if list, ok := p.value.Addr().Interface().(TextList); ok {
 		return d.textList(p, list, node)
 	}
+	if text, ok := asOneText(p, node); ok {
+		return Errorf(p.key, "wrong kind of value (a list); write it as one text, %.60q", text)
+	}
 	if !isList(p.value.Type()) {
 		return p.mismatch(describe(node))
 	}
@@ -144,6 +165,19 @@ func (d *decoder) list(p place, node *unstable.Node) error {
 		}
 	}
 	return nil
+}
+
+// asOneText joins a list with spaces, and reports whether p would take that.
+func asOneText(p place, list *unstable.Node) (string, bool) {
+	if !hasTextForm(p.value.Type()) {
+		return "", false
+	}
+	var words []string
+	for children := list.Children(); children.Next(); {
+		words = append(words, string(children.Node().Data))
+	}
+	text := strings.TrimSpace(strings.Join(words, " "))
+	return text, text != "" && reflect.New(p.value.Type()).Interface().(encoding.TextUnmarshaler).UnmarshalText([]byte(text)) == nil
 }
 
 func (d *decoder) textList(p place, list TextList, node *unstable.Node) error {

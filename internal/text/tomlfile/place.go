@@ -17,6 +17,8 @@ type TextList interface {
 type place struct {
 	key   string
 	value reflect.Value
+	// unoffered are keys of this table that no hint names, from its field's tag.
+	unoffered []string
 }
 
 // hasTextForm reports whether a type reads itself from text.
@@ -54,7 +56,8 @@ func (p place) field(name string, index []int) place {
 		}
 		v = v.Elem()
 	}
-	return place{strings.TrimPrefix(p.key+"."+name, "."), v}
+	unoffered := strings.Fields(p.value.Type().FieldByIndex(index).Tag.Get("unoffered"))
+	return place{strings.TrimPrefix(p.key+"."+name, "."), v, unoffered}
 }
 
 // grow adds an element to a list.
@@ -65,7 +68,7 @@ func (p place) grow() place {
 
 func (p place) last() place {
 	i := p.value.Len() - 1
-	return place{Element(p.key, i), p.value.Index(i)}
+	return place{Element(p.key, i), p.value.Index(i), p.unoffered}
 }
 
 // table returns the table that p is or, for a list of them, ends with.

@@ -43,6 +43,12 @@ func checkSyntax(text, masked []byte) (line int, err error) {
 // bareValue finds a key whose value has no quotes, and that value.
 var bareValue = regexp.MustCompile(`([\w-]+)\s*=[\s\[]*([^\s"'\[\]{},=#]+)`)
 
+// groupedNumber finds a key whose value is a number in groups of three digits.
+var groupedNumber = regexp.MustCompile(`([\w-]+)\s*=\s*(\d{1,3}(?:[,' ]\d{3})+)\b`)
+
+// repeated finds the name in a complaint about a second definition.
+var repeated = regexp.MustCompile(`^(?:key|table) (.+) (is already defined|already exists)$`)
+
 // explainSyntax words the parser's complaint about an offset in a line.
 func explainSyntax(complaint, line string, at int) error {
 	r, size := utf8.DecodeRuneInString(line[at:])
@@ -54,6 +60,18 @@ func explainSyntax(complaint, line string, at int) error {
 	}
 	if strings.Contains(complaint, "escape") {
 		return fmt.Errorf("%s; put text that has a backslash in 'single quotes'", complaint)
+	}
+	if m := repeated.FindStringSubmatch(complaint); m != nil {
+		if strings.HasPrefix(complaint, "table") {
+			return fmt.Errorf("the table %s is given twice; put all its keys under one header", m[1])
+		}
+		return fmt.Errorf(`%s is given twice; keep one, and if it is a list, put all its values there, like ["...", "..."]`, m[1])
+	}
+	for _, m := range groupedNumber.FindAllStringSubmatchIndex(line, -1) {
+		if key, start, end := line[m[2]:m[3]], m[4], m[5]; start <= at && at <= end {
+			digits := strings.NewReplacer(",", "", "'", "", " ", "").Replace(line[start:end])
+			return Errorf(key, "TOML can't read %.40q as a number; write the digits alone, %.40s", line[start:end], digits)
+		}
 	}
 	for _, m := range bareValue.FindAllStringSubmatchIndex(line, -1) {
 		if key, start, end := line[m[2]:m[3]], m[4], m[5]; start <= at && at < end {

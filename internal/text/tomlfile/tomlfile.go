@@ -15,6 +15,8 @@ import (
 //
 // Keys match the toml tags in any letter case, and an unknown key is an error.
 // Numbers and truth values may be in quotes. Comments may be in a legacy code page.
+// A table's field may have the tag unoffered, with keys that check will refuse
+// there, so that no hint names them.
 func Read[T any](path string, limit int64, into *T, check func() error) error {
 	text, err := textfile.Read(path, limit)
 	if err != nil {
