@@ -11,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/internal/text/plural"
 	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/vswitch"
@@ -53,18 +54,19 @@ func isRegular(path string) bool {
 func check(path string) (summary string, err error) {
 	if slices.Contains([]string{".csv", ".tsv"}, strings.ToLower(filepath.Ext(path))) {
 		records, err := directory.CSV{Path: path}.Load()
-		return fmt.Sprintf("a directory of %d records", len(records)), err
+		return "a directory of " + plural.Count(len(records), "record", "records"), err
 	}
 	if source, err := plan.Read(path); err == nil && isLab(source) {
 		lab, err := source.Parse()
 		if err != nil {
 			return "", err
 		}
-		return fmt.Sprintf("a lab of %d switches and %d hosts", len(lab.Switches), len(lab.Hosts)), nil
+		return fmt.Sprintf("a lab of %s and %s", plural.Count(len(lab.Switches), "switch", "switches"), plural.Count(len(lab.Hosts), "host", "hosts")), nil
 	}
 	cfg, err := config.Load(path)
 	if err != nil {
 		return "", err
 	}
-	return fmt.Sprintf("a config of %d ports and %d bindings", len(cfg.AllPorts()), len(cfg.Bindings)), vswitch.Check(cfg)
+	ports, bindings := plural.Count(len(cfg.AllPorts()), "port", "ports"), plural.Count(len(cfg.Bindings), "binding", "bindings")
+	return fmt.Sprintf("a config of %s and %s", ports, bindings), vswitch.Check(cfg)
 }

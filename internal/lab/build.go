@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/lab/plan"
+	"github.com/rbridge/rbridge/internal/text/plural"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/pipe"
 	"github.com/rbridge/rbridge/ports/vxlan"
@@ -36,13 +37,13 @@ func (l *Lab) build(ctx context.Context, w io.Writer) error {
 	}
 	// Hosts come before links, so that each switch's first LSP has its labels.
 	steps := []step{
-		{count(len(p.Switches), "switch", "switches") + " started", l.startSwitches},
-		{count(len(p.Hosts), "host", "hosts") + " attached", l.startHosts},
-		{count(len(p.Links), "link", "links") + " laid", l.layLinks},
+		{plural.Count(len(p.Switches), "switch", "switches") + " started", l.startSwitches},
+		{plural.Count(len(p.Hosts), "host", "hosts") + " attached", l.startHosts},
+		{plural.Count(len(p.Links), "link", "links") + " laid", l.layLinks},
 		{"campus converged", l.settle},
 	}
 	if n := len(p.Directories); n > 0 {
-		steps = append(steps, step{count(n, "directory", "directories") + " in use", l.awaitDirectories})
+		steps = append(steps, step{plural.Count(n, "directory", "directories") + " in use", l.awaitDirectories})
 	}
 	for _, step := range steps {
 		if err := cmp.Or(step.do(ctx), ctx.Err()); err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/lab/guest"
 	"github.com/rbridge/rbridge/internal/render"
+	"github.com/rbridge/rbridge/internal/text/plural"
 )
 
 const (
@@ -43,7 +44,7 @@ func (l *Lab) Check(ctx context.Context, w io.Writer) error {
 	if c.failed > 0 {
 		return fmt.Errorf("%d of %d checks failed", c.failed, c.passed+c.failed)
 	}
-	fmt.Fprintf(w, "\n%s passed.\n", count(c.passed, "check", "checks"))
+	fmt.Fprintf(w, "\n%s passed.\n", plural.Count(c.passed, "check", "checks"))
 	return nil
 }
 

@@ -148,11 +148,3 @@ func (l *Lab) allNodes() (all []*node) {
 	}
 	return all
 }
-
-// count words a number of things.
-func count(n int, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprintf("%d %s", n, many)
-}

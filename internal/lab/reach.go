@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/rbridge/rbridge/internal/text/plural"
 )
 
 // round is the ARP and ND queries that a round of pings caused.
@@ -75,7 +77,7 @@ func (c *checker) reach(ctx context.Context) error {
 	})
 	if last := rounds[len(rounds)-1]; len(failed) == 0 && !c.mayFlood() {
 		c.verdict(last.flooded == 0, "%s flooded in the %s round, after the hosts forgot their neighbors",
-			count(int(last.flooded), "query", "queries"), last.name)
+			plural.Count(int(last.flooded), "query", "queries"), last.name)
 	}
 	return err
 }
