@@ -58,6 +58,14 @@ func (r Roster) HostNames() (names []plan.Name) {
 // Names returns those of the switches, and then those of the hosts.
 func (r Roster) Names() []plan.Name { return slices.Concat(r.Switches, r.HostNames()) }
 
+// Nodes returns the names of the switches and the endnodes.
+func (r Roster) Nodes() []plan.Name {
+	return slices.DeleteFunc(r.Names(), func(name plan.Name) bool {
+		h, isHost := r.Host(name)
+		return isHost && !h.Endnode
+	})
+}
+
 // Node returns the switch or endnode that a name stands for. For a host that has
 // no endnode it is the host's switch, and port is the one that leads to the host.
 func (r Roster) Node(name plan.Name) (node plan.Name, port string, err error) {

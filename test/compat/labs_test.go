@@ -28,3 +28,31 @@ func TestReleasedLabsRun(t *testing.T) {
 		})
 	}
 }
+
+func TestLabOfTheOtherVersion(t *testing.T) {
+	t.Parallel()
+	released, today := releasedBinary(t), bintest.Binary(t)
+	file := must.TempFile(t, "two.toml", `switches = ["a", "b"]
+links = ["a b"]
+hosts = [{name = "h1", switch = "a", ip = "10.0.0.1/24"}, {name = "h2", switch = "b", ip = "10.0.0.2/24", endnode = true}]`)
+	for starter, user := range map[string]string{released: today, today: released} {
+		home := bintest.ShortDir(t)
+		lab := func(binary string, args ...string) *exec.Cmd {
+			cmd := exec.Command(binary, append([]string{"lab"}, args...)...)
+			cmd.Env = append(os.Environ(), session.HomeVariable+"="+home)
+			return cmd
+		}
+		up := bintest.Background(t, "lab up", lab(starter, "up", "--netstack", file))
+		must.Eventually(t, "the lab", func() bool { return bintest.Finish(t, lab(user, "status")).Status == 0 })
+		output(t, lab(user, "ping", "h1", "h2"))
+		must.Contain(t, output(t, lab(user, "show", "a", "ports")), "h1")
+		must.Contain(t, output(t, lab(user, "show", "h2", "status")), "endnode")
+		must.Contain(t, output(t, lab(user, "trace", "a", "10.0.0.1", "10.0.0.2")), "> b ")
+		must.Contain(t, bintest.Finish(t, lab(user, "events", "absent")).String(), "exit status 1", `named "absent"`)
+		if user == today {
+			must.Contain(t, output(t, lab(user, "trace", "h1", "h2")), "10.0.0.2", "> b ")
+		}
+		output(t, lab(user, "down"))
+		up.Wait()
+	}
+}

@@ -94,6 +94,9 @@ func (c *Client) Ask(w io.Writer, r Request) error {
 func (c *Client) Roster() (r lab.Roster, err error) {
 	var encoded bytes.Buffer
 	if err := c.Ask(&encoded, Request{Op: roster}); err != nil {
+		if strings.HasPrefix(err.Error(), unknownRequest) {
+			return c.olderRoster()
+		}
 		return r, err
 	}
 	err = json.Unmarshal(encoded.Bytes(), &r)

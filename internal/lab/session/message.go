@@ -33,6 +33,7 @@ const (
 	Down   Op = "down"
 
 	roster Op = "roster" // The output is a lab.Roster, in JSON.
+	find   Op = "find"   // A switch or an endnode. Older clients ask this in place of roster.
 	run    Op = "run"    // A host.
 )
 
@@ -74,6 +75,9 @@ func (r replier) finish(status int, err error) {
 	}
 	_ = r.Encode(last) // It fails only if nobody is left to tell.
 }
+
+// unknownRequest begins the error for an [Op] that a lab lacks, in every version.
+const unknownRequest = "the lab doesn't know the request"
 
 var errEnded = errors.New("the lab has ended")
 

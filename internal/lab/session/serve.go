@@ -12,6 +12,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/rbridge/rbridge/internal/lab/plan"
 )
 
 const (
@@ -104,8 +106,10 @@ func (s *server) do(ctx context.Context, w io.Writer, r Request) error {
 		return s.lab.Ping(ctx, w, first, r.Text)
 	case roster:
 		return json.NewEncoder(w).Encode(s.lab.Roster())
+	case find:
+		return plan.Among("switch", first, s.lab.Roster().Nodes())
 	}
-	return fmt.Errorf("the lab doesn't know the request %q; was it started by an older rbridge?", r.Op)
+	return fmt.Errorf("%s %q; was it started by an older rbridge?", unknownRequest, r.Op)
 }
 
 // run runs a command, and passes it the client's signals.
