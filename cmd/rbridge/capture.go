@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -16,6 +14,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/render"
+	"github.com/rbridge/rbridge/internal/text/plural"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
 
@@ -37,7 +36,7 @@ func captureCommand() *cli.Command {
 
 func captureFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.StringFlag{Name: "port", Aliases: []string{"i", "interface"}, Usage: "capture on `PORT` alone, given by its name or its spec"},
+		&cli.StringFlag{Name: "port", Aliases: []string{"i", "interface"}, Usage: "capture on `PORT` alone, given by its name or its spec; any is all"},
 		&cli.StringFlag{Name: "write", Aliases: []string{"w"}, Usage: "write pcapng to `FILE`, or to standard output if it is -", TakesFile: true},
 	}
 }
@@ -47,25 +46,35 @@ func capture(c *cli.Context, sw *control.Client, port string) error {
 	if c.String("write") == "-" && isTerminal(c.App.Writer) {
 		return usageError("pcapng is not for a terminal; pipe it to a program, or leave out -w")
 	}
-	ctx, release := untilSignal(c)
-	defer release()
-	port, err := capturedPort(ctx, sw, port)
+	port, err := capturedPort(c.Context, sw, port)
 	if err != nil {
 		return err
 	}
-	before, err := sw.Counters(ctx)
+	before, err := sw.Counters(c.Context)
 	if err != nil {
 		return err
 	}
-	err = sw.Capture(ctx, port, func(stream io.Reader) error {
-		return saveCapture(c, stream, switchNames(ctx, sw))
-	})
-	noteEnd(ctx, c, err)
+	var losses render.Losses
+	return printStream(c, func(ctx context.Context) error {
+		return sw.Capture(ctx, port, func(stream io.Reader) error {
+			return saveCapture(c, stream, &losses, switchNames(ctx, sw))
+		})
+	}, func(ctx context.Context) { noteLosses(ctx, c, sw, &losses, before) })
+}
+
+// noteLosses falls back on the counter of all captures for an older switch, which
+// keeps no other.
+func noteLosses(ctx context.Context, c *cli.Context, sw *control.Client, losses *render.Losses, before map[string]uint64) {
 	const counter = "capture_lost"
-	if after, _ := sw.Counters(c.Context); after[counter] > before[counter] {
-		fmt.Fprintf(c.App.ErrWriter, "%d frames were not captured, because a reader fell behind\n", after[counter]-before[counter])
+	lost, own := losses.Frames()
+	reader := "this reader"
+	if !own {
+		after, _ := sw.Counters(ctx) // The switch may have stopped.
+		lost, reader = max(after[counter], before[counter])-before[counter], "this or another reader"
 	}
-	return err
+	if lost > 0 {
+		fmt.Fprintf(c.App.ErrWriter, "%s not captured, because %s fell behind\n", plural.Count(lost, "frame was", "frames were"), reader)
+	}
 }
 
 // capturedPort is [portName], but for tcpdump's "any", which is all ports unless
@@ -81,7 +90,7 @@ func capturedPort(ctx context.Context, sw *control.Client, text string) (string,
 	return portName(ports, text)
 }
 
-func saveCapture(c *cli.Context, stream io.Reader, names render.Names) (err error) {
+func saveCapture(c *cli.Context, stream io.Reader, losses *render.Losses, names render.Names) (err error) {
 	path, out := c.String("write"), c.App.Writer
 	if path != "" && path != "-" {
 		var f *os.File
@@ -93,9 +102,9 @@ func saveCapture(c *cli.Context, stream io.Reader, names render.Names) (err erro
 	}
 	fmt.Fprintln(c.App.ErrWriter, "capturing until Ctrl-C")
 	if path == "" {
-		return render.Capture(out, stream, names)
+		return render.Capture(out, stream, losses, names)
 	}
-	return render.CopyCapture(out, stream)
+	return render.CopyCapture(out, stream, losses)
 }
 
 // switchNames asks the switch for the names in its campus, at most once a second.
@@ -119,19 +128,4 @@ func isTerminal(w io.Writer) bool {
 	}
 	_, err := unix.IoctlGetWinsize(int(f.Fd()), unix.TIOCGWINSZ)
 	return err == nil
-}
-
-// untilSignal returns a context that ends with Ctrl-C or SIGTERM. A second
-// signal ends the process, which may be stuck in a write.
-func untilSignal(c *cli.Context) (context.Context, context.CancelFunc) {
-	ctx, release := signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, release)
-	return ctx, release
-}
-
-// noteEnd says why a stream ended, if neither a signal nor an error did it.
-func noteEnd(ctx context.Context, c *cli.Context, err error) {
-	if err == nil && ctx.Err() == nil {
-		fmt.Fprintln(c.App.ErrWriter, "the switch has stopped")
-	}
 }

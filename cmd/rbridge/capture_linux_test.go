@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -80,7 +81,10 @@ func TestStoppedCaptureLosesNoTraffic(t *testing.T) {
 	t.Parallel()
 	p := newPair(t, bintest.Plan{Cables: bintest.Line(2)}, 1)
 	p.a.Reach("10.0.0.2")
-	reader := startCapture(t, p.near.Command("capture", "-w", os.DevNull))
+	path := filepath.Join(t.TempDir(), "file.pcapng")
+	reader := startCapture(t, p.near.Command("capture", "-w", path))
+	p.near.CLI("port", "add", "tap:quiet,vlan=2")
+	healthy := startCapture(t, p.near.Command("capture", "-i", "quiet", "-w", os.DevNull))
 	reader.Signal(syscall.SIGSTOP)
 
 	echo := startEcho(t, p.a, p.b, "10.0.0.2")
@@ -89,6 +93,13 @@ func TestStoppedCaptureLosesNoTraffic(t *testing.T) {
 	echo.stop()
 
 	reader.Signal(syscall.SIGCONT)
+	must.Eventually(t, "the capture to get past its gap", func() bool {
+		p.a.Reach("10.0.0.2", "-p", "70617374") // That is "past".
+		return bytes.Contains(must.Get(os.ReadFile(path)), []byte("pastpastpast"))
+	})
 	reader.Stop()
-	mustMatch(t, reader.Log(), `^\d+ frames were not captured`)
+	mustMatch(t, reader.Log(), `^\d+ frames were not captured, because this reader fell behind$`)
+	if healthy.Stop(); strings.Contains(healthy.Log(), "not captured") {
+		t.Errorf("a capture that lost nothing says:\n%s", healthy.Log())
+	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 
 	"github.com/urfave/cli/v2"
@@ -25,14 +26,11 @@ func eventsCommand() *cli.Command {
 }
 
 func followEvents(c *cli.Context, sw *control.Client) error {
-	ctx, release := untilSignal(c)
-	defer release()
-	err := sw.Events(ctx, func(e vswitch.Event) error {
+	printEvent := func(e vswitch.Event) error {
 		if wantsJSON(c) {
 			return json.NewEncoder(c.App.Writer).Encode(e)
 		}
 		return render.Event(c.App.Writer, e)
-	})
-	noteEnd(ctx, c, err)
-	return err
+	}
+	return printStream(c, func(ctx context.Context) error { return sw.Events(ctx, printEvent) }, func(context.Context) {})
 }

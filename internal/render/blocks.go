@@ -10,9 +10,10 @@ import (
 // A pcapng block is its type, its length, a body and its length again. A switch
 // writes these types, in little-endian order.
 const (
-	blockSection   = 0x0a0d0d0a
-	blockInterface = 1
-	blockPacket    = 6
+	blockSection    = 0x0a0d0d0a
+	blockInterface  = 1
+	blockStatistics = 5
+	blockPacket     = 6
 
 	emptyBlockLen = 12
 	maxBlockLen   = 1 << 20
@@ -26,9 +27,14 @@ var (
 )
 
 // blocks cuts a pcapng stream into blocks.
-type blocks struct{ stream *bufio.Reader }
+type blocks struct {
+	stream *bufio.Reader
+	losses *Losses
+}
 
-func newBlocks(stream io.Reader) blocks { return blocks{bufio.NewReaderSize(stream, maxBlockLen)} }
+func newBlocks(stream io.Reader, losses *Losses) blocks {
+	return blocks{bufio.NewReaderSize(stream, maxBlockLen), losses}
+}
 
 // next returns a whole block, which is valid until the next call.
 func (b blocks) next() ([]byte, error) {
@@ -45,12 +51,13 @@ func (b blocks) next() ([]byte, error) {
 		return nil, err
 	}
 	_, _ = b.stream.Discard(len(block)) // It is in the buffer.
+	b.losses.note(block)
 	return block, nil
 }
 
 // checkedStream is a pcapng stream that is safe for pcapgo, which allocates
 // whatever a length says, keeps every interface, and panics on some options.
-// Blocks of other types than a switch's are left out.
+// Blocks that printing has no use for are left out.
 type checkedStream struct {
 	blocks blocks
 	unread []byte

@@ -10,8 +10,8 @@ import (
 )
 
 // Capture prints a line for each frame of a switch's pcapng stream, until that ends.
-func Capture(w io.Writer, stream io.Reader, names Names) error {
-	r, err := pcapgo.NewNgReader(&checkedStream{blocks: newBlocks(stream)}, pcapgo.DefaultNgReaderOptions)
+func Capture(w io.Writer, stream io.Reader, losses *Losses, names Names) error {
+	r, err := pcapgo.NewNgReader(&checkedStream{blocks: newBlocks(stream, losses)}, pcapgo.DefaultNgReaderOptions)
 	if err != nil {
 		return err
 	}
@@ -31,8 +31,8 @@ func Capture(w io.Writer, stream io.Reader, names Names) error {
 
 // CopyCapture copies a pcapng stream by whole blocks, so that a capture that is
 // stopped halfway through one still leaves a good file.
-func CopyCapture(w io.Writer, stream io.Reader) error {
-	for from := newBlocks(stream); ; {
+func CopyCapture(w io.Writer, stream io.Reader, losses *Losses) error {
+	for from := newBlocks(stream, losses); ; {
 		block, err := from.next()
 		if err == nil {
 			_, err = w.Write(block)

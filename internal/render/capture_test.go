@@ -36,7 +36,7 @@ var badStreams = map[string]string{
 func TestCapturePrintsLocalTime(t *testing.T) {
 	const statistics = "05000000 0c000000 0c000000 "
 	var out strings.Builder
-	err := Capture(&out, bytes.NewReader(must.Hex(oneFrame+statistics+runt)), oneName)
+	err := Capture(&out, bytes.NewReader(must.Hex(oneFrame+statistics+runt)), new(Losses), oneName)
 	want := strings.Repeat(time.Unix(1, 0).Format("15:04:05")+".000001 vm in runt, 2 bytes\n", 2)
 	if out.String() != want || !errors.Is(err, io.EOF) {
 		t.Errorf("got %q, %v; want %q", &out, err, want)
@@ -45,7 +45,7 @@ func TestCapturePrintsLocalTime(t *testing.T) {
 
 func TestCaptureRefusesBadBlocks(t *testing.T) {
 	for name, stream := range badStreams {
-		if err := Capture(io.Discard, bytes.NewReader(must.Hex(stream)), oneName); !errors.Is(err, errBlock) {
+		if err := Capture(io.Discard, bytes.NewReader(must.Hex(stream)), new(Losses), oneName); !errors.Is(err, errBlock) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
@@ -54,7 +54,7 @@ func TestCaptureRefusesBadBlocks(t *testing.T) {
 func TestCaptureBoundsInterfaces(t *testing.T) {
 	for count, want := range map[int]error{1<<16 + 1: io.EOF, 1 << 17: errInterfaces} {
 		stream := append(must.Hex(section), bytes.Repeat(must.Hex(port), count)...)
-		if err := Capture(io.Discard, bytes.NewReader(stream), oneName); !errors.Is(err, want) {
+		if err := Capture(io.Discard, bytes.NewReader(stream), new(Losses), oneName); !errors.Is(err, want) {
 			t.Errorf("%d interfaces: got %v, want %v", count, err, want)
 		}
 	}
@@ -63,7 +63,7 @@ func TestCaptureBoundsInterfaces(t *testing.T) {
 func TestCopyCaptureEndsOnAWholeBlock(t *testing.T) {
 	var out bytes.Buffer
 	stream := must.Hex(oneFrame + runt)
-	err := CopyCapture(&out, bytes.NewReader(stream[:len(stream)-1]))
+	err := CopyCapture(&out, bytes.NewReader(stream[:len(stream)-1]), new(Losses))
 	if !bytes.Equal(out.Bytes(), must.Hex(oneFrame)) || !errors.Is(err, io.EOF) {
 		t.Errorf("got %x, %v", out.Bytes(), err)
 	}
@@ -79,11 +79,26 @@ func FuzzCapture(f *testing.F) {
 		var before, after runtime.MemStats
 		var copied bytes.Buffer
 		runtime.ReadMemStats(&before)
-		_ = Capture(io.Discard, bytes.NewReader(stream), oneName) // Every stream ends in an error.
-		_ = CopyCapture(&copied, bytes.NewReader(stream))
+		_ = Capture(io.Discard, bytes.NewReader(stream), new(Losses), oneName) // Every stream ends in an error.
+		_ = CopyCapture(&copied, bytes.NewReader(stream), new(Losses))
 		runtime.ReadMemStats(&after)
 		if used := after.TotalAlloc - before.TotalAlloc; used > uint64(16<<20+100*len(stream)) || !bytes.HasPrefix(stream, copied.Bytes()) {
 			t.Errorf("%x took %d bytes, and was copied as %x", stream, used, copied.Bytes())
 		}
 	})
+}
+
+func TestLossesAreTheStreamsLatestCount(t *testing.T) {
+	dropped := func(n string) string {
+		return "05000000 28000000 00000000 00000000 00000000 05000800" + n + "00000000000000 00000000 28000000"
+	}
+	var losses Losses
+	must.Fail(t, CopyCapture(io.Discard, bytes.NewReader(must.Hex(oneFrame)), &losses), "EOF")
+	if n, given := losses.Frames(); given {
+		t.Errorf("a stream without a count gives %d", n)
+	}
+	must.Fail(t, Capture(io.Discard, bytes.NewReader(must.Hex(oneFrame+dropped("03")+dropped("07"))), &losses, oneName), "EOF")
+	if n, _ := losses.Frames(); n != 7 {
+		t.Errorf("the count is %d", n)
+	}
 }

@@ -52,7 +52,7 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer feed.Close()
-	file, err := newCaptureFile(w, s.sw.Status().Name)
+	file, err := newCaptureFile(w, s.sw.Status().Name, feed.Lost)
 	if err != nil {
 		fail(w, err)
 		return
