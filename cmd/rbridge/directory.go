@@ -70,7 +70,11 @@ func addRecord(c *cli.Context) error {
 	if err != nil {
 		return usageError("%v", err)
 	}
-	return client(c).AddRecord(c.Context, record)
+	sw := client(c)
+	if err = sw.AddRecord(c.Context, record); err == nil {
+		noteWithheld(c, sw, record.Switch)
+	}
+	return err
 }
 
 func deleteRecord(c *cli.Context) error {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -52,9 +53,22 @@ func orHelp(action cli.ActionFunc) cli.ActionFunc {
 	}
 }
 
+// configHelp answers `rbridge help config`, though that is no command.
+const configHelp = `A config file is TOML. Its keys are described in docs/config.md, which is in the
+source and in a release's archive, and which the package puts in /usr/share/doc/rbridge.
+
+   rbridge check FILE          validates one
+   rbridge run --config FILE   runs it
+   rbridge help port add       describes the specs in its list of ports
+`
+
 // helpOn describes the command that some words name, and ignores its arguments.
 func helpOn(words []string) error {
 	app := newApp()
+	if slices.Equal(words, []string{"config"}) {
+		_, err := fmt.Print(configHelp)
+		return err
+	}
 	line, known := []string{app.Name}, app.VisibleCommands()
 	for _, word := range words {
 		if len(known) == 0 || strings.HasPrefix(word, "-") {

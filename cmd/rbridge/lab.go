@@ -100,6 +100,10 @@ func launchLab(c *cli.Context, life session.Life) error {
 }
 
 func noLabCommand(c *cli.Context, word string) error {
+	name, _ := plan.ParseName(word)
+	if up, _ := session.List(); slices.Contains(up, name) {
+		return usageError("a lab named %s is up; name it after a command, like `rbridge lab status --lab %[1]s`", name)
+	}
 	if _, err := os.Stat(word + ".toml"); err == nil {
 		return usageError("there is no file %q; did you mean %q?", word, word+".toml")
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/lab"
 	"github.com/rbridge/rbridge/internal/lab/plan"
-	"github.com/rbridge/rbridge/internal/render"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
@@ -60,11 +59,12 @@ func labTrace(c *cli.Context) error {
 		return err
 	}
 	from, to := addressPair(src, dst)
-	report, err := control.NewClient(socket).Trace(c.Context, from, to, label)
+	sw := control.NewClient(socket)
+	report, err := sw.Trace(c.Context, from, to, label)
 	if err != nil {
 		return err
 	}
-	err = output(c, report, render.Trace)
+	err = printTrace(c, sw, report)
 	if report.Destination.Entry == nil && src.host.Name != "" && dst.host.Name != "" {
 		fmt.Fprintf(c.App.ErrWriter, "a switch learns of hosts as they talk; try `rbridge lab ping %s %s` first\n", src.host.Name, dst.host.Name)
 	}

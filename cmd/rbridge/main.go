@@ -37,7 +37,7 @@ func newApp() *cli.App {
 		Name:        "rbridge",
 		Usage:       "a userspace Ethernet switch: TAP devices and VXLAN tunnels, joined by TRILL",
 		UsageText:   "rbridge COMMAND [FLAG]... [ARGUMENT]...",
-		Description: "To try it, without root: rbridge lab\nFor a command's flags and arguments: rbridge help COMMAND",
+		Description: "To try it, without root: rbridge lab\nFor a command's flags and arguments: rbridge help COMMAND\nFor the config file: rbridge help config",
 		Commands: []*cli.Command{
 			runCommand(),
 			labCommand(),
@@ -55,6 +55,7 @@ func newApp() *cli.App {
 			versionCommand(),
 			helpCommand(),
 		},
+		Before:                    noteSlowAnswers,
 		DisableSliceFlagSeparator: true, // A port spec has commas.
 		HideHelp:                  true, // See offerHelp.
 		HideVersion:               true,

@@ -37,7 +37,11 @@ func addPort(c *cli.Context) error {
 	if err != nil {
 		return usageError("%v", err)
 	}
-	return client(c).AddPort(c.Context, spec)
+	sw := client(c)
+	if err = sw.AddPort(c.Context, spec); err == nil && spec.Kind == config.VXLAN {
+		noteDownTunnel(c, sw, spec.Name)
+	}
+	return err
 }
 
 func deletePort(c *cli.Context) error {
@@ -54,5 +58,8 @@ func deletePort(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	return sw.RemovePort(c.Context, name)
+	if err = sw.RemovePort(c.Context, name); err == nil {
+		noteAccepted(c, ports, name)
+	}
+	return err
 }

@@ -90,10 +90,19 @@ func describePorts(ports []vswitch.PortStatus) string {
 // specs are its own with another name.
 func butAccepted(ports []vswitch.PortStatus) []vswitch.PortStatus {
 	return slices.DeleteFunc(slices.Clone(ports), func(p vswitch.PortStatus) bool {
-		return slices.ContainsFunc(ports, func(l vswitch.PortStatus) bool {
-			return l.State == vswitch.PortListening && strings.HasPrefix(p.Name, l.Name+"/")
-		})
+		_, accepted := listenerOf(ports, p.Name)
+		return accepted
 	})
+}
+
+// listenerOf returns the name of the listener that accepted a port, if one did.
+func listenerOf(ports []vswitch.PortStatus, name string) (string, bool) {
+	for _, l := range ports {
+		if l.State == vswitch.PortListening && strings.HasPrefix(name, l.Name+"/") {
+			return l.Name, true
+		}
+	}
+	return "", false
 }
 
 // portPattern is a spec that stands for each port on its target that agrees with

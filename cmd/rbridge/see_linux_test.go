@@ -72,7 +72,7 @@ func TestShowAndTrace(t *testing.T) {
 	mustMatch(t, p.near.CLI("trace", "10.0.0.1", "10.0.0.2"),
 		append(paths, `^proxy +reply: .`, `^  table +`+a+` at vm, source learned`, `^  binding +`+b+` at rb2 `)...)
 	mustMatch(t, p.near.CLI("trace", a, strings.ReplaceAll(strings.ToUpper(b), ":", "-")), paths...)
-	mustMatch(t, p.near.CLI("trace", "10.0.0.1", "10.0.0.9"), `^proxy +forward: .*unknown`, `^path +not known`)
+	mustMatch(t, p.near.CLI("trace", "10.0.0.1", "10.0.0.9"), `^proxy +flood: .*unknown`, `^path +not known`)
 	var trace vswitch.Trace
 	must.Succeed(t, json.Unmarshal([]byte(p.near.CLI("trace", "10.0.0.1", "10.0.0.2", "--json")), &trace))
 	if trace.Destination.MAC != p.b.MAC || len(trace.Paths) != 2 {

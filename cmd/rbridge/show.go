@@ -24,7 +24,7 @@ func showCommand() *cli.Command {
 			subject("macs", "the learning table", (*control.Client).MACs, fixed(render.MACs)),
 			subject("bindings", "the IP addresses that the proxy knows", (*control.Client).Bindings, fixed(render.Bindings)),
 			subject("duplicates", "IP addresses that two stations claim", (*control.Client).Duplicates, fixed(render.Duplicates)),
-			subject("directories", "the labels that a directory serves", (*control.Client).Directories, fixed(render.Directories)),
+			subject("directories", "the directories that this switch uses, by label", (*control.Client).Directories, fixed(render.Directories)),
 			subject("neighbors", "adjacent switches, and why one is not up", (*control.Client).Neighbors, fixed(render.Neighbors)),
 			subject("endnodes", "a switch's Smart Endnodes, or an endnode's edges", (*control.Client).Endnodes, fixed(render.Endnodes)),
 			subject("routes", "the way to each other switch", (*control.Client).Routes, fixed(render.Routes)),

@@ -8,6 +8,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/render"
 	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/control"
 )
 
 func traceCommand() *cli.Command {
@@ -31,13 +32,25 @@ func traceCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			report, err := client(c).Trace(c.Context, src, dst, label)
+			sw := client(c)
+			report, err := sw.Trace(c.Context, src, dst, label)
 			if err != nil {
 				return err
 			}
-			return output(c, report, render.Trace)
+			return printTrace(c, sw, report)
 		},
 	}
+}
+
+func printTrace(c *cli.Context, sw *control.Client, report vswitch.Trace) error {
+	status, err := sw.Status(c.Context)
+	switch {
+	case err != nil:
+		return err
+	case status.Endnode:
+		return output(c, report, render.EndnodeTrace)
+	}
+	return output(c, report, render.Trace)
 }
 
 func labelFlag() cli.Flag {

@@ -100,3 +100,14 @@ destination  10.0.0.2
 path         not known, since the destination is not in the table
 `)
 }
+
+func TestBFDIsOffOnlyForANeighborThatIsUp(t *testing.T) {
+	mustPrint(t, Neighbors, []isis.Neighbor{
+		{PortName: "a", State: isis.StateReport, BFD: "off"}, {PortName: "b", State: isis.StateDown, BFD: "off"}, {PortName: "c", State: isis.StateDown, BFD: "down"},
+	}, `
+PORT  NEIGHBOR  NICKNAME  SYSTEM  STATE  BFD   FOR  CAUSE
+a     -         -         -       up     off   -    -
+b     -         -         -       down   -     -    -
+c     -         -         -       down   down  -    -
+`)
+}

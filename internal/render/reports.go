@@ -67,9 +67,11 @@ func Duplicates(w io.Writer, duplicates []vswitch.Duplicate) error {
 // Neighbors prints the adjacencies.
 func Neighbors(w io.Writer, neighbors []isis.Neighbor) error {
 	return Table(w, "PORT NEIGHBOR NICKNAME SYSTEM STATE BFD FOR CAUSE", neighbors, func(n isis.Neighbor) []string {
+		// A neighbor that isn't up may have no session, whether BFD is on or not.
+		bfd := when(n.State == isis.StateReport || n.BFD != "off", n.BFD)
 		return []string{
 			n.PortName, n.Name, unlessZero(n.Nickname), unlessZero(n.System),
-			string(n.State), n.BFD, since(n.Since), string(n.Cause),
+			string(n.State), bfd, since(n.Since), string(n.Cause),
 		}
 	})
 }

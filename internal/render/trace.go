@@ -6,11 +6,23 @@ import (
 	"strings"
 
 	"github.com/rbridge/rbridge/internal/text/printable"
+	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch"
 )
 
 // Trace prints the way from one station to another.
-func Trace(w io.Writer, t vswitch.Trace) error {
+func Trace(w io.Writer, t vswitch.Trace) error { return trace(w, t, "not known") }
+
+// EndnodeTrace is [Trace] for an endnode, which has no paths even when all is well.
+func EndnodeTrace(w io.Writer, t vswitch.Trace) error {
+	if to := t.Destination.Entry; to != nil && to.Nickname == 0 {
+		return trace(w, t, "to a port of this endnode")
+	}
+	return trace(w, t, "by the edge; an endnode keeps no map of the campus, so trace there for the rest")
+}
+
+// trace prints noPath for a destination that is in the table, but has no path.
+func trace(w io.Writer, t vswitch.Trace, noPath string) error {
 	var text strings.Builder
 	line := func(heading, format string, args ...any) {
 		fmt.Fprintf(&text, "%-12s %s\n", heading, printable.String(fmt.Sprintf(format, args...)))
@@ -34,7 +46,7 @@ func Trace(w io.Writer, t vswitch.Trace) error {
 	end("source", t.Source)
 	end("destination", t.Destination)
 	if t.Proxy != nil {
-		line("proxy", "%v: %s", t.Proxy.Action, t.Proxy.Reason)
+		line("proxy", "%s: %s", queryAction(t.Proxy.Action), t.Proxy.Reason)
 	}
 	for _, path := range t.Paths {
 		var hops []string
@@ -43,9 +55,20 @@ func Trace(w io.Writer, t vswitch.Trace) error {
 		}
 		line("path", "%s", strings.Join(hops, " > "))
 	}
+	if t.Destination.Entry == nil {
+		noPath = "not known, since the destination is not in the table"
+	}
 	if len(t.Paths) == 0 {
-		line("path", "not known%s", when(t.Destination.Entry == nil, ", since the destination is not in the table"))
+		line("path", "%s", noPath)
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
+}
+
+// queryAction words what becomes of a broadcast query: forwarded, it floods.
+func queryAction(a proxy.Action) string {
+	if a == proxy.Forward {
+		return "flood"
+	}
+	return a.String()
 }

@@ -227,3 +227,17 @@ func TestSlowReaderOfEventsHearsHowManyItLost(t *testing.T) {
 		}
 	})
 }
+
+func TestSilentSwitchIsExplainedInPlainWords(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		go func() { _, _ = io.Copy(io.Discard, far) }()
+		client := NewClient("pipes")
+		client.http.Transport.(*http.Transport).DialContext = func(context.Context, string, string) (net.Conn, error) { return near, nil }
+		_, err := client.Ports(t.Context())
+		must.Fail(t, err, "the switch at pipes didn't answer in time; its process is there")
+		if strings.Contains(err.Error(), "http") || !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("the error is %v", err)
+		}
+	})
+}

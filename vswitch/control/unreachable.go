@@ -24,36 +24,36 @@ func unreachable(socket string, err error) error {
 	if errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("control socket %s: %w; only the user who runs the switch may use it, so run this with sudo", socket, err)
 	}
+	if slow, ok := errors.AsType[net.Error](err); ok && slow.Timeout() {
+		return &reworded{"the switch at " + socket + " didn't answer in time; its process is there, but stopped or overloaded, so look at its state and its log", err}
+	}
 	if socket == DefaultSocket() && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ECONNREFUSED)) {
 		if advice := otherSwitch(socket); advice != "" {
-			return &misdirected{advice, err}
+			return &reworded{advice, err}
 		}
 	}
-	return fmt.Errorf("no switch answers at %s: %w; %s", socket, err, nextStep(socket, err))
+	return fmt.Errorf("no switch answers at %s: %w; %s", socket, err, nextStep(socket))
 }
 
-func nextStep(socket string, cause error) string {
+func nextStep(socket string) string {
 	info, unseen := os.Stat(socket)
-	slow, _ := errors.AsType[net.Error](cause)
 	switch limit := len(unix.RawSockaddrUnix{}.Path) - 1; {
 	case len(socket) > limit:
 		return fmt.Sprintf("a socket's path has at most %d bytes, so give --control a shorter way to it", limit)
 	case unseen == nil && info.Mode().Type() != fs.ModeSocket:
 		return "that is not a socket, so give --control the path that the switch logs at its start"
-	case slow != nil && slow.Timeout():
-		return "its process is there, but stopped or overloaded, so look at its log"
 	}
 	return "start one with `rbridge run`, or name its socket with --control"
 }
 
-// misdirected is the error for a switch that runs, at another socket.
-type misdirected struct {
+// reworded is an error whose cause's own words would not help.
+type reworded struct {
 	advice string
 	cause  error
 }
 
-func (m *misdirected) Error() string { return m.advice }
-func (m *misdirected) Unwrap() error { return m.cause }
+func (r *reworded) Error() string { return r.advice }
+func (r *reworded) Unwrap() error { return r.cause }
 
 // anyDefaultDir matches what [defaultDir] returns for any user.
 var anyDefaultDir = regexp.MustCompile(`^/(.*/)?rbridge(-\d+)?$`)
