@@ -91,6 +91,11 @@ func TestADirectoryFollowsAMove(t *testing.T) {
 			var told strings.Builder
 			must.Succeed(t, l.Move(t.Context(), &told, "h1", "rb2"))
 			mustCheck(t, l, "rb3 > rb2")
+			for _, r := range must.Get(l.nodes["rb3"].Records()) {
+				if r.MAC == l.hosts[0].MAC && r.Switch != "rb2" {
+					t.Errorf("the directory lists %v on %s", r.IP, r.Switch)
+				}
+			}
 			if flooded := l.queries().flooded; flooded != 0 || strings.Contains(told.String(), "still") {
 				t.Errorf("%d queries flooded; %s", flooded, &told)
 			}
