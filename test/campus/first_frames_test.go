@@ -39,14 +39,14 @@ func attach(t testing.TB, sw *vswitch.Switch, name, settings string, dev ports.P
 	must.Succeed(t, sw.Attach(spec, dev))
 }
 
-// slowUplink puts the endnode e1 on rb1, and a plain host on rb2.
-func slowUplink(t *testing.T, c *campus.Campus, delay time.Duration) (guest, far *campus.Host) {
+// slowUplink puts the endnode e1 on rb1, with hellos that are 600 ms late, and a plain host on rb2.
+func slowUplink(t *testing.T, c *campus.Campus) (guest, far *campus.Host) {
 	c.Line(2)
 	far = c.Host("rb2", "")
 	far.Announce() // Before the endnode is there to learn from it.
 	up, down := pipe.New(ports.Info{})
 	attach(t, c.Switch("rb1"), "e1", "smart=only", down)
-	attach(t, c.Endnode("e1"), "up", "uplink=on", slowHellos{up, delay})
+	attach(t, c.Endnode("e1"), "up", "uplink=on", slowHellos{up, 600 * time.Millisecond})
 	guest = c.Host("e1", "")
 	c.Wait(5 * time.Second)
 	return guest, far
@@ -54,7 +54,7 @@ func slowUplink(t *testing.T, c *campus.Campus, delay time.Duration) (guest, far
 
 func TestFirstFramesThatOvertakeTheirHelloArriveInOrder(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
-		guest, far := slowUplink(t, c, 600*time.Millisecond)
+		guest, far := slowUplink(t, c)
 		var sent []ether.Frame
 		for range 20 { // Some before the endnode's own wait ends, some after the hello has come.
 			sent = append(sent, guest.Send(far.MAC))
@@ -70,7 +70,7 @@ func TestFirstFramesThatOvertakeTheirHelloArriveInOrder(t *testing.T) {
 
 func TestAFirstQueryThatOvertakesItsHelloIsAnswered(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
-		guest, far := slowUplink(t, c, 600*time.Millisecond)
+		guest, far := slowUplink(t, c)
 		guest.Say(guest.Query(far.IP4))
 		c.Settle()
 		if replies := guest.Replies(); len(replies) != 1 || replies[0].Owner != far.MAC {
@@ -81,7 +81,7 @@ func TestAFirstQueryThatOvertakesItsHelloIsAnswered(t *testing.T) {
 
 func TestHeldFirstFramesEndWithTheirPort(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
-		guest, far := slowUplink(t, c, 600*time.Millisecond)
+		guest, far := slowUplink(t, c)
 		guest.Send(far.MAC)
 		c.Wait(200 * time.Millisecond)
 		must.Succeed(t, c.Switch("rb1").RemovePort("e1"))
@@ -99,7 +99,7 @@ func TestHeldFirstFramesEndWithTheirPort(t *testing.T) {
 func TestTheEdgeHoldsOnlySoManyFirstFrames(t *testing.T) {
 	const held, more = ports.MaxBatch, 10
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
-		guest, far := slowUplink(t, c, 600*time.Millisecond)
+		guest, far := slowUplink(t, c)
 		guest.Send(far.MAC)
 		c.Wait(200 * time.Millisecond) // The endnode has given up waiting.
 		for range held + more - 1 {
