@@ -29,6 +29,14 @@ func (in *Instance) initHandovers() {
 	})
 }
 
+// ForgetStations makes the campus forget the stations that it has learned from
+// this switch's frames, as when a port stops being a forwarder. Calls beyond
+// three in a row take effect together, once in 10 s.
+func (in *Instance) ForgetStations(now time.Time) {
+	in.tick(now)
+	in.handOver(now)
+}
+
 // handOver tells the campus that a port has left its stations to another forwarder.
 func (in *Instance) handOver(now time.Time) {
 	in.handovers.step.SetBy(in.handovers.throttle.Next(now))
