@@ -18,7 +18,8 @@ type backlog struct {
 
 var backlogs pool.Of[backlog]
 
-// push adds a frame of the given length, if there is room.
+// push adds a frame of the given length, if there is room. Zeros fill what
+// its parts leave.
 func (b *backlog) push(length int, parts [][]byte) bool {
 	if b.end+prefixLen+length > len(b.data) {
 		if b.first < len(b.data)/2 { // Moving more than it frees would make a slow VM costly.
@@ -27,10 +28,12 @@ func (b *backlog) push(length int, parts [][]byte) bool {
 		b.first, b.sent, b.end = 0, b.sent-b.first, copy(b.data[:], b.data[b.first:b.end])
 	}
 	binary.BigEndian.PutUint32(b.data[b.end:], uint32(length))
-	b.end += prefixLen
+	room := b.data[b.end+prefixLen:][:length]
 	for _, part := range parts {
-		b.end += copy(b.data[b.end:], part)
+		room = room[copy(room, part):]
 	}
+	clear(room)
+	b.end += prefixLen + length
 	return true
 }
 

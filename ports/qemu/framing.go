@@ -5,6 +5,9 @@ import "encoding/binary"
 const (
 	// prefixLen is the size of the big-endian length before each frame of a stream.
 	prefixLen = 4
+	// minFrame is Ethernet's shortest frame, without its check sequence. QEMU leaves
+	// the padding of these back ends to their peer, and emulated cards discard a runt.
+	minFrame = 60
 	// maxFrame is QEMU's NET_BUFSIZE. It sends nothing longer, and ends a
 	// connection that does.
 	maxFrame = 68 << 10

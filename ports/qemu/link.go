@@ -87,9 +87,9 @@ func (l *link) Send(list *gather.List) {
 	for _, m := range list.Messages {
 		if m.Len > maxFrame {
 			l.Dropped(ports.DropTooBig, m.Frames)
-		} else if parts := list.Parts[m.First:m.End]; !l.push(m.Len, parts) {
+		} else if length, parts := max(m.Len, minFrame), list.Parts[m.First:m.End]; !l.push(length, parts) {
 			l.flushUnlessStalled()
-			if !l.push(m.Len, parts) {
+			if !l.push(length, parts) {
 				l.Dropped(ports.DropQueueFull, m.Frames)
 			}
 		}

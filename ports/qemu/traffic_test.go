@@ -28,8 +28,28 @@ func TestFramesCrossBothWays(t *testing.T) {
 		}
 		r.Expect(t, frames...)
 		p.Write(append([]ports.Frame{porttest.Plain(70000)}, frames...))
+		frames[0].Body = make([]byte, 46)
 		v.expect(t, frames...)
 		r.ExpectDrops(t, ports.DropTooBig, 1)
+	})
+}
+
+func TestShortFramesArePaddedWithZeros(t *testing.T) {
+	forBoth(t, func(t *testing.T, b backEnd) {
+		v, p, _ := b.start(t, qemu.Config{}).attach(t, b)
+		padded := func(f ports.Frame) ports.Frame {
+			f.Body = slices.Concat(f.Body, make([]byte, max(60-f.Len(), 0)))
+			return f
+		}
+		for size := 48; size >= 0; size-- { // Each leaves bytes in the buffer that must not show in the next.
+			f := porttest.Plain(size)
+			p.Write([]ports.Frame{f, hello})
+			v.expect(t, padded(f), hello)
+		}
+		tcp := porttest.Packet{Payload: porttest.Pattern(501)} // Its last segment is short.
+		p.Write([]ports.Frame{tcp.Large(500)})
+		segments := tcp.Segments(500)
+		v.expect(t, segments[0], padded(segments[1]))
 	})
 }
 
