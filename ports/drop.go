@@ -16,6 +16,8 @@ const (
 	DropUnknownVNI              // From a known peer, with another VNI.
 	DropPeerLimit               // From a new peer, when no more are taken.
 	DropOverrun                 // The kernel dropped it, because the port did not read fast enough.
+	DropCongested               // The underlay marked it for congestion, and its sender understands only loss.
+	DropTunnelLoop              // It is a datagram of the switch's own tunnels, on its way into one.
 )
 
 var dropNames = [...]string{
@@ -30,6 +32,8 @@ var dropNames = [...]string{
 	DropUnknownVNI:  "unknown_vni",
 	DropPeerLimit:   "peer_limit",
 	DropOverrun:     "overrun",
+	DropCongested:   "congested",
+	DropTunnelLoop:  "tunnel_loop",
 }
 
 // String returns the name of the reason's counter.

@@ -6,6 +6,7 @@ package vxlan
 
 import (
 	"fmt"
+	"log/slog"
 	"net/netip"
 )
 
@@ -13,6 +14,7 @@ const (
 	defaultPort     = 4789
 	defaultMaxPeers = 256
 	maxVNI          = 1<<24 - 1
+	maxDSCP         = 63
 	minMTU, maxMTU  = 576, 0xffff
 )
 
@@ -33,6 +35,22 @@ type Config struct {
 	MTU int
 	// NoOffload makes the tunnel send each datagram by itself.
 	NoOffload bool
+	// Marking decides the DSCP and ECN field of the datagrams.
+	Marking Marking
+	// Log, if not nil, is warned when the route to the peer leads back into the switch.
+	Log *slog.Logger
+}
+
+// Marking is what a tunnel writes in the outer IP header of data. Control frames
+// always have DSCP CS6.
+type Marking struct {
+	// DSCP is from 0 to 63.
+	DSCP uint8
+	// InheritDSCP gives an IP packet's datagram that packet's DSCP instead.
+	InheritDSCP bool
+	// NoECN is the compatibility mode of RFC 6040, for a peer that would lose a
+	// congestion mark: the underlay is asked to drop instead.
+	NoECN bool
 }
 
 // ListenConfig describes the tunnels that unlisted peers may open.
@@ -47,6 +65,8 @@ type ListenConfig struct {
 	Local     netip.AddrPort
 	MTU       int
 	NoOffload bool
+	Marking   Marking
+	Log       *slog.Logger
 }
 
 // settings are what configured and accepted tunnels have in common.
@@ -54,6 +74,8 @@ type settings struct {
 	vni     uint32
 	mtu     int
 	offload bool
+	marking Marking
+	log     *slog.Logger // May be nil.
 }
 
 func (s settings) check() error {
@@ -62,6 +84,9 @@ func (s settings) check() error {
 	}
 	if s.mtu != 0 && (s.mtu < minMTU || s.mtu > maxMTU) {
 		return fmt.Errorf("%d is not an underlay MTU; use %d to %d, or leave out mtu= to discover it", s.mtu, minMTU, maxMTU)
+	}
+	if s.marking.DSCP > maxDSCP {
+		return fmt.Errorf("DSCP %d is too large; use 0 to %d", s.marking.DSCP, maxDSCP)
 	}
 	return nil
 }

@@ -20,8 +20,10 @@ func parse(datagram []byte) (vni uint32, frame ether.Frame, ok bool) {
 	if len(datagram) < headerLen+ether.HeaderLen || datagram[0]&flagVNI == 0 {
 		return 0, nil, false
 	}
-	return binary.BigEndian.Uint32(datagram[4:]) >> 8, datagram[headerLen:], true
+	return vniOf(datagram), datagram[headerLen:], true
 }
+
+func vniOf(header []byte) uint32 { return binary.BigEndian.Uint32(header[4:]) >> 8 }
 
 // untagged returns a frame's EtherType and payload, after one VLAN tag if any.
 func untagged(frame ether.Frame) (ether.Type, []byte) {

@@ -32,7 +32,7 @@ type listener struct {
 // It is gone after half a minute of silence.
 func (s *Sockets) Listen(c ListenConfig) (ports.Listener, error) {
 	l := &listener{
-		settings: settings{vni: c.VNI, mtu: c.MTU, offload: !c.NoOffload},
+		settings: settings{vni: c.VNI, mtu: c.MTU, offload: !c.NoOffload, marking: c.Marking, log: c.Log},
 		allow:    slices.Clone(c.Allow), maxPeers: int64(cmp.Or(c.MaxPeers, defaultMaxPeers)),
 	}
 	err := l.check()

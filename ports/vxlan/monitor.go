@@ -23,6 +23,7 @@ const (
 type monitor struct {
 	*tunnel
 	resolver
+	loopWatch
 	silent  int // Rounds in which nothing was heard.
 	refused int // Rounds in which datagrams were sent singly.
 }
@@ -69,6 +70,7 @@ func (m *monitor) endRound() {
 		m.refusedAt.Store(0)
 	}
 	m.probed.Store(0)
+	m.reviewLoop()
 }
 
 // survey asks the kernel about the way to the peer, and acts on the answer.
@@ -81,6 +83,7 @@ func (m *monitor) survey() {
 		return
 	}
 	route := m.hub.route(*path)
+	m.followLoop(path, route.Exit)
 	if route.Fault != "" {
 		m.describe(m.peer(path) + ": " + route.Fault)
 		m.out.LinkChanged(false)
@@ -93,7 +96,11 @@ func (m *monitor) survey() {
 	if room := int64(min(mtu-outerLen(path), udp.MaxLen)); m.room.Swap(room) != room {
 		m.probed.Store(0)
 	}
-	m.describe(fmt.Sprintf("%s, path MTU %d", m.peer(path), mtu))
+	if m.looped {
+		m.describe(m.peer(path) + ": " + m.loopAdvice())
+	} else {
+		m.describe(fmt.Sprintf("%s, path MTU %d", m.peer(path), mtu))
+	}
 	m.out.LinkChanged(true)
 }
 

@@ -14,7 +14,7 @@ import (
 // Open makes a tunnel to a peer. It doesn't wait for a name to resolve: the
 // link is down until it does, and [ports.Info.Detail] says why.
 func (s *Sockets) Open(c Config) (ports.Port, error) {
-	set := settings{vni: c.VNI, mtu: c.MTU, offload: !c.NoOffload}
+	set := settings{vni: c.VNI, mtu: c.MTU, offload: !c.NoOffload, marking: c.Marking, log: c.Log}
 	if err := set.check(); err != nil {
 		return nil, err
 	}
@@ -38,6 +38,9 @@ func (t *tunnel) configure(host string, port uint16) (err error) {
 	h := t.hub
 	if t.lanes, err = h.lanesFor(t.mtu); err != nil {
 		return err
+	}
+	for _, lane := range t.lanes {
+		t.lanePorts = append(t.lanePorts, lane.Port())
 	}
 	t.port = port
 	ip, err := netip.ParseAddr(host)

@@ -45,7 +45,11 @@ func (r *reader) split(d *udp.Datagram) {
 		if t == nil || chosenBy != [deciding]byte(datagram) {
 			t, chosenBy = r.hub.tunnelFor(d.Path, vni, frame), [deciding]byte(datagram)
 		}
-		if t != nil {
+		switch {
+		case t == nil:
+		case !passOnMark(frame, d.Class):
+			t.out.Dropped(ports.DropCongested, 1)
+		default:
 			r.add(t, frame, size == len(d.Data))
 		}
 	}

@@ -21,6 +21,8 @@ type Sockets struct {
 	mu   sync.Mutex
 	hubs map[netip.AddrPort]*hub
 
+	own ownDatagrams
+
 	env environment // Zero, except in tests.
 }
 
@@ -65,6 +67,7 @@ func (s *Sockets) acquire(local netip.AddrPort) (*hub, error) {
 			s.hubs = map[netip.AddrPort]*hub{}
 		}
 		s.hubs[local] = h
+		s.own.setHubs(s.hubs)
 	}
 	h.users.Add(1)
 	return h, nil
@@ -78,6 +81,7 @@ func (s *Sockets) release(h *hub) error {
 		return nil
 	}
 	delete(s.hubs, h.key)
+	s.own.setHubs(s.hubs)
 	return h.close()
 }
 

@@ -14,11 +14,12 @@ import (
 // tunnel is the port toward one peer.
 type tunnel struct {
 	settings
-	hub      *hub
-	listener *listener    // Nil unless the peer was accepted.
-	name     string       // Empty unless the peer was configured by name.
-	port     uint16       // Where a configured peer listens.
-	lanes    []udp.Socket // Nil for an accepted peer.
+	hub       *hub
+	listener  *listener    // Nil unless the peer was accepted.
+	name      string       // Empty unless the peer was configured by name.
+	port      uint16       // Where a configured peer listens.
+	lanes     []udp.Socket // Nil for an accepted peer.
+	lanePorts []uint16
 
 	out    outlet.Outlet
 	path   atomic.Pointer[udp.Path] // Nil while the peer has no address. Remote changes within hub.change.
@@ -29,6 +30,8 @@ type tunnel struct {
 
 	refusedAt atomic.Int64 // The room at which the kernel refused a segmented send, or zero.
 	probed    atomic.Int64 // The longest probe of the path in this round: see writer.probes.
+
+	loop loopSigns
 
 	poked   chan struct{}
 	ctx     context.Context // Ends the goroutines below.
@@ -71,6 +74,7 @@ func (t *tunnel) receive(frames []ports.Frame) {
 	if !t.out.Up() {
 		t.poke()
 	}
+	t.loop.noteAnswers(frames)
 	t.out.Receive(frames)
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/gather"
+	"github.com/rbridge/rbridge/ports/internal/inner"
 	"github.com/rbridge/rbridge/ports/internal/pool"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
 	"github.com/rbridge/rbridge/ports/internal/udp"
@@ -81,6 +82,12 @@ func (w *writer) add(f *ports.Frame) {
 		w.tunnel.out.Dropped(ports.DropBadFraming, 1)
 		return
 	}
+	ip := inner.Find(f.Head, f.Body)
+	if ip.MayBeUDP() && w.tunnel.hub.owner.own.catch(ip) {
+		w.tunnel.out.Dropped(ports.DropTunnelLoop, 1)
+		return
+	}
+	class := w.tunnel.marking.classFor(f, ip)
 	sound := w.cutter.Reset(f, w.room-headerLen)
 	switch {
 	case !sound:
@@ -94,16 +101,16 @@ func (w *writer) add(f *ports.Frame) {
 			}
 			var rest []byte
 			w.list.Headers, rest = w.cutter.Next(appendHeader(w.list.Headers, w.tunnel.vni))
-			w.extendOrBegin(w.list.Pending() + len(rest))
+			w.extendOrBegin(w.list.Pending()+len(rest), class)
 			w.list.Add(rest)
 		}
 	}
 }
 
 // extendOrBegin chooses the message for a datagram. Datagrams of one length
-// share a message, which one shorter datagram may end.
-func (w *writer) extendOrBegin(length int) {
-	if m := w.list.Last(); m != nil && w.segments && m.Frames < udp.MaxSegments && m.Len+length <= udp.MaxLen {
+// and class share a message, which one shorter datagram may end.
+func (w *writer) extendOrBegin(length int, class uint8) {
+	if m := w.list.Last(); m != nil && w.segments && m.Class == class && m.Frames < udp.MaxSegments && m.Len+length <= udp.MaxLen {
 		size := m.Segment
 		if size == 0 {
 			size = m.Len
@@ -114,7 +121,7 @@ func (w *writer) extendOrBegin(length int) {
 			return
 		}
 	}
-	w.list.Begin(1)
+	w.list.Begin(1).Class = class
 }
 
 // probes reports whether a datagram must go alone, to probe the path MTU. Linux
@@ -172,7 +179,7 @@ func refusesSegments(err error) bool {
 func (w *writer) sendSingly(m gather.Message) {
 	w.singly = w.singly[:0]
 	for first := m.First; first < m.End; first += partsPerDatagram {
-		w.singly = append(w.singly, gather.Message{First: first, End: first + partsPerDatagram, Frames: 1})
+		w.singly = append(w.singly, gather.Message{First: first, End: first + partsPerDatagram, Frames: 1, Class: m.Class})
 	}
 	w.send(w.singly)
 }

@@ -27,6 +27,8 @@ type Message struct {
 	// Segment, if not zero, is the length at which the kernel cuts the message
 	// into datagrams.
 	Segment int
+	// Class is the DSCP and ECN field of those datagrams' IP headers.
+	Class uint8
 }
 
 // Begin starts a message, and returns it.

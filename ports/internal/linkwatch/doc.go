@@ -3,6 +3,8 @@
 // share one netlink socket and one timer.
 package linkwatch
 
+import "net/netip"
+
 // Cause is the reason for a call to a watch's function.
 type Cause uint8
 
@@ -22,4 +24,17 @@ type Route struct {
 	MTU int
 	// Local is true if the address is one of this host's.
 	Local bool
+	Exit
+}
+
+// Exit is how packets leave the host. What is unknown is zero.
+type Exit struct {
+	Device          string
+	Source, Gateway netip.Addr
+}
+
+// addrOf returns the invalid address for an empty slice.
+func addrOf(ip []byte) netip.Addr {
+	addr, _ := netip.AddrFromSlice(ip)
+	return addr.Unmap()
 }

@@ -1,6 +1,7 @@
 package linkwatch
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 
@@ -59,10 +60,12 @@ func (w *Watch) Route(source, to netip.Addr, scope uint32) Route {
 		return Route{}
 	}
 	route := Route{MTU: routes[0].MTU, Local: routes[0].Type == unix.RTN_LOCAL}
+	route.Source, route.Gateway = cmp.Or(addrOf(options.SrcAddr), addrOf(routes[0].Src)), addrOf(routes[0].Gw)
 	device, err := w.Device(routes[0].LinkIndex)
 	if err != nil {
 		return route
 	}
+	route.Device = device.Name
 	if route.MTU == 0 || route.MTU > device.MTU {
 		route.MTU = device.MTU
 	}

@@ -32,7 +32,7 @@ func (*Watch) Route(source, to netip.Addr, scope uint32) Route {
 	}
 	chosen := conn.LocalAddr().(*net.UDPAddr).IP
 	_ = conn.Close()
-	return Route{MTU: mtuAt(chosen), Local: chosen.Equal(remote.IP)}
+	return Route{MTU: mtuAt(chosen), Local: chosen.Equal(remote.IP), Exit: Exit{Source: addrOf(chosen)}}
 }
 
 func mtuAt(ip net.IP) int {

@@ -42,6 +42,12 @@ func (o *Outbox) Write(fd int, parts [][]byte) unix.Errno {
 // socket address name with the given control messages; both may be empty. It
 // returns how many it sent, and if that is not all, why the next one failed.
 func (o *Outbox) Send(fd int, l *gather.List, messages []gather.Message, name, control []byte) (int, error) {
+	return o.SendClassed(fd, l, messages, name, control, Control{})
+}
+
+// SendClassed is [Outbox.Send] that gives each message's traffic class in a
+// control message of the kind class.
+func (o *Outbox) SendClassed(fd int, l *gather.List, messages []gather.Message, name, control []byte, class Control) (int, error) {
 	nameLen := copy(o.name[:], name)
 	sent := 0
 	for sent < len(messages) {
@@ -55,7 +61,8 @@ func (o *Outbox) Send(fd int, l *gather.List, messages []gather.Message, name, c
 			if nameLen > 0 {
 				h.Name, h.Namelen = &o.name[0], uint32(nameLen)
 			}
-			if own := appendSegment(append(o.control[i][:0], control...), m.Segment); len(own) > 0 {
+			own := AppendClass(append(o.control[i][:0], control...), class, m.Class)
+			if own = appendSegment(own, m.Segment); len(own) > 0 {
 				h.Control = &own[0]
 				h.SetControllen(len(own))
 			}

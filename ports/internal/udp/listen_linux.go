@@ -34,13 +34,14 @@ func Listen(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error) {
 		_ = first.Close()
 		return ListenPortable(local, urgent)
 	}
-	e := &endpoint{addr: netip.AddrPortFrom(local.Addr(), first.port()), sockets: []*socket{first}}
+	e := &endpoint{addr: netip.AddrPortFrom(local.Addr(), first.Port()), sockets: []*socket{first}}
 	e.segments = first.set(unix.SOL_UDP, unix.UDP_SEGMENT, 0)
 	e.addUrgent(urgent)
 	for i, s := range e.sockets {
 		s.set(unix.SOL_UDP, unix.UDP_GRO, 1)
 		s.set(unix.SOL_UDP, unix.UDP_NO_CHECK6_RX, 1) // Tunnels may omit the checksum (RFC 7348 §5).
 		sysio.CountOverruns(s.fd)
+		reportClass(s.fd)
 		open := poller.Open
 		if i > 0 {
 			open = poller.OpenAlone

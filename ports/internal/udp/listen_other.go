@@ -6,7 +6,12 @@ import (
 	"net/netip"
 
 	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/ports/internal/sysio"
 )
+
+var receivedClass4 = sysio.Control{Level: unix.IPPROTO_IP, Type: unix.IP_RECVTOS}
 
 // Listen is the best [ListenFunc] for this system.
 func Listen(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error) {

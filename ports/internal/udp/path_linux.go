@@ -12,6 +12,8 @@ import (
 var (
 	local4 = sysio.Control{Level: unix.SOL_IP, Type: unix.IP_PKTINFO}
 	local6 = sysio.Control{Level: unix.SOL_IPV6, Type: unix.IPV6_PKTINFO}
+
+	receivedClass4 = class4
 )
 
 // appendName appends the remote end as a sockaddr_in or sockaddr_in6.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rbridge/rbridge/ports/internal/gather"
 	"github.com/rbridge/rbridge/ports/internal/pool"
+	"github.com/rbridge/rbridge/ports/internal/sysio"
 )
 
 // portable is a socket of package net, and an endpoint with only that socket.
@@ -25,7 +26,10 @@ type portable struct {
 // maxWait bounds a send, which package net would let wait for room without end.
 const maxWait = 5 * time.Millisecond
 
-type buffer [1 << 16]byte
+// controlLen is room for the control messages that give a datagram's class.
+const controlLen = 64
+
+type buffer [controlLen + 1<<16]byte
 
 var buffers pool.Of[buffer]
 
@@ -49,11 +53,15 @@ func listenPortable(local netip.AddrPort) (portable, error) {
 			break
 		}
 	}
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { reportClass(int(fd)) }) // It fails only for a closed socket.
+	}
 	return portable{conn, new(sync.WaitGroup)}, nil
 }
 
 func (p portable) Addr() netip.AddrPort { return unmap(p.conn.LocalAddr().(*net.UDPAddr).AddrPort()) }
 func (p portable) Sockets() []Socket    { return []Socket{p} }
+func (p portable) Port() uint16         { return p.Addr().Port() }
 
 func (p portable) Close() error {
 	defer p.reading.Wait()
@@ -78,10 +86,11 @@ func (p portable) Start(handle func([]Datagram)) { p.reading.Go(func() { p.read(
 
 func (p portable) read(handle func([]Datagram)) {
 	b, batch := new(buffer), make([]Datagram, 1)
+	control := make([]byte, controlLen)
 	var zone string
 	var scope uint32
 	for {
-		n, from, err := p.conn.ReadFromUDPAddrPort(b[:])
+		n, controlled, _, from, err := p.conn.ReadMsgUDPAddrPort(b[:], control)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
@@ -96,7 +105,7 @@ func (p portable) read(handle func([]Datagram)) {
 			}
 			path.Scope = scope
 		}
-		batch[0] = Datagram{Path: path, Data: b[:n], Segment: n}
+		batch[0] = Datagram{Path: path, Data: b[:n], Segment: n, Class: classOf(control[:controlled], &path)}
 		handle(batch)
 	}
 }
@@ -109,12 +118,16 @@ func (p portable) Send(l *gather.List, messages []gather.Message, path *Path) (i
 	b := buffers.Get()
 	defer buffers.Put(b)
 	for sent, m := range messages {
-		whole := b[:0]
+		control, whole := sysio.AppendClass(b[:0:controlLen], classControl(path), m.Class), b[controlLen:controlLen]
 		for _, part := range l.Parts[m.First:m.End] {
 			whole = append(whole, part...)
 		}
 		_ = p.conn.SetWriteDeadline(time.Now().Add(maxWait)) // If closed, the write fails too.
-		if _, err := p.conn.WriteToUDPAddrPort(whole, to); errors.Is(err, os.ErrDeadlineExceeded) {
+		_, _, err := p.conn.WriteMsgUDPAddrPort(whole, control, to)
+		if len(control) > 0 && errors.Is(err, syscall.EINVAL) { // The system takes no class for this kind of address.
+			_, err = p.conn.WriteToUDPAddrPort(whole, to)
+		}
+		if errors.Is(err, os.ErrDeadlineExceeded) {
 			return sent, syscall.EAGAIN
 		} else if err != nil {
 			return sent, err

@@ -14,6 +14,7 @@ import (
 type socket struct {
 	fd     int
 	ipv6   bool          // It serves IPv4 too, with mapped addresses.
+	urgent bool          // Its datagrams have the class that markUrgent set.
 	reader poller.Reader // Nil if the socket only sends.
 }
 
@@ -56,6 +57,10 @@ func (s *socket) markUrgent() {
 	const ttl = 255
 	s.set(unix.SOL_IP, unix.IP_TTL, ttl)
 	s.set(unix.SOL_IPV6, unix.IPV6_UNICAST_HOPS, ttl)
+	// A class that is set for the socket, or given with a message, resets the priority.
+	s.urgent = true
+	s.set(unix.SOL_IP, unix.IP_TOS, ClassUrgent)
+	s.set(unix.SOL_IPV6, unix.IPV6_TCLASS, ClassUrgent)
 	sysio.Prioritize(s.fd)
 }
 
@@ -65,7 +70,7 @@ func (s *socket) assumeMTU(mtu int) {
 	s.set(unix.SOL_IPV6, unix.IPV6_MTU, max(mtu, leastIPv6))
 }
 
-func (s *socket) port() uint16 {
+func (s *socket) Port() uint16 {
 	switch addr, _ := unix.Getsockname(s.fd); addr := addr.(type) {
 	case *unix.SockaddrInet4:
 		return uint16(addr.Port)
@@ -85,9 +90,13 @@ func (s *socket) Close() error {
 func (s *socket) Send(l *gather.List, messages []gather.Message, path *Path) (int, error) {
 	var name [unix.SizeofSockaddrInet6]byte
 	var control [64]byte
+	var class sysio.Control
+	if !s.urgent {
+		class = classControl(path)
+	}
 	box := sysio.Outboxes.Get()
 	defer sysio.Outboxes.Put(box)
-	return box.Send(s.fd, l, messages, s.appendName(name[:0], path), s.appendLocal(control[:0], path))
+	return box.SendClassed(s.fd, l, messages, s.appendName(name[:0], path), s.appendLocal(control[:0], path), class)
 }
 
 func (s *socket) Start(handle func([]Datagram)) {
@@ -102,7 +111,7 @@ func (s *socket) Start(handle func([]Datagram)) {
 			m := in.Message(i)
 			d := &batch[i]
 			*d = Datagram{Path: s.pathOf(m.Name, m.Control), Data: m.Data, Lost: overruns.Before(m.Control)}
-			d.Segment = len(d.Data)
+			d.Segment, d.Class = len(d.Data), classOf(m.Control, &d.Path)
 			if size := sysio.FindControl(m.Control, sysio.Control{Level: unix.SOL_UDP, Type: unix.UDP_GRO}, 4); size != nil {
 				d.Segment = int(binary.NativeEndian.Uint32(size))
 			}

@@ -17,6 +17,9 @@ const (
 	MaxLen = 0xffff - 20 - 8
 )
 
+// ClassUrgent is DSCP CS6, for network control (RFC 4594), without ECN.
+const ClassUrgent = 48 << 2
+
 // Path is the two ends of a datagram's way.
 type Path struct {
 	// Remote has no zone, and is never IPv4 mapped into IPv6.
@@ -35,6 +38,9 @@ type Datagram struct {
 	Segment int
 	// Lost is how many the kernel dropped just before, for lack of room.
 	Lost int
+	// Class is the DSCP and ECN field of the IP header. The kernel joins only
+	// datagrams that agree in it.
+	Class uint8
 }
 
 // Socket is a bound socket.
@@ -45,6 +51,8 @@ type Socket interface {
 	// how many it sent, and if that is not all, why the next one failed. It
 	// must not overlap Close.
 	Send(l *gather.List, messages []gather.Message, path *Path) (int, error)
+	// Port returns the local port.
+	Port() uint16
 	// Close releases the socket.
 	Close() error
 }
@@ -54,7 +62,7 @@ type Endpoint interface {
 	// Addr returns the address. It is "::" if both IP versions are served.
 	Addr() netip.AddrPort
 	// Sockets returns the sockets bound there: the ordinary one, then the one
-	// for urgent datagrams if there is one.
+	// for urgent datagrams if there is one. That gives all of them [ClassUrgent].
 	Sockets() []Socket
 	// Segments reports whether messages may have a segment size.
 	Segments() bool

@@ -4,6 +4,7 @@ package portkind
 
 import (
 	"fmt"
+	"log/slog"
 
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/iface"
@@ -35,6 +36,8 @@ type Options struct {
 	MaxPeers int // Of a listener.
 	// Remembered says that the switch had this port before, and is taking it up again.
 	Remembered bool
+	// Log takes the device's warnings. It may be nil.
+	Log *slog.Logger
 }
 
 // Open opens the device of a spec.
@@ -51,11 +54,12 @@ func (o *Opener) Open(spec config.Port, opts Options) (d Device, err error) {
 	case spec.Kind == config.VXLAN && t.IsListener():
 		d.Listener, err = o.sockets.Listen(vxlan.ListenConfig{
 			Allow: t.Allow, VNI: t.VNI, Local: t.Local, MaxPeers: opts.MaxPeers,
-			MTU: spec.MTU, NoOffload: spec.NoOffload,
+			MTU: spec.MTU, NoOffload: spec.NoOffload, Log: opts.Log,
 		})
 	case spec.Kind == config.VXLAN:
 		d.Port, err = o.sockets.Open(vxlan.Config{
 			Host: t.Host, Port: t.Port, VNI: t.VNI, Local: t.Local, MTU: spec.MTU, NoOffload: spec.NoOffload,
+			Log: opts.Log,
 		})
 	case spec.Kind == config.Stream:
 		d.Listener, err = qemu.ListenStream(qemu.Config{Path: spec.Target, MaxPeers: opts.MaxPeers})

@@ -22,6 +22,17 @@ func AppendControl(b []byte, kind Control, data []byte) []byte {
 	return append(b, padding[:unix.CmsgSpace(len(data))-unix.CmsgLen(len(data))]...)
 }
 
+// AppendClass appends the control message of some kind that sets a datagram's
+// traffic class. It appends nothing if the kind or the class is zero.
+func AppendClass(b []byte, kind Control, class uint8) []byte {
+	if class == 0 || kind == (Control{}) {
+		return b
+	}
+	var data [4]byte
+	binary.NativeEndian.PutUint32(data[:], uint32(class))
+	return AppendControl(b, kind, data[:])
+}
+
 // FindControl returns the data of a control message in b, or nil if there is
 // none of that kind with at least size bytes.
 func FindControl(b []byte, kind Control, size int) []byte {
@@ -43,29 +54,4 @@ func FindControl(b []byte, kind Control, size int) []byte {
 
 func headerBytes(header *unix.Cmsghdr) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(header)), unix.SizeofCmsghdr)
-}
-
-// Overruns follows the count of messages that the kernel dropped because a
-// socket's receive queue was full.
-type Overruns struct{ seen uint32 }
-
-// CountOverruns asks the kernel to attach that count to later messages.
-func CountOverruns(fd int) {
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1) // Only a counter depends on it.
-}
-
-// Before returns how many were dropped just before the message with these
-// control messages.
-func (o *Overruns) Before(control []byte) int {
-	data := FindControl(control, Control{unix.SOL_SOCKET, unix.SO_RXQ_OVFL}, 4)
-	if data == nil {
-		return 0
-	}
-	total := binary.NativeEndian.Uint32(data)
-	news := int32(total - o.seen)
-	if news <= 0 { // Messages from two processors can swap places.
-		return 0
-	}
-	o.seen = total
-	return int(news)
 }
