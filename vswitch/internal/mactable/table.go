@@ -85,6 +85,9 @@ type Stamp int32
 // Stamp converts a time, once for many calls.
 func (t *Table) Stamp(now time.Time) Stamp { return Stamp(now.Sub(t.epoch) / time.Second) }
 
+// Since returns the time from an earlier stamp to s.
+func (s Stamp) Since(earlier Stamp) time.Duration { return time.Duration(s-earlier) * time.Second }
+
 // Lookup returns a station's place, or zero if it is unknown.
 func (t *Table) Lookup(k Key) ether.Place {
 	if e := t.index.get(k); e != nil {
@@ -232,7 +235,7 @@ type Entry struct {
 
 func (e *entry) describe(now Stamp) Entry {
 	out := Entry{Key: e.key, Place: e.place, Source: e.source()}
-	out.Idle = time.Duration(max(0, now-Stamp(e.seen.Load()))) * time.Second
+	out.Idle = max(0, now.Since(Stamp(e.seen.Load())))
 	if e.claims != nil {
 		out.Advertisers = slices.Clone(e.claims.advertisers)
 	}
