@@ -4,7 +4,6 @@ import (
 	"hash/maphash"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
@@ -25,7 +24,7 @@ func newRecentMoves() recentMoves {
 func (m *recentMoves) note(k mactable.Key, now mactable.Stamp) (again bool) {
 	hash := maphash.Comparable(m.seed, k)
 	was := m.slots[hash%uint64(len(m.slots))].Swap(hash>>32<<32 | uint64(uint32(now)))
-	return was>>32 == hash>>32 && time.Duration(now-mactable.Stamp(was))*time.Second <= recently
+	return was>>32 == hash>>32 && now.Since(mactable.Stamp(was)) <= recently
 }
 
 // A Layer 2 Update is a frame that only teaches bridges where its source is: an
