@@ -43,6 +43,8 @@ type claim struct {
 	nextMAC, prevMAC *claim
 }
 
+func (c *claim) timer() (*instant, *int32) { return &c.due, &c.slot }
+
 // observed reports whether c stems from what a guest sent, here or elsewhere.
 func (c *claim) observed() bool { return c.source <= SourceESADI }
 

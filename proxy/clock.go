@@ -16,6 +16,19 @@ const (
 	// patience is how long an owner or a directory has to answer a query. It
 	// is less than the second after which guests ask again.
 	patience = 500 * time.Millisecond
+	// replyTime is how long a query that went to the owner alone waits to be flooded.
+	replyTime = 200 * time.Millisecond
+	// errandTime is how long a reply is still taken for the one to a query.
+	errandTime = time.Second
+	// freshTime is how long an owner's reply is repeated. If it was, the owner is
+	// asked again at recheckTime, and a missing one sought each retryTime.
+	freshTime   = 2 * time.Second
+	recheckTime = freshTime - replyTime
+	retryTime   = time.Second
+	// lockTime covers the second after an ARP reply in which Linux ignores another.
+	lockTime = 1100 * time.Millisecond
+	// correctionGap gathers the corrections for one address into batches.
+	correctionGap = 50 * time.Millisecond
 	// A station is silent after probeCount probes, probeGap apart.
 	probeCount = 3
 	probeGap   = 200 * time.Millisecond

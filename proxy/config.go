@@ -54,7 +54,8 @@ type Config struct {
 	PlaceName func(ether.Place) string
 }
 
-// Policy holds the settings of a label. The zero value is the default.
+// Policy holds the settings of a label. A zero field is the default, except that
+// Known is then [KnownReply]: a switch's settings fill in [KnownConfirmed].
 type Policy struct {
 	Off      bool // Learn nothing and answer nothing.
 	Known    Known
@@ -115,7 +116,7 @@ func (c *Config) Validate() error {
 
 func (p *Policy) validate() error {
 	switch {
-	case p.Known > KnownFlood, p.Unknown > UnknownDrop, p.Announce > AnnounceDiscard, p.Conflict > ConflictBelieve:
+	case int(p.Known) >= len(knownNames), p.Unknown > UnknownDrop, p.Announce > AnnounceDiscard, p.Conflict > ConflictBelieve:
 		return errors.New("a strategy is out of range; use the named constants")
 	case max(p.Confidence, p.DHCPConfidence) >= confidenceVouched:
 		return errors.New("confidences 254 and 255 are for static bindings; use 1 to 253")
@@ -174,6 +175,9 @@ func (c *Config) policy(label ether.Label) Policy {
 	}
 	return c.Policy
 }
+
+// confirms reports whether learned bindings need their owner's reply to be answered from.
+func (p *Policy) confirms() bool { return p.Known == KnownConfirmed }
 
 // covers reports whether the proxy acts on an address at all.
 func (p *Policy) covers(ip netip.Addr) bool {

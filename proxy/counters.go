@@ -7,6 +7,10 @@ const (
 	queriesFlooded
 	queriesUnicast
 	queriesHeld
+	queriesUnanswered
+	queriesPolling
+	answersRechecked
+	answersCorrected
 	queriesOverPortRate
 	queriesOverTargetRate
 	pulls
@@ -33,6 +37,7 @@ const (
 	dropHoldFull
 	dropHeldPortDown
 	dropForSwitch
+	dropRepeatedReply
 	dropEvent
 )
 
@@ -41,6 +46,10 @@ var countNames = []string{
 	queriesFlooded:        "queries_flooded",
 	queriesUnicast:        "queries_unicast",
 	queriesHeld:           "queries_held",
+	queriesUnanswered:     "queries_unanswered",
+	queriesPolling:        "queries_polling",
+	answersRechecked:      "answers_rechecked",
+	answersCorrected:      "answers_corrected",
 	queriesOverPortRate:   "queries_over_port_rate",
 	queriesOverTargetRate: "queries_over_target_rate",
 	pulls:                 "directory_pulls",
@@ -67,6 +76,7 @@ var countNames = []string{
 	dropHoldFull:          "drop_query_hold_full",
 	dropHeldPortDown:      "drop_query_port_down",
 	dropForSwitch:         "drop_query_for_switch",
+	dropRepeatedReply:     "drop_reply_repeated",
 	dropEvent:             "drop_proxy_event",
 }
 

@@ -3,7 +3,6 @@ package proxy
 import (
 	"bytes"
 	"container/list"
-	"slices"
 
 	"github.com/rbridge/rbridge/ether"
 )
@@ -20,11 +19,29 @@ type hold struct {
 	order    *list.Element
 }
 
-// hold keeps a copy of a query (RFC 8302 §4.4 a.3), and reports whether there
-// was room. A partial checksum could not be completed later.
-func (p *Proxy) hold(q *query, now instant) bool {
+// keep returns a copy of a query, if the limits on held ones leave room. A
+// partial checksum could not be completed later.
+func (p *Proxy) keep(q *query) (kept query, ok bool) {
 	from := p.site(q.Place)
 	if p.held >= p.cfg.MaxHeld || from.held > (p.cfg.MaxHeld-1)/4 || from.down || q.PartialChecksum || len(q.pkt.Payload) > maxHeldLen {
+		return kept, false
+	}
+	from.held++
+	p.held++
+	kept = *q
+	kept.pkt.Payload, kept.waited = bytes.Clone(q.pkt.Payload), true
+	return kept, true
+}
+
+func (p *Proxy) unkeep(q *query) {
+	p.site(q.Place).held--
+	p.held--
+}
+
+// hold keeps a query (RFC 8302 §4.4 a.3), and reports whether there was room.
+func (p *Proxy) hold(q *query, now instant) bool {
+	kept, ok := p.keep(q)
+	if !ok {
 		return false
 	}
 	h := p.holds[q.target()]
@@ -34,11 +51,7 @@ func (p *Proxy) hold(q *query, now instant) bool {
 		p.holds[h.address] = h
 		p.wakeBy(h.deadline)
 	}
-	kept := *q
-	kept.pkt.Payload, kept.waited = bytes.Clone(q.pkt.Payload), true
 	h.queries = append(h.queries, kept)
-	from.held++
-	p.held++
 	p.counters.Inc(queriesHeld)
 	return true
 }
@@ -52,14 +65,21 @@ func (p *Proxy) release(a address, replier Station, now instant) {
 	}
 	delete(p.holds, a)
 	p.holdOrder.Remove(h.order)
-	policy := p.cfg.policy(a.label)
 	for _, q := range h.queries {
-		p.site(q.Place).held--
-		p.held--
+		p.unkeep(&q)
 		q.replier = replier
-		v := p.route(&q, &policy, now, nil)
-		p.later(func() { p.carryOut(v, q.pkt, q.Place) })
+		p.resume(q, now)
 	}
+}
+
+// resume decides on a query that the switch no longer has in hand.
+func (p *Proxy) resume(q query, now instant) {
+	policy := p.cfg.policy(q.pkt.Label)
+	v := p.route(&q, &policy, now, nil)
+	if q.isRecheck() {
+		v.Owner.Place = ether.Place{} // [Network.Forward] knows best whether its sender has left.
+	}
+	p.later(func() { p.carryOut(v, q.pkt, q.Place) })
 }
 
 // carryOut does for a held packet what the switch does with a verdict.
@@ -79,24 +99,30 @@ func (p *Proxy) carryOut(v Verdict, pkt ether.Packet, from ether.Place) {
 	}
 }
 
-// releaseOverdue ends the holds whose time is up, and returns the next deadline.
-func (p *Proxy) releaseOverdue(now instant) instant {
-	for e := p.holdOrder.Front(); e != nil; e = p.holdOrder.Front() {
-		h := e.Value.(*hold)
-		if now < h.deadline {
-			return h.deadline
-		}
-		p.release(h.address, Station{}, now)
+// releaseOverdue ends the holds whose time is up.
+func (p *Proxy) releaseOverdue(now instant) {
+	for p.nextHold().reached(now) {
+		p.release(p.holdOrder.Front().Value.(*hold).address, Station{}, now)
+	}
+}
+
+// nextHold returns the first deadline of a hold, or zero.
+func (p *Proxy) nextHold() instant {
+	if e := p.holdOrder.Front(); e != nil {
+		return e.Value.(*hold).deadline
 	}
 	return 0
 }
 
 func (p *Proxy) dropHeld(from ether.Place) {
+	p.counters.Add(dropHeldPortDown, p.site(from).held)
+	isFrom := func(q *query) bool { return q.Place == from }
 	for _, h := range p.holds {
-		h.queries = slices.DeleteFunc(h.queries, func(q query) bool { return q.Place == from })
+		p.take(&h.queries, isFrom)
 	}
-	s := p.site(from)
-	p.counters.Add(dropHeldPortDown, s.held)
-	p.held -= s.held
-	s.held = 0
+	for _, in := range p.inquiries {
+		p.takeSent(in, isFrom)
+		p.take(&in.waiting, isFrom)
+		p.rescheduleInquiry(in)
+	}
 }

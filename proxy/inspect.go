@@ -79,7 +79,7 @@ func (p *Proxy) inspectRoutine(m *arrival, now instant, scratch []byte) (v Verdi
 		}
 		return Verdict{}, true
 	}
-	if !m.needsRouting() || p.isForSwitch(m) {
+	if policy.confirms() || !m.needsRouting() || p.isForSwitch(m) {
 		return Verdict{}, false
 	}
 	next := p.plan(&query{arrival: *m}, &policy, p.lookup(m.target(), now), now)
@@ -99,10 +99,14 @@ func (p *Proxy) inspect(m *arrival, now instant, scratch []byte) Verdict {
 	}
 	policy := p.cfg.policy(m.pkt.Label)
 	q := query{arrival: *m}
+	confirmed, repeated := p.noteReply(m, now)
 	if s, ok := p.sightingIn(m, &policy); ok {
 		q.successor = p.learn(&s, &policy, now)
 	}
+	p.settleInquiry(m, confirmed, now)
 	switch {
+	case repeated:
+		return p.drop(dropRepeatedReply)
 	case p.isForSwitch(m):
 		return p.consume(m, scratch)
 	case m.isAnnouncement():
@@ -113,6 +117,9 @@ func (p *Proxy) inspect(m *arrival, now instant, scratch []byte) Verdict {
 		p.noteProbe(m, now)
 	}
 	if m.needsRouting() {
+		if policy.confirms() && policy.covers(m.Target) {
+			p.noteQuestion(&q, &policy, now)
+		}
 		return p.route(&q, &policy, now, scratch)
 	}
 	p.expectAnswer(m, now)

@@ -15,7 +15,7 @@ type Network interface {
 	// neither inspects the packet nor learns its source.
 	Send(pkt ether.Packet, to ether.Place)
 	// Forward switches a packet that was held as if it had just come from the
-	// port, without inspecting it again.
+	// port, without inspecting it again, unless its sender has since moved.
 	Forward(pkt ether.Packet, from ether.PortID)
 	// Pull asks the label's pull directory for an address. The answer comes
 	// back through [Proxy.Import] or [Proxy.NotFound].

@@ -1,5 +1,7 @@
 package proxy
 
+import "github.com/rbridge/rbridge/ether"
+
 // query is a broadcast or multicast request from a local port.
 type query struct {
 	arrival
@@ -7,7 +9,24 @@ type query struct {
 	waited    bool // It was held, and isn't held again.
 	// replier is who spoke for the target while the query was held.
 	replier Station
+
+	// The rest is for a policy that [Policy.confirms].
+	insistence  insistence
+	hasty       bool      // Its sender alone asks at more than half the target's rate.
+	besideOwner bool      // The owner is on its link.
+	unanswered  bool      // It has waited for the owner in vain.
+	rounds      uint8     // How many queries it has waited behind.
+	told        ether.MAC // The owner that the switch has named in answer, if it has.
+	deadline    instant   // Of its wait in an inquiry.
 }
+
+// isOrdinary reports whether a query is one that the switch could answer.
+func (q *query) isOrdinary() bool {
+	return !q.Secured && !q.Unusual && q.MAC == q.pkt.Src && bindable(q.IP) && !isIPv4LinkLocal(q.Target)
+}
+
+// isRecheck reports whether the querier has had its answer.
+func (q *query) isRecheck() bool { return q.told != ether.MAC{} }
 
 type step uint8
 
@@ -15,6 +34,8 @@ const (
 	stepFlood     step = iota // Within the rate limits.
 	stepFloodEach             // Without the target's rate limit.
 	stepAnswer
+	stepRepeat // Answer as the owner just has.
+	stepAnswerAndFlood
 	stepPass // To the owner alone.
 	stepWait // For the owner's answer to an earlier query.
 	stepPull
@@ -44,6 +65,9 @@ func (p *Proxy) plan(q *query, policy *Policy, k knowledge, now instant) plan {
 	}
 	next := plan{owner: k.owner, router: k.router}
 	next.step, next.reason = planKnown(q, policy, k)
+	if policy.confirms() && next.step != stepFlood {
+		next.step, next.reason = p.planConfirmed(q, next, k, now)
+	}
 	if next.step == stepFlood && policy.Known != KnownFlood && p.directories[q.pkt.Label].complete() {
 		next.step, next.reason = stepPass, "a complete directory rules out flooding"
 		if k.owner.MAC == q.pkt.Src {
@@ -76,7 +100,7 @@ func planKnown(q *query, policy *Policy, k knowledge) (step, string) {
 		return stepPass, "only the owner can sign a SEND reply"
 	case k.owner.Place == q.Place:
 		return stepPass, "the owner is on the querier's link"
-	case q.Unusual, q.MAC != q.pkt.Src, !bindable(q.IP), isIPv4LinkLocal(q.Target):
+	case !q.isOrdinary():
 		return stepPass, "only the owner knows how it would answer"
 	case policy.Known == KnownUnicast:
 		return stepPass, "the label passes queries to the owner"
@@ -84,10 +108,35 @@ func planKnown(q *query, policy *Policy, k knowledge) (step, string) {
 		return stepWait, "a query is already on its way to the owner"
 	case policy.Known == KnownHold && !q.waited:
 		return stepPass, "the label asks the owner first"
+	case policy.confirms() && !k.fixed:
+		return stepRepeat, "the owner has just confirmed the address"
 	case q.Target.Is6() && !k.flagKnown:
 		return stepPass, "this switch hasn't lately seen the owner's Router flag"
 	}
 	return stepAnswer, "the owner is known"
+}
+
+// planConfirmed amends a plan so that a querier gets no less than from a bridge,
+// and no learned answer that the owner hasn't just given (§4.4 a.1 to a.3).
+func (p *Proxy) planConfirmed(q *query, next plan, k knowledge, now instant) (step, string) {
+	switch {
+	case next.step == stepAnswer && q.insistence >= polls && !p.directories[q.pkt.Label].complete():
+		return stepAnswerAndFlood, "the binding is configured, and the querier polls"
+	case next.step == stepAnswer:
+	case q.unanswered:
+		return stepFlood, "the owner is silent"
+	case q.insistence >= polls:
+		return stepFlood, "the querier polls"
+	case next.step != stepRepeat:
+	case q.insistence >= asksAgain, q.isRecheck():
+		return stepPass, "the querier has had an answer already"
+	case p.isConfirmed(q, k, now):
+	case p.isAsked(q.target()) && q.rounds < maxRounds:
+		return stepWait, "a query is already on its way to the owner"
+	default:
+		return stepPass, "the owner is known, and is asked to confirm"
+	}
+	return next.step, next.reason
 }
 
 // planUnknown is §4.4 b, and d for an unknown target.

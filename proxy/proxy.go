@@ -25,20 +25,27 @@ type Proxy struct {
 	mu          sync.RWMutex
 	cfg         Config
 	claims      table
-	schedule    schedule
+	schedule    schedule[*claim]
 	sites       map[ether.Place]*site
 	directories map[ether.Label]directoryState
 	advertisers map[advertiser]advertising
 	changed     map[pairing]bool // True if the campus knows an earlier state.
 	holds       map[address]*hold
 	holdOrder   list.List // Of *hold, by deadline.
-	held        int
+	held        int       // Queries kept, in holds and inquiries.
 	duplicates  map[address]*duplicate
+
+	inquiries         map[address]*inquiry
+	inquiryOrder      schedule[*inquiry]
+	confirmations     map[address]*confirmation
+	confirmationOrder schedule[*confirmation]
+	told              int // Answers that the confirmations remember.
 
 	formerOwners *recent.Map[address, ether.MAC]
 	tentative    *recent.Map[address, trial]
 	absent       *recent.Map[address, instant] // Until when a directory's "no" holds.
 	targetRates  *recent.Map[address, limiter]
+	errands      *recent.Map[pairing, errand] // By target and querier.
 	exchanges    *recent.Map[transaction, exchange]
 
 	duplicateRate, moveRate limiter
@@ -52,21 +59,24 @@ type Proxy struct {
 // network; [Proxy.Changes] holds those of them that are local.
 func New(cfg Config, network Network, now time.Time) (*Proxy, error) {
 	p := &Proxy{
-		net:          network,
-		counters:     counter.New[count](countNames),
-		start:        now,
-		claims:       table{byAddress: map[address]*claim{}, byMAC: map[uint64]*claim{}, byPort: map[ether.PortID]map[*claim]struct{}{}},
-		sites:        map[ether.Place]*site{},
-		directories:  map[ether.Label]directoryState{},
-		advertisers:  map[advertiser]advertising{},
-		changed:      map[pairing]bool{},
-		holds:        map[address]*hold{},
-		duplicates:   map[address]*duplicate{},
-		formerOwners: recent.New[address, ether.MAC](memory),
-		tentative:    recent.New[address, trial](memory),
-		absent:       recent.New[address, instant](memory),
-		targetRates:  recent.New[address, limiter](memory),
-		exchanges:    recent.New[transaction, exchange](memory),
+		net:           network,
+		counters:      counter.New[count](countNames),
+		start:         now,
+		claims:        table{byAddress: map[address]*claim{}, byMAC: map[uint64]*claim{}, byPort: map[ether.PortID]map[*claim]struct{}{}},
+		sites:         map[ether.Place]*site{},
+		directories:   map[ether.Label]directoryState{},
+		advertisers:   map[advertiser]advertising{},
+		changed:       map[pairing]bool{},
+		holds:         map[address]*hold{},
+		duplicates:    map[address]*duplicate{},
+		inquiries:     map[address]*inquiry{},
+		confirmations: map[address]*confirmation{},
+		errands:       recent.New[pairing, errand](memory),
+		formerOwners:  recent.New[address, ether.MAC](memory),
+		tentative:     recent.New[address, trial](memory),
+		absent:        recent.New[address, instant](memory),
+		targetRates:   recent.New[address, limiter](memory),
+		exchanges:     recent.New[transaction, exchange](memory),
 	}
 	if err := p.configure(&cfg, origin); err != nil {
 		return nil, err

@@ -60,5 +60,5 @@ func (p *Proxy) reverseLookup(m *arrival, now instant) (server, target neighbor.
 
 // answersFrom reports whether the strategy lets the switch speak for an owner.
 func (p *Policy) answersFrom(k knowledge) bool {
-	return p.Known == KnownReply || p.Known == KnownHold || p.Known == KnownDirectory && k.fixed
+	return p.Known == KnownReply || p.Known == KnownHold || p.confirms() || p.Known == KnownDirectory && k.fixed
 }

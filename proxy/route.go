@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/rbridge/rbridge/proxy/internal/neighbor"
@@ -15,16 +16,23 @@ const (
 // route carries out the plan for a query.
 func (p *Proxy) route(q *query, policy *Policy, now instant, scratch []byte) Verdict {
 	next := p.plan(q, policy, p.lookup(q.target(), now), now)
+	q.besideOwner = next.owner.Place == q.Place
 	switch next.step {
 	case stepAnswer:
 		return p.answer(&q.arrival, next, scratch)
+	case stepRepeat:
+		p.noteAnswer(q, now)
+		return p.answer(&q.arrival, next, scratch)
+	case stepAnswerAndFlood:
+		p.floodAnswered(q, policy, next.owner, now)
+		return p.answer(&q.arrival, next, scratch)
 	case stepWait:
-		if p.hold(q, now) {
+		if policy.confirms() && p.inquire(q, false, now) || !policy.confirms() && p.hold(q, now) {
 			return Verdict{Action: Drop}
 		}
-		return p.pass(q, next.owner, now)
+		return p.pass(q, policy, next.owner, now)
 	case stepPass:
-		return p.pass(q, next.owner, now)
+		return p.pass(q, policy, next.owner, now)
 	case stepPull:
 		return p.pull(q, policy, next, now)
 	case stepDrop:
@@ -43,15 +51,22 @@ func (p *Proxy) answer(m *arrival, next plan, scratch []byte) Verdict {
 }
 
 // pass sends a query to the owner alone (§4.4 a.2).
-func (p *Proxy) pass(q *query, owner Station, now instant) Verdict {
+func (p *Proxy) pass(q *query, policy *Policy, owner Station, now instant) Verdict {
 	for c := range p.claims.of(q.target()) {
 		if c.MAC == owner.MAC {
 			p.expect(c, now)
 		}
 	}
-	if owner.Place == q.Place { // It has heard the query already.
+	// One that the owner leaves unanswered is flooded after all.
+	watched := policy.confirms() && !q.unanswered && q.insistence < polls &&
+		!p.directories[q.pkt.Label].complete() && p.inquire(q, true, now)
+	switch {
+	case q.besideOwner && watched:
+		return Verdict{Action: Drop}
+	case q.besideOwner: // It has heard the query already.
 		return p.drop(dropSamePort)
 	}
+	p.noteErrand(q, policy, now)
 	p.counters.Inc(queriesUnicast)
 	return Verdict{Action: ToOwner, Owner: owner}
 }
@@ -87,12 +102,13 @@ func (p *Proxy) withoutDirectory(q *query, policy *Policy, next plan, reason cou
 // flood lets a query into the campus, within the rate limits (§4.4 a.5, b.1,
 // §9). One over a limit still gets its answer where that is possible.
 func (p *Proxy) flood(q *query, policy *Policy, next plan, now instant) Verdict {
+	hasOwner := next.owner.MAC.IsStation() && next.owner.MAC != q.pkt.Src
 	// Everyone must hear a probe, and a new MAC.
-	if next.step != stepFloodEach && !q.IsProbe() && !q.successor && !p.allowTarget(q.target(), policy, now) {
+	if next.step != stepFloodEach && !q.IsProbe() && !q.successor && !p.allowTarget(q, next.owner, policy, now) {
 		p.counters.Inc(queriesOverTargetRate)
 		switch {
-		case next.owner.MAC.IsStation() && next.owner.MAC != q.pkt.Src:
-			return p.pass(q, next.owner, now)
+		case hasOwner:
+			return p.pass(q, policy, next.owner, now)
 		case !q.waited:
 			if held := p.hold(q, now); held {
 				return Verdict{Action: Drop}
@@ -102,19 +118,54 @@ func (p *Proxy) flood(q *query, policy *Policy, next plan, now instant) Verdict 
 	}
 	if !p.site(q.Place).floodRate.allow(now, p.cfg.PortRate, portBurst) {
 		p.counters.Inc(queriesOverPortRate)
-		if q.waited {
+		switch {
+		case policy.confirms() && hasOwner && !next.owner.Place.IsLocal():
+			return p.pass(q, policy, next.owner, now)
+		case q.waited:
 			return p.drop(dropPortRate)
 		}
 		return Verdict{Action: FloodLocal}
 	}
 	p.expectAnswer(&q.arrival, now)
-	p.counters.Inc(queriesFlooded)
+	p.noteFlood(q, policy, now)
 	return Verdict{}
 }
 
-func (p *Proxy) allowTarget(a address, policy *Policy, now instant) bool {
-	l, _ := p.targetRates.Get(a)
-	ok := l.allow(now, policy.TargetRate, targetBurst)
-	p.targetRates.Put(a, l)
+// floodAnswered lets everyone hear a poll that the switch answers, within the rate limits.
+func (p *Proxy) floodAnswered(q *query, policy *Policy, owner Station, now instant) {
+	switch {
+	case q.PartialChecksum:
+	case !p.allowTarget(q, owner, policy, now):
+		p.counters.Inc(queriesOverTargetRate)
+	case !p.site(q.Place).floodRate.allow(now, p.cfg.PortRate, portBurst):
+		p.counters.Inc(queriesOverPortRate)
+	default:
+		pkt, from := q.pkt, q.Place.Port
+		pkt.Payload, q.told = bytes.Clone(pkt.Payload), owner.MAC
+		p.noteFlood(q, policy, now)
+		p.later(func() { p.net.Forward(pkt, from) })
+	}
+}
+
+func (p *Proxy) noteFlood(q *query, policy *Policy, now instant) {
+	p.counters.Inc(queriesFlooded)
+	if q.insistence >= polls {
+		p.counters.Inc(queriesPolling)
+	}
+	if policy.covers(q.Target) {
+		p.noteErrand(q, policy, now)
+	}
+}
+
+// allowTarget applies the target's rate. A hasty poller of a known address leaves
+// half of what is saved up to the others.
+func (p *Proxy) allowTarget(q *query, owner Station, policy *Policy, now instant) bool {
+	burst := targetBurst
+	if q.hasty && owner.MAC.IsStation() && policy.TargetRate > 1 {
+		burst /= 2
+	}
+	l, _ := p.targetRates.Get(q.target())
+	ok := l.allow(now, policy.TargetRate, burst)
+	p.targetRates.Put(q.target(), l)
 	return ok
 }

@@ -67,7 +67,7 @@ func (p *Proxy) Explain(label ether.Label, ip netip.Addr, now time.Time) Explana
 	e := Explanation{Reason: next.reason, Entries: p.appendEntries(nil, q.target(), at)}
 	slices.SortFunc(e.Entries, compareEntries)
 	switch next.step {
-	case stepAnswer:
+	case stepAnswer, stepRepeat:
 		e.Action, e.Owner = Reply, next.owner
 	case stepPass:
 		e.Action, e.Owner = ToOwner, next.owner

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy/internal/recent"
 )
 
 // site is the state of a place that packets come from: a port or another switch.
@@ -15,6 +16,8 @@ type site struct {
 	held   int
 
 	floodRate, dhcpRate, trialRate limiter
+
+	questions *recent.Map[question, habit] // Nil until one is noted.
 }
 
 // learns reports whether bindings are made to the site. A nil one has defaults.

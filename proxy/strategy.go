@@ -16,9 +16,14 @@ const (
 	KnownDirectory
 	// KnownFlood floods the query (a.5).
 	KnownFlood
+	// KnownConfirmed answers from static and directory bindings, and repeats for
+	// two seconds what an owner has replied. Other queries go to the owner alone,
+	// and are flooded if it is silent or if their sender keeps asking (a.1 to a.3).
+	// It is the default of a switch whose settings name no strategy.
+	KnownConfirmed
 )
 
-var knownNames = []string{"reply", "unicast", "hold", "directory", "flood"}
+var knownNames = []string{"reply", "unicast", "hold", "directory", "flood", "confirmed"}
 
 // String returns the strategy's word.
 func (s Known) String() string { return wordFor(knownNames, s) }

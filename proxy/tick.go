@@ -19,11 +19,21 @@ func (p *Proxy) Tick(now time.Time) time.Time {
 	defer p.unlock()
 	at := p.instant(now)
 	p.alarm = at // The result covers what this tick schedules.
-	deadline := p.releaseOverdue(at)
+	p.releaseOverdue(at)
 	for n := 0; n < tickBatch && p.schedule.next().reached(at); n++ {
 		p.attend(p.schedule[0], at)
 	}
-	p.alarm = max(at, sooner(sooner(deadline, p.schedule.next()), at.add(idleTick)))
+	for n := 0; n < tickBatch && p.inquiryOrder.next().reached(at); n++ {
+		p.floodUnanswered(p.inquiryOrder[0], at)
+	}
+	for n := 0; n < tickBatch && p.confirmationOrder.next().reached(at); n++ {
+		p.review(p.confirmationOrder[0], at)
+	}
+	next := at.add(idleTick)
+	for _, due := range []instant{p.nextHold(), p.schedule.next(), p.inquiryOrder.next(), p.confirmationOrder.next()} {
+		next = sooner(next, due)
+	}
+	p.alarm = max(at, next)
 	return now.Add(p.alarm.sub(at))
 }
 

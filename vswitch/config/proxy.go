@@ -94,7 +94,7 @@ func (c *Config) ProxyConfig() proxy.Config {
 	out := proxy.Config{
 		ProbeSource: c.Proxy.ProbeSource.Addr,
 		MACAge:      c.AgeingTime(), Age: time.Duration(c.Proxy.Age),
-		Policy: c.Proxy.over(proxy.Policy{}), Labels: map[ether.Label]proxy.Policy{},
+		Policy: c.Proxy.over(proxy.Policy{Known: proxy.KnownConfirmed}), Labels: map[ether.Label]proxy.Policy{},
 		MaxBindings: limits.Bindings, MaxPortBindings: limits.BindingsPerPort, MaxHeld: limits.HeldQueries,
 		PortRate: c.Proxy.PortRate,
 	}

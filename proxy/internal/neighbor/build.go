@@ -59,11 +59,28 @@ func Query(buf []byte, label ether.Label, querier, owner Host) ether.Packet {
 		pkt.Type, pkt.Payload = ether.TypeARP, buildARP(buf, header.ARPRequest, querier, Host{IP: owner.IP})
 		return pkt
 	}
-	ip, icmp := startND(buf, header.ICMPv6NeighborSolicit, optSourceMAC, querier, owner.IP)
-	header.NDPNeighborSolicit(icmp.MessageBody()).SetTargetAddress(tcpip.AddrFrom16(owner.IP.As16()))
-	icmp.SetChecksum(checksumOf(ip, icmp))
-	pkt.Type, pkt.Payload = ether.TypeIPv6, ip
+	pkt.Type, pkt.Payload = ether.TypeIPv6, buildSolicit(buf, querier, owner.IP, owner.IP)
 	return pkt
+}
+
+func buildSolicit(buf []byte, querier Host, dst, target netip.Addr) []byte {
+	ip, icmp := startND(buf, header.ICMPv6NeighborSolicit, optSourceMAC, querier, dst)
+	header.NDPNeighborSolicit(icmp.MessageBody()).SetTargetAddress(tcpip.AddrFrom16(target.As16()))
+	icmp.SetChecksum(checksumOf(ip, icmp))
+	return ip
+}
+
+// QueryAll builds the request that a host with an empty cache sends: a broadcast,
+// or a solicitation to the target's group (RFC 4861 §7.2.2, RFC 2464 §7).
+func QueryAll(label ether.Label, querier Host, target netip.Addr) ether.Packet {
+	if target.Is4() {
+		return Query(nil, label, querier, Host{target, ether.Broadcast})
+	}
+	group := solicitedNode(target)
+	return ether.Packet{
+		Dst: ether.MAC{0x33, 0x33, group[12], group[13], group[14], group[15]}, Src: querier.MAC, Label: label,
+		Type: ether.TypeIPv6, Payload: buildSolicit(nil, querier, netip.AddrFrom16(group), target),
+	}
 }
 
 // ReverseAnswer builds a server's RARP reply, which gives the querier the IPv4

@@ -78,6 +78,9 @@ func (n proxyNetwork) Send(pkt ether.Packet, to ether.Place) {
 	b := n.path.newBatch()
 	defer b.finish()
 	b.frame = frame{Packet: pkt}
+	if out := b.view.Link(to.Port); out != nil && out.hasEndnodeWith(pkt.Label, pkt.Dst) {
+		b.frame.via.Ingress = n.path.Tables.MACs.Lookup(b.frame.source()).Switch // As in [batch.sendReply].
+	}
 	if handled := b.sendToPlace(&b.frame, ether.Place{}, to); !handled {
 		n.path.Drops.Inc(drop.NoRoute)
 	}
@@ -87,6 +90,9 @@ func (n proxyNetwork) Forward(pkt ether.Packet, from ether.PortID) {
 	b := n.path.newBatch()
 	defer b.finish()
 	b.frame = frame{Packet: pkt}
+	if at := n.path.Tables.MACs.Lookup(b.frame.source()); at != (ether.Place{}) && at.Port != from {
+		return // Its sender has moved meanwhile, and the campus would learn the old place.
+	}
 	b.forward(&b.frame, ether.Place{Port: from})
 }
 

@@ -1,0 +1,69 @@
+package proxy
+
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy/internal/recent"
+)
+
+// This file tells a station that keeps asking for an address from one that asks once.
+
+const (
+	// A query that follows the last within quickRepeat adds two to its sender's
+	// insistence, and one within slowRepeat adds one. A later one starts anew.
+	quickRepeat = 3 * time.Second
+	slowRepeat  = 15 * time.Second
+	// questionsPerPort is how many questions a port is sure to have remembered. Each
+	// port has its own, so that a guest that scans doesn't hide another's polls.
+	questionsPerPort = 1024
+)
+
+// insistence measures how a station has been repeating a query.
+type insistence uint8
+
+const (
+	// asksAgain is reached by a second quick query: the first answer may have been of no use.
+	asksAgain insistence = 2
+	// polls is reached by a third: others than the owner may be meant to hear it.
+	polls insistence = 4
+)
+
+// question is who asks for what.
+type question struct {
+	target address
+	mac    ether.MAC
+	sender [16]byte
+}
+
+type habit struct {
+	last       instant
+	insistence insistence
+}
+
+// noteQuestion sets a query's insistence and haste from those before it.
+func (p *Proxy) noteQuestion(q *query, policy *Policy, now instant) {
+	from := p.site(q.Place)
+	if from.questions == nil {
+		from.questions = recent.New[question, habit](questionsPerPort)
+	}
+	key := question{q.target(), q.pkt.Src, q.IP.As16()}
+	if h, ok := from.questions.Get(key); ok && !p.isBoundSince(key.target, h.last, now) {
+		gap := now.sub(h.last)
+		switch {
+		case gap <= quickRepeat:
+			q.insistence = min(h.insistence+2, polls)
+		case gap <= slowRepeat:
+			q.insistence = min(h.insistence+1, polls)
+		}
+		q.hasty = gap < 2*time.Second/time.Duration(policy.TargetRate)
+	}
+	from.questions.Put(key, habit{now, q.insistence})
+}
+
+// isBoundSince reports whether an address has been given a configured owner after
+// some time, which is reason enough to ask for it again.
+func (p *Proxy) isBoundSince(a address, then, now instant) bool {
+	best := p.best(a, now)
+	return best != nil && best.fixed() && best.since > then
+}
