@@ -140,6 +140,7 @@ func TestAddressesBehindAnEndnodeAreAnsweredFor(t *testing.T) {
 		c.Settle()
 		guest.Announce()
 		c.Settle()
+		c.Host("rb3", "").MustResolve(guest, guest.IP4)
 		uplink.Take()
 		far.MustResolve(guest, guest.IP4)
 		if frames := uplink.Take(); len(frames) != 0 {
