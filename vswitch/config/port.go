@@ -90,6 +90,12 @@ type Tunnel struct {
 	Local netip.AddrPort
 	// Allow are the addresses from which a listener accepts peers.
 	Allow []netip.Prefix
+	// DSCP is that of the datagrams with data, unless InheritDSCP copies the
+	// packet's in each.
+	DSCP        uint8
+	InheritDSCP bool
+	// NoECN keeps the packet's ECN field from being copied to its datagram.
+	NoECN bool
 }
 
 const maxSpecLen = 16384

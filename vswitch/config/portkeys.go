@@ -48,6 +48,8 @@ var portKeys = []portKey{
 	numberKey("vni", 0, 1<<24-1, func(p *Port) *uint32 { return &p.Tunnel.VNI }).onlyFor(VXLAN),
 	{name: "local", only: []Kind{VXLAN}, set: setLocal, get: getLocal},
 	{name: "allow", only: []Kind{VXLAN}, set: setAllow, get: getAllow},
+	{name: "dscp", only: []Kind{VXLAN}, set: setDSCP, get: getDSCP},
+	flagKey("ecn", "off", "on", func(p *Port) *bool { return &p.Tunnel.NoECN }).onlyFor(VXLAN),
 }
 
 func (k portKey) onlyFor(kinds ...Kind) portKey {

@@ -54,12 +54,12 @@ func (o *Opener) Open(spec config.Port, opts Options) (d Device, err error) {
 	case spec.Kind == config.VXLAN && t.IsListener():
 		d.Listener, err = o.sockets.Listen(vxlan.ListenConfig{
 			Allow: t.Allow, VNI: t.VNI, Local: t.Local, MaxPeers: opts.MaxPeers,
-			MTU: spec.MTU, NoOffload: spec.NoOffload, Log: opts.Log,
+			MTU: spec.MTU, NoOffload: spec.NoOffload, Marking: markingOf(t), Log: opts.Log,
 		})
 	case spec.Kind == config.VXLAN:
 		d.Port, err = o.sockets.Open(vxlan.Config{
 			Host: t.Host, Port: t.Port, VNI: t.VNI, Local: t.Local, MTU: spec.MTU, NoOffload: spec.NoOffload,
-			Log: opts.Log,
+			Marking: markingOf(t), Log: opts.Log,
 		})
 	case spec.Kind == config.Stream:
 		d.Listener, err = qemu.ListenStream(qemu.Config{Path: spec.Target, MaxPeers: opts.MaxPeers})
@@ -69,6 +69,10 @@ func (o *Opener) Open(spec config.Port, opts Options) (d Device, err error) {
 		err = fmt.Errorf("the switch can't open a port of kind %q; pass it to Attach", spec.Kind)
 	}
 	return d, err
+}
+
+func markingOf(t config.Tunnel) vxlan.Marking {
+	return vxlan.Marking{DSCP: t.DSCP, InheritDSCP: t.InheritDSCP, NoECN: t.NoECN}
 }
 
 // IsTunnel reports whether a kind's ports are tunnels.

@@ -34,6 +34,7 @@ func (s *Set) open(settings *config.Config, spec config.Port, check func(config.
 	o, err := opened{spec: spec}, check(spec)
 	if err == nil {
 		opts := portkind.Options{MaxPeers: settings.Limits.WithDefaults().Peers, Remembered: s.isRemembered(spec)}
+		opts.Log = s.Log.With("port", spec.Name)
 		o.Device, err = s.opener.Open(spec, opts)
 	}
 	if err != nil {
