@@ -89,19 +89,22 @@ var roundTrip = regexp.MustCompile(`time=([\d.]+) ms`)
 // a switch go to sleep, as it would between a real guest's requests.
 func pingMicroseconds(n *network) float64 {
 	const pause = 2 * time.Millisecond
-	a, b := n.ends()
-	var output string
-	n.timed(func() {
-		output = a.Run("ping", "-n", "-i", fmt.Sprint(pause.Seconds()), "-c", fmt.Sprint(int(n.length/4/pause)), b.ip4)
-	})
 	var times []float64
+	n.timed(func() { times = n.ping(int(n.length/4/pause), pause) })
+	return 1e3 * median(times)
+}
+
+// ping returns the milliseconds of each round trip between the two ends. There is at least one.
+func (n *network) ping(count int, pause time.Duration) (times []float64) {
+	a, b := n.ends()
+	output := a.Run("ping", "-n", "-i", fmt.Sprint(pause.Seconds()), "-c", fmt.Sprint(count), b.ip4)
 	for _, match := range roundTrip.FindAllStringSubmatch(output, -1) {
 		milliseconds, err := strconv.ParseFloat(match[1], 64)
 		n.must(err)
-		times = append(times, 1e3*milliseconds)
+		times = append(times, milliseconds)
 	}
 	if len(times) == 0 {
 		n.t.Fatalf("ping printed no times:\n%s", output)
 	}
-	return median(times)
+	return times
 }

@@ -17,6 +17,8 @@ type shape struct {
 	// mtu is that of the underlays, by default 1600. Guests have 1500.
 	mtu    int
 	guests int
+	// seats, if set, has an entry for each guest.
+	seats []seat
 	// ipv6 is off by default, as its chatter would be measured too.
 	ipv6 bool
 	// suppress makes the kernel's bridge answer queries for the second guest.
@@ -28,6 +30,9 @@ type shape struct {
 	ownsTAPs bool   // The guests' TAPs outlast the switches.
 }
 
+// seat is a guest's place: the index of its host, and its VLAN.
+type seat struct{ host, vlan int }
+
 // network is a shape, built by one subject.
 type network struct {
 	shape
@@ -36,7 +41,7 @@ type network struct {
 
 	hosts     []*nstest.Namespace // One for each switch.
 	underlays []*bintest.Underlay
-	// members with an even index are on the first host, and the others on the last.
+	// Without seats, members with an even index are on the first host, and the others on the last.
 	members   []member
 	processes []*bintest.Process // The subject's, if it runs in user space.
 	switches  []*bintest.Switch  // If the subject is rbridge.
@@ -45,10 +50,10 @@ type network struct {
 	cpu load // Of the last [network.timed].
 }
 
-// member is a guest, and the index of its host.
+// member is a guest in its seat.
 type member struct {
 	*bintest.Guest
-	host     int
+	seat
 	ip4, ip6 string
 }
 
@@ -67,8 +72,11 @@ func newNetwork(t testing.TB, s shape, o options) *network {
 	for _, ns := range n.hosts {
 		withoutIPv6(ns)
 	}
-	for i := range cmp.Or(s.guests, 2) {
-		m := member{host: i % 2 * (count - 1), ip4: fmt.Sprint("10.0.0.", i+1), ip6: fmt.Sprint("fd00::", i+1)}
+	for i := range cmp.Or(len(s.seats), s.guests, 2) {
+		m := member{seat: seat{i % 2 * (count - 1), 1}, ip4: fmt.Sprint("10.0.0.", i+1), ip6: fmt.Sprint("fd00::", i+1)}
+		if s.seats != nil {
+			m.seat = s.seats[i]
+		}
 		prefixes := []string{m.ip4 + "/24"}
 		if s.ipv6 {
 			prefixes = append(prefixes, m.ip6+"/64")
@@ -93,6 +101,14 @@ func (n *network) takeDevices() {
 
 // ends returns the two guests of most scenarios.
 func (n *network) ends() (a, b member) { return n.members[0], n.members[1] }
+
+// vlans returns the highest VLAN of any guest.
+func (n *network) vlans() (highest int) {
+	for _, m := range n.members {
+		highest = max(highest, m.vlan)
+	}
+	return highest
+}
 
 // near returns the ends of a host's underlays, each with the end across from it.
 func (n *network) near(host int) (pairs [][2]bintest.End) {

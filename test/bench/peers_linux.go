@@ -55,7 +55,7 @@ func (n *network) plugVeths() {
 
 func (m member) port() string { return "to-" + m.Dev }
 
-// buildKernel makes Linux bridges, joined by VXLAN devices.
+// buildKernel makes Linux bridges, joined by VXLAN devices. Each VLAN has its own.
 func buildKernel(n *network) {
 	need.Tools(n.t, "ip")
 	for i, ns := range n.hosts {
@@ -63,21 +63,23 @@ func buildKernel(n *network) {
 		for _, tables := range []string{"iptables", "ip6tables", "arptables"} {
 			ns.Do(func() { _ = os.WriteFile("/proc/sys/net/bridge/bridge-nf-call-"+tables, []byte("0"), 0) })
 		}
-		ip(ns, "link add br0 up type bridge")
-		for _, ends := range n.near(i) {
-			ip(ns, "link add vx0 up mtu 1500 master br0 type vxlan id 1 dstport 4789 local %s remote %s", ends[0].IP4, ends[1].IP4)
+		for vlan := 1; vlan <= n.vlans(); vlan++ {
+			ip(ns, "link add br%d up type bridge", vlan)
+			for _, ends := range n.near(i) {
+				ip(ns, "link add vx%[1]d up mtu 1500 master br%[1]d type vxlan id %[1]d dstport 4789 local %s remote %s", vlan, ends[0].IP4, ends[1].IP4)
+			}
 		}
 	}
 	n.plugVeths()
 	for _, m := range n.members {
-		ip(n.hosts[m.host], "link set %s master br0", m.port())
+		ip(n.hosts[m.host], "link set %s master br%d", m.port(), m.vlan)
 	}
 	if n.suppress {
 		ns, owner := n.hosts[0], n.members[1]
-		ns.Sysctl("net/ipv6/conf/br0/disable_ipv6", "0")
+		ns.Sysctl("net/ipv6/conf/br1/disable_ipv6", "0")
 		ip(ns, "link set %s type bridge_slave neigh_suppress on", owner.port())
 		for _, address := range []string{owner.ip4, owner.ip6} {
-			ip(ns, "neighbor replace %s lladdr %v dev br0 nud permanent", address, owner.MAC)
+			ip(ns, "neighbor replace %s lladdr %v dev br1 nud permanent", address, owner.MAC)
 		}
 	}
 }

@@ -58,12 +58,12 @@ func (n *network) commandLine(host int) []string {
 		add(tunnelFlag, spec)
 	}
 	for _, m := range n.members {
-		switch {
+		switch spec := fmt.Sprintf("tap:%s,vlan=%d", m.Dev, m.vlan); {
 		case m.host != host:
 		case n.ownsTAPs:
-			add("--port", "tap:"+m.Dev+",netns="+m.Path())
+			add("--port", spec+",netns="+m.Path())
 		default:
-			add("--port", "tap:"+m.Dev)
+			add("--port", spec)
 		}
 	}
 	if n.config != "" {

@@ -41,6 +41,7 @@ var (
 	tunnel      = shape{cables: bintest.Line(2)}
 	suppressing = shape{ipv6: true, suppress: true}
 	restartable = shape{cables: bintest.Line(2), ownsTAPs: true}
+	audience    = shape{cables: bintest.Line(2), seats: floodSeats(8)}
 )
 
 var scenarios = []scenario{
@@ -65,6 +66,11 @@ var scenarios = []scenario{
 	{"nd-rate", "ND answers", "k/s", withKernel, suppressing, resolve(ndQuery, kiloanswers)},
 	{"arp-time", "ARP, time to resolve", "µs", withKernel, suppressing, resolve(arpQuery, resolveMicroseconds)},
 	{"nd-time", "ND, time to resolve", "µs", withKernel, suppressing, resolve(ndQuery, resolveMicroseconds)},
+
+	{"flood-loss", "pings lost beside a flood in another VLAN", "%", withKernel, audience, bystanderLoss},
+	{"flood-ping", "their longest round trip", "ms", withKernel, audience, bystanderMilliseconds},
+	{"stream", "100 Mb/s of multicast to 8 guests, lost", "%", withKernel, audience, streamLoss},
+	{"stream-flood", "the same beside a flood in its VLAN", "%", withKernel, audience, streamLossInFlood},
 
 	{"start", "two new switches forward after", "ms", alone, restartable, startMilliseconds},
 	{"heal", "silence after a silent cut", "ms", alone, shape{cables: bintest.Ring(4)}, healMilliseconds},
