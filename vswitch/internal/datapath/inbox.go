@@ -17,11 +17,12 @@ type MessageKind uint8
 
 // The kinds.
 const (
-	MessageISIS       MessageKind = iota
-	MessageBFD                    // One-hop.
-	MessageSmartHello             // RFC 8384 §4.
-	MessageEgress                 // For All-Egress-RBridges: ESADI or the RBridge Channel.
-	MessageNativePull             // Between an endnode and its edge.
+	MessageISIS        MessageKind = iota
+	MessageBFD                     // One-hop.
+	MessageSmartHello              // RFC 8384 §4.
+	MessageEgress                  // For All-Egress-RBridges: ESADI or the RBridge Channel.
+	MessageNativePull              // Between an endnode and its edge.
+	MessageNativeFault             // A native channel message that is owed an error.
 )
 
 // Message is a control frame on its way from the data plane to a loop.
@@ -31,7 +32,7 @@ type Message struct {
 	Sender ether.MAC
 	Data   []byte
 
-	VLAN ether.VLAN // Of IS-IS.
+	VLAN ether.VLAN // Of IS-IS, and of a MessageNativeFault.
 
 	// Of a MessageEgress.
 	Header trill.Header
