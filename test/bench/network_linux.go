@@ -25,9 +25,10 @@ type shape struct {
 	suppress bool
 
 	// The rest are for rbridge alone.
-	endnode  bool   // The first switch is a Smart Endnode.
-	config   string // A TOML file's text.
-	ownsTAPs bool   // The guests' TAPs outlast the switches.
+	endnode   bool   // The first switch is a Smart Endnode.
+	config    string // A TOML file's text.
+	guestKeys string // More keys for the guests' ports, each after a comma.
+	ownsTAPs  bool   // The guests' TAPs outlast the switches.
 }
 
 // seat is a guest's place: the index of its host, and its VLAN.

@@ -15,7 +15,12 @@ import (
 
 // otherBuild is a second rbridge binary as a subject.
 func otherBuild(binary string) subject {
-	return subject{other, filepath.Base(binary), func(n *network) { n.runBinary(binary) }}
+	return subject{other, filepath.Base(binary), func(n *network) {
+		if n.guestKeys != "" {
+			n.t.Skip("another build may lack the keys ", n.guestKeys[1:])
+		}
+		n.runBinary(binary)
+	}}
 }
 
 func buildRBridge(n *network) { n.runBinary(bintest.Binary(n.t)) }
@@ -58,7 +63,7 @@ func (n *network) commandLine(host int) []string {
 		add(tunnelFlag, spec)
 	}
 	for _, m := range n.members {
-		switch spec := fmt.Sprintf("tap:%s,vlan=%d", m.Dev, m.vlan); {
+		switch spec := fmt.Sprintf("tap:%s,vlan=%d%s", m.Dev, m.vlan, n.guestKeys); {
 		case m.host != host:
 		case n.ownsTAPs:
 			add("--port", spec+",netns="+m.Path())

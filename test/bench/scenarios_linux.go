@@ -71,6 +71,7 @@ var scenarios = []scenario{
 	{"flood-ping", "their longest round trip", "ms", withKernel, audience, bystanderMilliseconds},
 	{"stream", "100 Mb/s of multicast to 8 guests, lost", "%", withKernel, audience, streamLoss},
 	{"stream-flood", "the same beside a flood in its VLAN", "%", withKernel, audience, streamLossInFlood},
+	{"tcp-limited", "TCP from a port with `rate=1Gbit`", "Gb/s", alone, shape{guestKeys: ",rate=1Gbit"}, tcpGigabits},
 
 	{"start", "two new switches forward after", "ms", alone, restartable, startMilliseconds},
 	{"heal", "silence after a silent cut", "ms", alone, shape{cables: bintest.Ring(4)}, healMilliseconds},

@@ -53,6 +53,7 @@ var targets = []target{
 	{"flood-loss", nil, atMost, 5},
 	{"flood-ping", nil, atMost, 100},
 	{"stream", nil, atMost, 0.1},
+	{"tcp-limited", nil, atLeast, 0.85},
 	{"start", nil, atMost, 2000},
 	{"heal", nil, atMost, 500},
 	{"rejoin", nil, atMost, 2000},
