@@ -203,9 +203,14 @@ func (db *DB[T]) remove(e *Entry[T]) {
 	}
 }
 
-func (db *DB[T]) purge(id pdu.LSPID, sequence uint32, now time.Time) {
+// purge withdraws an LSP. priority is its P bit, which the purge keeps (RFC 7356 §4.5).
+func (db *DB[T]) purge(id pdu.LSPID, sequence uint32, priority bool, now time.Time) {
+	p := pdu.Purge(db.cfg.Scope, id, sequence, db.cfg.System).Encode()
+	if priority {
+		p.SetPriority()
+	}
 	var none T
-	db.install(db.cfg.Keys.Sign(pdu.Purge(db.cfg.Scope, id, sequence, db.cfg.System).Encode()), false, none, nil, now)
+	db.install(db.cfg.Keys.Sign(p), false, none, nil, now)
 }
 
 // age purges the LSPs that have expired, and forgets old purges (ISO 10589 §7.3.16.4).
@@ -215,7 +220,7 @@ func (db *DB[T]) age(now time.Time) {
 		if e.expires.After(now) {
 			db.aging.SetBy(later(e.expires, now.Add(time.Second)))
 		} else {
-			db.purge(e.ID, e.pdu.Summary().Sequence, now)
+			db.purge(e.ID, e.pdu.Summary().Sequence, e.pdu.HasPriority(), now)
 		}
 	}
 }

@@ -55,7 +55,7 @@ func (db *DB[T]) Withdraw(id pdu.LSPID, now time.Time) {
 		o.live, o.body, o.outbidDue = false, nil, false
 		o.timer.Stop()
 		if !now.Before(o.wrapped) {
-			db.purge(id, o.sequence, now)
+			db.purge(id, o.sequence, false, now)
 		}
 	}
 }
@@ -75,7 +75,7 @@ func (db *DB[T]) issue(o *ownLSP, now time.Time) {
 	}
 	if o.sequence == math.MaxUint32 {
 		// Numbers start again once all have forgotten the last (ISO 10589 §7.3.16.1).
-		db.purge(o.id, o.sequence, now)
+		db.purge(o.id, o.sequence, false, now)
 		o.sequence, o.wrapped = 0, now.Add(2*zeroAge)
 	}
 	if now.Before(o.wrapped) {
@@ -99,10 +99,11 @@ func (db *DB[T]) issue(o *ownLSP, now time.Time) {
 
 // disown answers an LSP in this switch's name that is newer than its own
 // (ISO 10589 §7.3.15.1 c, §7.3.16.1).
-func (db *DB[T]) disown(s pdu.Summary, content T, now time.Time) {
+func (db *DB[T]) disown(p pdu.PDU, content T, now time.Time) {
+	s := p.Summary()
 	o := db.own[s.ID]
 	if o == nil || !o.live || now.Before(o.wrapped) {
-		db.purge(s.ID, s.Sequence, now)
+		db.purge(s.ID, s.Sequence, p.HasPriority(), now)
 		return
 	}
 	o.sequence = max(o.sequence, s.Sequence)

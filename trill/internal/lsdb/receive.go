@@ -65,7 +65,7 @@ func (c *Circuit[T]) receiveLSP(p pdu.PDU, now time.Time) error {
 			c.db.store(p, false, content, now)
 		}
 	case lsp.ID.System() == c.db.cfg.System:
-		c.db.disown(lsp.Summary, content, now)
+		c.db.disown(p, content, now)
 	default:
 		c.db.install(p, lsp.Overload, content, c, now)
 		if !c.pointToPoint {

@@ -11,7 +11,11 @@ import (
 type Capability struct {
 	// FGLSafe says that the switch can carry fine-grained labels (RFC 7172 §5.3).
 	// It is encoded with the TRILL version.
-	FGLSafe   bool
+	FGLSafe bool
+	// ExtendedLevel1 says that it floods in that scope (RFC 7780 §8.1), and is
+	// encoded there too.
+	ExtendedLevel1 bool
+
 	Nicknames []NicknameRecord
 	Trees     *Trees
 	// TreeRoots are the roots that the switch asks the campus to use.
@@ -54,6 +58,7 @@ const (
 	capabilityHeaderLen = 5 // Router ID and flags (RFC 7981 §2).
 	nicknameRecordLen   = 5
 	fglSafeFlag         = uint8(0x40) // In the first octet of capabilities (RFC 7172 §8.2).
+	extendedLevel1Flag  = uint8(0x08) // Beside it (RFC 7780 §12.2.2).
 )
 
 func (s *LinkState) appendCapability(b []byte, system trill.SystemID) []byte {
@@ -64,7 +69,7 @@ func (s *LinkState) appendCapability(b []byte, system trill.SystemID) []byte {
 		out.subTLV(subNickname, be.AppendUint16(be.AppendUint16([]byte{n.Priority}, n.RootPriority), uint16(n.Nickname)))
 	}
 	if s.Origin {
-		out.subTLV(subTRILLVersion, []byte{0, bit(s.FGLSafe, fglSafeFlag), 0, 0, 0})
+		out.subTLV(subTRILLVersion, []byte{0, bit(s.FGLSafe, fglSafeFlag) | bit(s.ExtendedLevel1, extendedLevel1Flag), 0, 0, 0})
 	}
 	if t := s.Trees; t != nil {
 		out.subTLV(subTrees, be.AppendUint16(be.AppendUint16(be.AppendUint16(nil, t.Compute), t.Max), t.Use))
@@ -93,7 +98,10 @@ func (s *LinkState) readCapability(code Code, v []byte) bool {
 			s.Nicknames = append(s.Nicknames, NicknameRecord{ether.Nickname(be.Uint16(n[3:])), n[0], be.Uint16(n[1:])})
 		}
 	case subTRILLVersion:
-		s.Origin, s.FGLSafe = true, len(v) > 1 && v[1]&fglSafeFlag != 0
+		// A capability counts only if every such sub-TLV has it (RFC 7176 §2.3.1).
+		has := func(flag uint8, before bool) bool { return (before || !s.Origin) && len(v) > 1 && v[1]&flag != 0 }
+		s.FGLSafe, s.ExtendedLevel1 = has(fglSafeFlag, s.FGLSafe), has(extendedLevel1Flag, s.ExtendedLevel1)
+		s.Origin = true
 		return len(v) > 0
 	case subTrees:
 		if len(v) < 6 {

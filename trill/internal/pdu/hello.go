@@ -20,6 +20,10 @@ type Hello struct {
 	Port        PortCapability
 	// BFD says that the sender runs BFD for TRILL (RFC 7177 §6).
 	BFD bool
+	// ExtendedLevel1 says that the sender floods in that scope (RFC 7780 §8.1).
+	ExtendedLevel1 bool
+	// FGLs are the port's VLANs that stand for fine-grained labels.
+	FGLs []FGLPair
 
 	// Priority, LANID and Neighbors are in LAN hellos only.
 	Priority  uint8
@@ -55,7 +59,10 @@ func (h *Hello) Encode() PDU {
 	if h.BFD {
 		b = Standard.Append(b, CodeBFDEnabled, []byte{0, 0, nlpidTRILL})
 	}
-	return finish(b)
+	if h.ExtendedLevel1 {
+		b = Standard.Append(b, codeScopeSupport, []byte{byte(ExtendedLevel1)})
+	}
+	return finish(appendFGLPairs(b, h.FGLs))
 }
 
 // Hello decodes a hello. With [ErrNotTRILL], what it returns is complete.
@@ -108,6 +115,10 @@ func (r *helloReader) read(code Code, v []byte) bool {
 	case CodeThreeWay:
 		r.hasThreeWay = true
 		return !r.PointToPoint || r.ThreeWay.read(v)
+	case codeScopeSupport:
+		r.ExtendedLevel1 = r.ExtendedLevel1 || listsScope(v, ExtendedLevel1)
+	case codeGenInfo:
+		r.readFGLPairs(v)
 	case CodeBFDEnabled:
 		if len(v)%3 != 0 {
 			return false

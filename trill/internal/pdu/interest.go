@@ -8,7 +8,7 @@ type Interest struct {
 	Labels        ether.LabelRange
 	ESADI         bool // RFC 7357 §7.1.
 	PullDirectory bool // RFC 8171 §7.3.
-	// NoData says that the switch has no end stations in the labels (RFC 8171 §3.8).
+	// NoData says that the switch wants no multi-destination frames in the labels (RFC 8171 §3.8).
 	NoData bool
 	// Lost is the Appointed Forwarder Status Lost Counter (RFC 6325 §4.8.3).
 	Lost uint32

@@ -85,7 +85,13 @@ const (
 	Level1 Scope = 0
 	// ExtendedCircuit is E-L1CS, the scope that ESADI uses.
 	ExtendedCircuit Scope = 64
+	// ExtendedLevel1 is E-L1FS, which adds to the LSPs of the whole campus
+	// (RFC 7780 §8.1).
+	ExtendedLevel1 Scope = 66
 )
+
+// scopeFlag is the bit beside a scope: P in an LSP, and U in a PSNP.
+const scopeFlag = 0x80
 
 // Format returns the form that TLVs take in the scope.
 func (s Scope) Format() Format {
@@ -141,7 +147,7 @@ func (p PDU) Scope() Scope {
 	if !p.Type().isScoped() {
 		return Level1
 	}
-	return Scope(p[7] & 0x7f)
+	return Scope(p[7] &^ scopeFlag)
 }
 
 // Body returns the encoded TLVs.
