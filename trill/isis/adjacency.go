@@ -32,6 +32,7 @@ type adjacency struct {
 	desired  ether.VLAN // Its Designated VLAN, as it numbers it.
 	vlan     ether.VLAN // Where the hello arrived.
 	service  service
+	extended extendedSupport
 
 	holding time.Duration
 	// lastHello is in any VLAN; lastDesignated counts only if inDesignated.
@@ -85,6 +86,7 @@ func (a *adjacency) farEnd() trill.Neighbor { return trill.Neighbor{Port: a.port
 // hear takes what every kind of hello says.
 func (a *adjacency) hear(h *pdu.Hello, designated bool, now time.Time) {
 	a.nickname, a.wantsBFD = h.Port.Nickname, h.BFD
+	a.hearExtended(h.ExtendedLevel1, now)
 	a.holding = time.Duration(h.HoldingTime) * time.Second
 	if !a.port.TRILL || h.Port.Access {
 		a.holding = min(a.holding, maxPeerHolding)
@@ -186,6 +188,7 @@ func (a *adjacency) enter(state State, cause Cause, now time.Time) {
 		if p.circuit != nil {
 			p.circuit.Synchronize(now)
 		}
+		a.restartExtended(now)
 	case !a.isTwoWay() && wasTwoWay:
 		a.mtu.timer.Stop()
 		a.mtu = nil

@@ -30,7 +30,8 @@ type holder struct {
 	index spf.Index
 }
 
-func newCampus(entries []*lsdb.Entry[*advert], system trill.SystemID) *campus {
+// newCampus takes the LSPs of Level 1, and those of E-L1FS, each sorted by ID.
+func newCampus(entries []*lsdb.Entry[*advert], system trill.SystemID, extended ...*lsdb.Entry[*advert]) *campus {
 	c := &campus{adverts: make([]*advert, 0, len(entries)+1)}
 	nodes := make([]spf.Node, 0, len(entries)+1)
 	for len(entries) > 0 {
@@ -38,9 +39,9 @@ func newCampus(entries []*lsdb.Entry[*advert], system trill.SystemID) *campus {
 		for n < len(entries) && entries[n].ID.Node() == first.ID.Node() {
 			n++
 		}
-		// The other fragments count only beside number zero (ISO 10589 §7.2.5).
+		// The other fragments count only beside number zero (ISO 10589 §7.2.5, RFC 7356 §9).
 		if first.ID.Fragment() == 0 && !first.IsPurge() {
-			a := joinAdverts(entries[:n])
+			a := joinAdverts(append(entries[:n:n], extensionsOf(first.ID.Node(), extended)...))
 			c.adverts = append(c.adverts, a)
 			nodes = append(nodes, spf.Node{ID: first.ID.Node(), Overload: first.Overload, Neighbors: a.Neighbors})
 		}

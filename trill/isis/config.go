@@ -95,6 +95,9 @@ type PortConfig struct {
 	MTU int
 	// Untagged is the VLAN of frames without a tag, or zero if there is none.
 	Untagged ether.VLAN
+	// UntaggedLabel is the fine-grained label of the frames in that VLAN, if they
+	// have one. Any other value leaves them in the VLAN.
+	UntaggedLabel ether.Label
 	// VLANs are enabled for end stations, as the link numbers them: an access
 	// port for a fine-grained label lists the VLAN that it maps to that label.
 	VLANs ether.LabelSet

@@ -18,11 +18,15 @@ const (
 	snpsReceived
 	mtuReceived
 	bfdReceived
+	scopedReceived
+	otherLabelReceived
+	otherScopeReceived
 	hellosSent
 	lspsSent
 	snpsSent
 	mtuSent
 	bfdSent
+	scopedSent
 
 	adjacenciesUp
 	adjacenciesDown
@@ -71,6 +75,11 @@ var countNames = [...]string{
 	snpsSent:       "snps_sent",
 	mtuSent:        "mtu_pdus_sent",
 	bfdSent:        "bfd_sent",
+
+	scopedReceived:     "fs_pdus_received",
+	scopedSent:         "fs_pdus_sent",
+	otherLabelReceived: "other_label_hellos_received",
+	otherScopeReceived: "other_scope_lsps_received",
 
 	adjacenciesUp:   "adjacencies_up",
 	adjacenciesDown: "adjacencies_down",

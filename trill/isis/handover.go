@@ -4,8 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/internal/spf"
 	"github.com/rbridge/rbridge/trill/internal/timer"
 )
 
@@ -42,26 +41,23 @@ func (in *Instance) handOver(now time.Time) {
 	in.handovers.step.SetBy(in.handovers.throttle.Next(now))
 }
 
-// noticeHandover reports another switch whose counter differs between two
-// versions of an LSP.
-func (in *Instance) noticeHandover(system trill.SystemID, before, after *advert) {
-	if before == nil || after == nil || slices.Equal(before.Interests, after.Interests) {
-		return
-	}
-	counts := make(map[ether.LabelRange]uint32, len(before.Interests))
-	for _, i := range before.Interests {
-		counts[i.Labels] = i.Lost
-	}
-	stepped := false
-	for _, i := range after.Interests {
-		count, known := counts[i.Labels]
-		stepped = stepped || known && count != i.Lost
-	}
-	if !stepped || system == in.cfg.System {
-		return
-	}
+// noticeHandovers reports the other switches whose counter has grown, for any
+// label, since the campus was last worked out.
+func (in *Instance) noticeHandovers(before *campus) {
+	stepped := make(map[spf.Index]bool)
 	for _, h := range in.campus.holders {
-		if h.node.System() == system && !slices.Contains(in.out.HandedOver, h.Nickname) {
+		was := before.graph.Find(h.node)
+		if was == spf.None || h.index == in.campus.self {
+			continue
+		}
+		from, to := before.adverts[was].Interests, in.campus.adverts[h.index].Interests
+		if slices.Equal(from, to) {
+			continue
+		}
+		if _, known := stepped[h.index]; !known {
+			stepped[h.index] = hasGrown(lostCounts(from), lostCounts(to))
+		}
+		if stepped[h.index] && !slices.Contains(in.out.HandedOver, h.Nickname) {
 			in.out.HandedOver = append(in.out.HandedOver, h.Nickname)
 		}
 	}

@@ -46,6 +46,8 @@ type greeter struct {
 	helloDue, sweepDue bool
 	turn               ether.Label // The VLAN that last had its turn.
 	owed               int         // How many VLANs are to have theirs.
+	// suspects are VLANs in which the link may make a loop. They get every hello.
+	suspects []ether.VLAN
 }
 
 func (p *port) initGreeter() {
@@ -78,7 +80,7 @@ func (p *port) stopGreeting() {
 	p.periodic.Stop()
 	p.triggered.Stop()
 	p.sweep.Stop()
-	p.owed = 0
+	p.owed, p.suspects = 0, nil
 }
 
 // Probe sends a hello soon, because the data plane suspects a loop on the port.
@@ -154,8 +156,8 @@ func (p *port) cadence() cadence {
 	return c
 }
 
-// helloVLANs returns the Designated VLAN, and one more for each neighbor that
-// isn't heard in it.
+// helloVLANs returns the Designated VLAN, one more for each neighbor that isn't
+// heard in it, and the suspects.
 func (p *port) helloVLANs() []ether.VLAN {
 	var vlans []ether.VLAN
 	if p.PointToPoint || p.carries(p.designated) {
@@ -164,6 +166,11 @@ func (p *port) helloVLANs() []ether.VLAN {
 	for _, a := range p.adjacencies {
 		if !a.inDesignated && !slices.Contains(vlans, a.vlan) {
 			vlans = append(vlans, a.vlan)
+		}
+	}
+	for _, vlan := range p.suspects {
+		if !slices.Contains(vlans, vlan) {
+			vlans = append(vlans, vlan)
 		}
 	}
 	return vlans
@@ -200,12 +207,16 @@ func (p *port) hello() pdu.Hello {
 			ID: p.ID, Nickname: p.in.nickname.value, Designated: wireVLAN(0),
 			Access: !p.formsAdjacencies(), Trunk: p.VLANs.IsEmpty(),
 		},
+		ExtendedLevel1: true,
 	}
 	if p.PointToPoint {
 		h.ThreeWay = p.threeWay()
 		return h
 	}
 	h.Priority, h.LANID, h.Neighbors = p.rank().priority, p.lanID(), p.neighborLists()
+	if h.Port.Access {
+		h.FGLs = p.labels
+	}
 	c := &h.Port
 	c.Designated, c.Bypass = wireVLAN(p.desiredVLAN()), p.drb == nil && !p.crowded
 	c.Mapping = slices.ContainsFunc(p.adjacencies, func(a *adjacency) bool { return len(a.service.mappings) > 0 })

@@ -34,6 +34,7 @@ type Instance struct {
 	greeting   []*port                // Those with hellos due.
 
 	db        *lsdb.DB[*advert]
+	extended  *lsdb.DB[*advert] // Of the scope E-L1FS.
 	nickname  nickname
 	interest  Interest
 	own       ownLSPs
@@ -104,14 +105,12 @@ func New(cfg Config, now time.Time) *Instance {
 		Overloaded: in.overloaded,
 		Outbid:     in.outbid,
 	})
+	in.initExtended()
 	return in
 }
 
 // advertChanged follows a change in what an LSP says.
-func (in *Instance) advertChanged(id pdu.LSPID, before, after *advert) {
-	in.computation.due = true
-	in.noticeHandover(id.System(), before, after)
-}
+func (in *Instance) advertChanged(pdu.LSPID, *advert, *advert) { in.computation.due = true }
 
 // SetKeys replaces Config.Keys.
 func (in *Instance) SetKeys(keys []Key, now time.Time) {
@@ -121,6 +120,7 @@ func (in *Instance) SetKeys(keys []Key, now time.Time) {
 	}
 	in.keys = slices.Clone(keys)
 	in.db.SetKeys(in.keys, now)
+	in.extended.SetKeys(in.keys, now)
 	for _, p := range in.trillPorts {
 		p.greetSoon(now)
 		for _, a := range p.adjacencies {
@@ -162,7 +162,9 @@ func (in *Instance) converge(now time.Time) {
 	if !in.start(&in.computation, now) {
 		return
 	}
-	in.campus = newCampus(in.db.Entries(), in.cfg.System)
+	before := in.campus
+	in.campus = newCampus(in.db.Entries(), in.cfg.System, in.extended.Entries()...)
+	in.noticeHandovers(before)
 	if in.lostNickname() {
 		in.setNickname(in.freeNickname(), "another switch has a better claim to the old one", now)
 		in.converge(now)
@@ -185,6 +187,7 @@ func (in *Instance) Shutdown(now time.Time) Output {
 	}
 	// The purges must arrive while the neighbors still listen.
 	in.db.WithdrawAll(now)
+	in.extended.WithdrawAll(now)
 	in.timers.Run(now)
 	in.releaseFrames()
 	for _, p := range sortedPorts(in.ports) {

@@ -64,6 +64,10 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 	a.rank, a.vlan = r, vlan
 	a.lanID, a.bypass, a.desired = h.LANID, h.Port.Bypass, h.Port.Designated
 	a.service.hear(h, vlan, now)
+	a.service.labels = nil
+	if p.comparesLabels(h) {
+		a.service.labels = &labelMaps{theirs: h.FGLs, ours: p.labels}
+	}
 	switch {
 	case peer:
 		a.enter(StatePeer, CauseAccessPort, now)

@@ -81,7 +81,7 @@ func TestAPortThatIsHeardButDeafInhibitsTheDRB(t *testing.T) {
 }
 
 func TestAccessPortsOnOneLinkChooseOneForwarder(t *testing.T) {
-	otherVLAN := PortConfig{Shared: true, Untagged: 2, VLANs: ether.Labels(2)}
+	otherVLAN := PortConfig{TRILL: true, Untagged: 2, VLANs: ether.Labels(2)}
 	var odd []ether.Label
 	for vlan := ether.Label(1); vlan < 4095; vlan += 2 {
 		odd = append(odd, vlan)
@@ -93,7 +93,7 @@ func TestAccessPortsOnOneLinkChooseOneForwarder(t *testing.T) {
 		yields    ether.LabelSet
 	}{
 		"one VLAN":              {sharedPort, sharedPort, sharedPort.VLANs},
-		"untagged VLANs differ": {sharedPort, otherVLAN, sharedPort.VLANs},
+		"TRILL in another VLAN": {sharedPort, otherVLAN, sharedPort.VLANs},
 		"many VLANs":            {wide, wide, wide.VLANs},
 		"one tag in common":     {wide, lastOnly, lastOnly.VLANs},
 		"the other has TRILL":   {sharedPort, lanPort, sharedPort.VLANs},

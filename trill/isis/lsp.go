@@ -56,6 +56,10 @@ func (in *Instance) SetInterest(interest Interest, now time.Time) {
 	if interest.equal(in.interest) {
 		return
 	}
+	// No LSP shows that the last station has gone from a label that is still pushed.
+	if !in.interest.Labels.Without(interest.Labels).Intersect(interest.ESADI).IsEmpty() {
+		in.handOver(now)
+	}
 	in.interest, in.origination.due = interest, true
 	items := interest.items()
 	if len(items) > maxInterests {
@@ -81,11 +85,12 @@ func (i Interest) items() []item {
 		return set.Without(by)
 	}
 	var items []item
-	all := i.all()
+	// ESADI comes along the trees, so its labels need data (RFC 8171 §3.8).
+	all, data := i.all(), i.Labels.Union(i.ESADI)
 	for flags := range 8 {
 		record := pdu.Interest{ESADI: flags&1 != 0, PullDirectory: flags&2 != 0, NoData: flags&4 != 0}
 		set := filter(filter(all, i.ESADI, record.ESADI), i.PullDirectory, record.PullDirectory)
-		for record.Labels = range filter(set, i.Labels, !record.NoData).Ranges() {
+		for record.Labels = range filter(set, data, !record.NoData).Ranges() {
 			items = append(items, item{interest: record})
 		}
 	}
@@ -134,12 +139,13 @@ func (in *Instance) originate(now time.Time) {
 		}
 	}
 	in.own.live = live
+	in.originateExtended(now)
 }
 
 // origin returns what fragment zero says of the switch itself.
 func (in *Instance) origin() pdu.LinkState {
 	return pdu.LinkState{Origin: true, Hostname: in.cfg.Name, Capability: pdu.Capability{
-		FGLSafe: true,
+		FGLSafe: true, ExtendedLevel1: true,
 		Nicknames: []pdu.NicknameRecord{{
 			Nickname: in.nickname.value, Priority: in.nicknamePriority(), RootPriority: in.cfg.RootPriority,
 		}},

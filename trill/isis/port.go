@@ -22,6 +22,7 @@ type port struct {
 	in *Instance
 	// pseudonode numbers the link when this port is its DRB.
 	pseudonode uint8
+	labels     labelMap
 
 	up    bool
 	since time.Time
@@ -30,6 +31,7 @@ type port struct {
 	circuitID   uint32
 	adjacencies []*adjacency
 	circuit     *lsdb.Circuit[*advert] // Nil without a two-way adjacency.
+	extended    *lsdb.Circuit[*advert] // For E-L1FS; nil unless one of those has it.
 	// reach is what the port adds to the switch's LSPs, or zero; members is the
 	// content of its pseudonode's.
 	reach   pdu.NodeID
@@ -52,7 +54,7 @@ type port struct {
 func (in *Instance) AddPort(cfg PortConfig, now time.Time) {
 	in.RemovePort(cfg.ID, now)
 	p := &port{
-		PortConfig: cfg.withDefaults(), in: in, since: now, pseudonode: noPseudonode,
+		PortConfig: cfg.withDefaults(), in: in, since: now, pseudonode: noPseudonode, labels: cfg.labelMap(),
 		logs: timer.Throttle{Burst: 5, Every: 10 * time.Second},
 	}
 	if p.TRILL && !p.PointToPoint {
@@ -197,6 +199,7 @@ func (p *port) updateCircuit(now time.Time) {
 	if p.circuit != nil && !p.PointToPoint {
 		p.circuit.SetDesignated(p.drb == nil, now)
 	}
+	p.updateExtended(now)
 }
 
 func (p *port) closeCircuit() {
@@ -204,6 +207,7 @@ func (p *port) closeCircuit() {
 		p.circuit.Close()
 		p.circuit = nil
 	}
+	p.closeExtended()
 }
 
 // touch has the port's Link looked at before the next Table is published.

@@ -49,6 +49,8 @@ func (p *port) receive(src ether.MAC, vlan ether.VLAN, data []byte, now time.Tim
 		return a.receiveMTU(b, now)
 	case !a.takesLSPs():
 		return dropNoAdjacency
+	case b.Scope() != pdu.Level1:
+		return a.receiveScoped(b, now)
 	}
 	switch err := p.circuit.Receive(b, now); {
 	case err != nil:
@@ -76,6 +78,10 @@ func (p *port) receiveHello(src ether.MAC, vlan ether.VLAN, b pdu.PDU, now time.
 		}
 		p.reject(src, h, cause, nil, now)
 		return dropLinkType
+	}
+	if !p.PointToPoint && p.hasChangedLabel(src, vlan, h) {
+		p.suspectLoop(h, now)
+		return otherLabelReceived
 	}
 	if h.Source == p.in.cfg.System && !p.isSibling(src, h) {
 		p.reject(src, h, CauseDuplicateSystem, errOwnSystem, now)

@@ -23,7 +23,11 @@ type service struct {
 	flaggedSince           time.Time
 
 	mappings []mapping
+	// labels is set if both ports go by labels, and then overrides mappings.
+	labels *labelMaps
 }
+
+type labelMaps struct{ theirs, ours labelMap }
 
 // mapping records that the link turns one VLAN into another (RFC 8139 §2.5), as
 // a cable does between ports whose untagged VLANs differ.
@@ -78,6 +82,9 @@ func (s *service) local(theirs ether.VLAN) ether.VLAN {
 }
 
 func (s *service) translate(theirs ether.LabelSet) ether.LabelSet {
+	if s.labels != nil {
+		return s.labels.theirs.renumber(theirs, s.labels.ours)
+	}
 	return remap(theirs, s.mappings, func(m mapping) (from, to ether.VLAN) { return m.theirs, m.ours })
 }
 

@@ -2,11 +2,13 @@ package isis
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/trill/internal/lsdb"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 	"github.com/rbridge/rbridge/trill/internal/spf"
 )
@@ -108,17 +110,27 @@ func (p *port) leader() rank {
 	return best
 }
 
-// LSDB lists the link-state database in the order of its IDs.
+// LSDB lists the link-state database in the order of its IDs, and then the LSPs
+// of E-L1FS.
 func (in *Instance) LSDB(now time.Time) []LSP {
-	all := make([]LSP, 0, len(in.db.Entries()))
+	all := make([]LSP, 0, len(in.db.Entries())+len(in.extended.Entries()))
 	for _, e := range in.db.Entries() {
-		s, system := e.Summary(now), e.ID.System()
-		all = append(all, LSP{
-			ID: e.ID.String(), Name: in.hostname(system), Sequence: s.Sequence, Checksum: s.Checksum,
-			Lifetime: int(s.Lifetime), Size: e.Size(), Overload: e.Overload, Own: system == in.cfg.System,
-		})
+		all = append(all, in.describe(e, now))
+	}
+	for _, e := range in.extended.Entries() {
+		lsp := in.describe(e, now)
+		lsp.ID, lsp.Scope = fmt.Sprintf("%v-%04x", e.ID.System(), uint16(e.ID)), "E-L1FS"
+		all = append(all, lsp)
 	}
 	return all
+}
+
+func (in *Instance) describe(e *lsdb.Entry[*advert], now time.Time) LSP {
+	s, system := e.Summary(now), e.ID.System()
+	return LSP{
+		ID: e.ID.String(), Name: in.hostname(system), Sequence: s.Sequence, Checksum: s.Checksum,
+		Lifetime: int(s.Lifetime), Size: e.Size(), Overload: e.Overload, Own: system == in.cfg.System,
+	}
 }
 
 // Topology returns the switches, links and trees behind the last Table.

@@ -76,8 +76,10 @@ type PortStatus struct {
 
 // LSP describes one entry of the link-state database.
 type LSP struct {
-	// ID is written like 0200.5e10.0001.00-00.
+	// ID is written like 0200.5e10.0001.00-00, or with a Scope, 0200.5e10.0001-0000.
 	ID string `json:"id"`
+	// Scope is "E-L1FS" for an LSP of that flooding scope, and otherwise empty.
+	Scope string `json:"scope,omitempty"`
 	// Name is the originator's hostname: text from the network.
 	Name     string `json:"name,omitempty"`
 	Sequence uint32 `json:"sequence"`

@@ -118,6 +118,7 @@ var expectations = strings.Split(strings.NewReplacer("H.", "isis.hello.", "L.", 
 	isis.type=18 L.lsp_id=0200.0000.0002.00-00 L.remaining_life=0 L.purge_originator_id.system_id=0200.0000.0002;
 	isis.type=24 isis.csnp.source_id=0200.0000.0003 isis.csnp.end_lsp_id=ffff.ffff.ffff.ff-ff isis.csnp.lsp_id=0200.0000.0003.01-00;
 	isis.type=26 isis.psnp.source_id=0200.0000.0001 isis.csnp.lsp_id=0200.0000.0002.00-00;
+	isis.type=11;
 	isis.type=23 frame.len=1484;
 	isis.type=28 frame.len=1484;
 	bfd.version=1 bfd.sta=0x03 bfd.detect_time_multiplier=3 bfd.desired_min_tx_interval=100000 bfd.required_min_rx_interval=100000;
@@ -138,12 +139,14 @@ func TestTsharkReadsEveryPDU(t *testing.T) {
 		}
 	}
 	for i, p := range packets {
-		// Of MTU PDUs tshark knows only the common header.
-		if p.has("isis.type=23") || p.has("isis.type=28") {
+		// Of MTU PDUs and flooding-scoped ones tshark knows only the common header.
+		if p.has("isis.type=23") || p.has("isis.type=28") || p.has("isis.type=11") {
 			continue
 		}
-		// Nor does it know the Interested Labels sub-TLV.
-		remarks := slices.DeleteFunc(p["_ws.expert.message"], func(s string) bool { return s == "Unknown SubTlv: Type: 15, Length: 13" })
+		// Nor does it know the Interested Labels sub-TLV, or the Scope Flooding Support TLV.
+		remarks := slices.DeleteFunc(p["_ws.expert.message"], func(s string) bool {
+			return s == "Unknown SubTlv: Type: 15, Length: 13" || strings.HasPrefix(s, "Dissector for IS-IS CLV (243) code not implemented")
+		})
 		switch {
 		case p["_ws.malformed"] != nil, len(remarks) > 0:
 			t.Errorf("tshark complains: %v", p)
