@@ -40,8 +40,8 @@ const (
 	Unbound
 	// Absent means that the pull directory doesn't list IP.
 	Absent
-	// Located means that MAC is behind Switch, or on this switch if that is zero,
-	// and no longer anywhere else.
+	// Located means that MAC is behind Switch, or on this switch if that is zero.
+	// [Instance.Places] has any others at which it is listed too.
 	Located
 	// Unlocated means that no directory lists MAC any more.
 	Unlocated

@@ -28,6 +28,19 @@ func (p *places) init(out *Output) {
 	p.out, p.chosen, p.others = out, map[station]claim{}, map[station][]claim{}
 }
 
+// Places returns every switch at which directories now list a MAC, with zero for
+// this one. [Located] is reported whenever they change.
+func (in *Instance) Places(label ether.Label, mac ether.MAC) (switches []ether.Nickname) {
+	k := station{label, mac}
+	if chosen, ok := in.places.chosen[k]; ok {
+		switches = append(switches, chosen.at)
+	}
+	for _, c := range in.places.others[k] {
+		switches = append(switches, c.at)
+	}
+	return switches
+}
+
 // claim counts a binding's place.
 func (p *places) claim(c Change) {
 	k := station{c.Label, c.MAC}
@@ -41,6 +54,7 @@ func (p *places) claim(c Change) {
 			p.others[k][i].count++
 		} else {
 			p.others[k] = append(p.others[k], claim{c.Switch, 1})
+			p.choose(k, chosen)
 		}
 	}
 }
@@ -53,6 +67,7 @@ func (p *places) release(c Change) {
 		if i := p.other(k, c.Switch); i >= 0 {
 			if p.others[k][i].count--; p.others[k][i].count == 0 {
 				p.take(k, i)
+				p.choose(k, chosen)
 			}
 		}
 	case chosen.count > 1:
