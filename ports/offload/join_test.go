@@ -41,6 +41,22 @@ func TestJoiningUndoesCutting(t *testing.T) {
 	}
 }
 
+func TestACongestionMarkEndsARun(t *testing.T) {
+	const ect0, ce = 0b10, 0b11
+	for _, p := range []porttest.Packet{{}, {IPv6: true}, {UDP: true}, {UDP: true, IPv6: true}} {
+		p.Class, p.Payload = ect0, porttest.Pattern(700)
+		frames := p.Segments(100)
+		p.Class = ce
+		copy(frames[2:4], p.Segments(100)[2:4])
+		for _, want := range []int{2, 2, 3} {
+			if n, _ := join(frames); n != want {
+				t.Fatalf("IPv6 %t, UDP %t: a run of %d, want %d", p.IPv6, p.UDP, n, want)
+			}
+			frames = frames[want:]
+		}
+	}
+}
+
 func TestJoiningDatagrams(t *testing.T) {
 	for _, ipv6 := range []bool{false, true} {
 		p := porttest.Packet{UDP: true, IPv6: ipv6, Payload: porttest.Pattern(95)}

@@ -60,7 +60,8 @@ func Channel(src byte) ports.Frame {
 // so they share no code with what they test.
 type Packet struct {
 	IPv6, UDP bool
-	Tags      int // VLAN tags at the start of Body.
+	Tags      int   // VLAN tags at the start of Body.
+	Class     uint8 // DSCP and ECN.
 	ID        uint16
 	Sequence  uint32
 	Flags     header.TCPFlags // Besides ACK.
@@ -102,11 +103,11 @@ func (p Packet) Partial() ports.Frame {
 	if p.IPv6 {
 		src, dst = tcpip.AddrFrom16([16]byte{0xfd, 15: 1}), tcpip.AddrFrom16([16]byte{0xfd, 15: 2})
 		kind, ip = ether.TypeIPv6, make([]byte, header.IPv6MinimumSize)
-		header.IPv6(ip).Encode(&header.IPv6Fields{PayloadLength: uint16(len(segment)), TransportProtocol: protocol, HopLimit: 64, SrcAddr: src, DstAddr: dst})
+		header.IPv6(ip).Encode(&header.IPv6Fields{PayloadLength: uint16(len(segment)), TransportProtocol: protocol, TrafficClass: p.Class, HopLimit: 64, SrcAddr: src, DstAddr: dst})
 	} else {
 		header.IPv4(ip).Encode(&header.IPv4Fields{
 			TotalLength: uint16(len(ip) + len(segment)), ID: p.ID, Flags: header.IPv4FlagDontFragment,
-			TTL: 64, Protocol: uint8(protocol), SrcAddr: src, DstAddr: dst,
+			TOS: p.Class, TTL: 64, Protocol: uint8(protocol), SrcAddr: src, DstAddr: dst,
 		})
 		header.IPv4(ip).SetChecksum(^header.IPv4(ip).CalculateChecksum())
 	}
