@@ -39,6 +39,7 @@ func (p *port) Start(r ports.Receiver) {
 		return
 	}
 	defer p.out.Leave()
+	p.watch.Claim(p.index)
 	p.watch.Start(func(linkwatch.Cause) { p.check() })
 	p.check()
 	p.read(&p.data)

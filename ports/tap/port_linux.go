@@ -40,6 +40,7 @@ func (p *port) Start(r ports.Receiver) {
 		return
 	}
 	defer p.out.Leave()
+	p.watch.Claim(p.index)
 	p.watch.Start(p.check)
 	p.out.CheckLink(p.look)
 	p.queue.source.Start(p.read)

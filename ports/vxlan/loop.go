@@ -1,6 +1,8 @@
 package vxlan
 
 import (
+	"cmp"
+	"fmt"
 	"net/netip"
 	"sync/atomic"
 
@@ -43,15 +45,18 @@ func (s *loopSigns) noteAnswers(frames []ports.Frame) {
 // coming back once the adjacency or the host's ARP entry has failed, so their
 // absence doesn't end it. Another route does, or a round in which the peer answers.
 type loopWatch struct {
-	exit   linkwatch.Exit
-	looped bool
+	exit     linkwatch.Exit
+	hop      netip.Addr // The gateway, or else the peer.
+	looped   bool
+	stranded int // Rounds in which the hop didn't answer on a port of the switch.
 }
 
 // followLoop takes the present route, and the news from the data path.
 func (m *monitor) followLoop(path *udp.Path, exit linkwatch.Exit) {
+	m.hop = cmp.Or(exit.Gateway, path.Remote.Addr())
 	if exit != m.exit {
 		source := exit.Source
-		m.exit = exit
+		m.exit, m.stranded = exit, 0
 		m.loop.source.Store(&source)
 		if m.looped {
 			m.looped = false
@@ -62,10 +67,7 @@ func (m *monitor) followLoop(path *udp.Path, exit linkwatch.Exit) {
 		return
 	}
 	m.looped = true
-	if m.log != nil {
-		m.log.Warn("tunnel loop: the route to the peer leads back into this switch, which drops its own datagrams; route the peer over the underlay",
-			"peer", m.peer(path), "device", exit.Device)
-	}
+	m.warn("tunnel loop: the route to the peer leads back into this switch, which drops its own datagrams; "+loopCure, path)
 }
 
 // reviewLoop ends a round.
@@ -79,10 +81,39 @@ func (m *monitor) reviewLoop() {
 	}
 }
 
+// reviewNextHop ends a round too. If the host didn't know the next hop when the
+// route changed, its query for it waits for the very tunnel that waits for the
+// answer, and no datagram ever comes back.
+func (m *monitor) reviewNextHop() {
+	path := m.path.Load()
+	if path == nil || !m.hub.watch.IsStranded(m.exit, m.hop) {
+		m.stranded = 0
+		return
+	}
+	if m.stranded++; m.stranded == strandedAfter && !m.looped {
+		m.warn("the route to the peer leads through a port of this switch, where its next hop doesn't answer; "+loopCure, path)
+	}
+}
+
+const loopCure = "route the peer over the underlay"
+
+func (m *monitor) warn(message string, path *udp.Path) {
+	if m.log != nil {
+		m.log.Warn(message, "peer", m.peer(path), "device", m.exit.Device, "next_hop", m.hop)
+	}
+}
+
+// loopAdvice returns the cause and the cure, or nothing if all is well.
 func (w *loopWatch) loopAdvice() string {
 	route := "the route"
 	if w.exit.Device != "" {
 		route += " through " + w.exit.Device
 	}
-	return "tunnel loop: " + route + " leads back into this switch; route the peer over the underlay"
+	switch {
+	case w.looped:
+		return fmt.Sprintf("tunnel loop: %s leads back into this switch; %s", route, loopCure)
+	case w.stranded >= strandedAfter:
+		return fmt.Sprintf("%s leads into this switch, where %s doesn't answer; %s", route, w.hop, loopCure)
+	}
+	return ""
 }

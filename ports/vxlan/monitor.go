@@ -15,8 +15,9 @@ const (
 	surveyGap = 20 * time.Millisecond
 
 	// Times, counted in rounds.
-	goneAfter  = 10 // Of silence, until an accepted peer is gone.
-	retryAfter = 20 // Until a refused kind of send is tried again.
+	strandedAfter = 2  // Without an answer from the next hop, until that is reported.
+	goneAfter     = 10 // Of silence, until an accepted peer is gone.
+	retryAfter    = 20 // Until a refused kind of send is tried again.
 )
 
 // monitor follows a tunnel's underlay and peer. One goroutine owns it.
@@ -71,6 +72,7 @@ func (m *monitor) endRound() {
 	}
 	m.probed.Store(0)
 	m.reviewLoop()
+	m.reviewNextHop()
 }
 
 // survey asks the kernel about the way to the peer, and acts on the answer.
@@ -96,8 +98,8 @@ func (m *monitor) survey() {
 	if room := int64(min(mtu-outerLen(path), udp.MaxLen)); m.room.Swap(room) != room {
 		m.probed.Store(0)
 	}
-	if m.looped {
-		m.describe(m.peer(path) + ": " + m.loopAdvice())
+	if advice := m.loopAdvice(); advice != "" {
+		m.describe(m.peer(path) + ": " + advice)
 	} else {
 		m.describe(fmt.Sprintf("%s, path MTU %d", m.peer(path), mtu))
 	}

@@ -31,6 +31,8 @@ type Route struct {
 type Exit struct {
 	Device          string
 	Source, Gateway netip.Addr
+
+	index int // Of the device.
 }
 
 // addrOf returns the invalid address for an empty slice.

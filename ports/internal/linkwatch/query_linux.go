@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -44,6 +45,18 @@ func (w *Watch) HasCarrier(d Device) bool {
 	return err == nil && link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
 }
 
+// IsStranded reports whether an exit is a port of the switch, on which the host
+// seeks a next hop and has had no answer.
+func (w *Watch) IsStranded(e Exit, hop netip.Addr) bool {
+	if e.index == 0 || !w.isPort(e.index) {
+		return false
+	}
+	neighbors, _ := w.queries.NeighList(e.index, unix.AF_UNSPEC) // Without the list, nothing is known against it.
+	return slices.ContainsFunc(neighbors, func(n netlink.Neigh) bool {
+		return addrOf(n.IP) == hop && n.State&(unix.NUD_INCOMPLETE|unix.NUD_FAILED) != 0
+	})
+}
+
 // Route finds the way to an address. The source may be invalid or unspecified;
 // scope is the device for a link-local address, or zero.
 func (w *Watch) Route(source, to netip.Addr, scope uint32) Route {
@@ -65,7 +78,7 @@ func (w *Watch) Route(source, to netip.Addr, scope uint32) Route {
 	if err != nil {
 		return route
 	}
-	route.Device = device.Name
+	route.Device, route.index = device.Name, device.index
 	if route.MTU == 0 || route.MTU > device.MTU {
 		route.MTU = device.MTU
 	}

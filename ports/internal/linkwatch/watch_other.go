@@ -19,6 +19,9 @@ func (*Watch) Start(func(Cause)) {}
 // Close ends the watch, which holds nothing.
 func (*Watch) Close() {}
 
+// IsStranded is never true: this system has no ports that a route could lead through.
+func (*Watch) IsStranded(Exit, netip.Addr) bool { return false }
+
 // Route finds the way to an address by connecting a UDP socket, which sends
 // nothing. The MTU is that of the device with the chosen source address.
 func (*Watch) Route(source, to netip.Addr, scope uint32) Route {

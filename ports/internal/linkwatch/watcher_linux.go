@@ -40,7 +40,10 @@ var registry = struct {
 }{watchers: map[uint64]*watcher{}}
 
 // Watch is one user's share of a watcher.
-type Watch struct{ *watcher }
+type Watch struct {
+	*watcher
+	port int // The index of the device that it has claimed, or zero. Guarded by registry.
+}
 
 // Open returns a watch on the calling thread's namespace.
 func Open() (*Watch, error) {
@@ -57,7 +60,7 @@ func Open() (*Watch, error) {
 		}
 		registry.watchers[namespace.Ino] = w
 	}
-	watch := &Watch{w}
+	watch := &Watch{watcher: w}
 	w.watches[watch] = nil
 	return watch, nil
 }
@@ -69,6 +72,24 @@ func (w *Watch) Start(check func(Cause)) {
 	if _, open := w.watches[w]; open {
 		w.watches[w] = check
 	}
+}
+
+// Claim says that a device is a port of the switch, until the watch is closed.
+func (w *Watch) Claim(index int) {
+	registry.Lock()
+	defer registry.Unlock()
+	w.port = index
+}
+
+func (w *watcher) isPort(index int) bool {
+	registry.Lock()
+	defer registry.Unlock()
+	for watch := range w.watches {
+		if watch.port == index {
+			return true
+		}
+	}
+	return false
 }
 
 // Close ends the watch. It must be called once, and not from a check.
