@@ -106,7 +106,7 @@ func TestAListenersPeersGetItsDSCP(t *testing.T) {
 	congest(u.A.NS)
 	marked := tally(a.Namespace, "marked", "%[1]s dscp af11 %[1]s ecn ce")
 
-	b.Reach(a.ip4, "-Q0x2a") // AF11 and ECT(0).
+	b.Reach(a.ip4, "-Q0x2a") // AF11, and capable of ECN.
 	counts["the guest's af11 with CE"] = marked
 	for what, count := range counts {
 		if count() == 0 {
