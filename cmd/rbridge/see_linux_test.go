@@ -70,7 +70,7 @@ func TestShowAndTrace(t *testing.T) {
 
 	paths := []string{`^path +rb0 \S+ > rb1 \S+ > rb2 \S+$`, `^path +rb0 \S+ > rb3 \S+ > rb2 \S+$`}
 	mustMatch(t, p.near.CLI("trace", "10.0.0.1", "10.0.0.2"),
-		append(paths, `^proxy +reply: .`, `^  table +`+a+` at vm, source learned`, `^  binding +`+b+` at rb2 `)...)
+		append(paths, `^proxy +(reply|to-owner): the owner .`, `^  table +`+a+` at vm, source learned`, `^  binding +`+b+` at rb2 `)...)
 	mustMatch(t, p.near.CLI("trace", a, strings.ReplaceAll(strings.ToUpper(b), ":", "-")), paths...)
 	mustMatch(t, p.near.CLI("trace", "10.0.0.1", "10.0.0.9"), `^proxy +flood: .*unknown`, `^path +not known`)
 	var trace vswitch.Trace

@@ -15,6 +15,7 @@ import (
 type round struct {
 	name                       string
 	answered, unicast, flooded uint64
+	polls                      uint64 // Flooded too, but only because a host kept asking.
 }
 
 func (l *Lab) queries() (r round) {
@@ -23,7 +24,9 @@ func (l *Lab) queries() (r round) {
 		r.answered += counters["proxy_queries_answered"]
 		r.unicast += counters["proxy_queries_unicast"]
 		if l.nodes[n.name] != nil { // An endnode's flood goes to its edge, which may yet answer it.
-			r.flooded += counters["proxy_queries_flooded"]
+			polls := min(counters["proxy_queries_polling"], counters["proxy_queries_flooded"])
+			r.flooded += counters["proxy_queries_flooded"] - polls
+			r.polls += polls
 		}
 	}
 	return r
@@ -44,7 +47,7 @@ func (c *checker) round(ctx context.Context, name string, probes []*probe) (roun
 	})
 	after := c.queries()
 	failed := slices.DeleteFunc(slices.Clone(probes), func(p *probe) bool { return p.err == nil })
-	return round{name, after.answered - before.answered, after.unicast - before.unicast, after.flooded - before.flooded}, failed, ctx.Err()
+	return round{name, after.answered - before.answered, after.unicast - before.unicast, max(after.flooded, before.flooded) - before.flooded, after.polls - before.polls}, failed, ctx.Err()
 }
 
 // reach pings in rounds. The first teaches the switches what they don't yet know,
@@ -75,7 +78,12 @@ func (c *checker) reach(ctx context.Context) error {
 	err := table(c.w, "ARP/ND-QUERIES ANSWERED-LOCALLY SENT-TO-OWNER FLOODED", rounds, func(r round) []string {
 		return []string{r.name + " round", number(r.answered), number(r.unicast), number(r.flooded)}
 	})
-	if last := rounds[len(rounds)-1]; len(failed) == 0 && !c.mayFlood() {
+	last := rounds[len(rounds)-1]
+	if last.polls > 0 {
+		fmt.Fprintf(c.w, "Not counted: %s. A host that asks for an address three times within seconds is flooded on purpose.\n",
+			plural.Count(int(last.polls), "poll", "polls"))
+	}
+	if len(failed) == 0 && !c.mayFlood() {
 		c.verdict(last.flooded == 0, "%s flooded in the %s round, after the hosts forgot their neighbors",
 			plural.Count(int(last.flooded), "query", "queries"), last.name)
 	}

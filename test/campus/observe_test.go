@@ -113,7 +113,7 @@ func TestTrace(t *testing.T) {
 			via = append(via, path[0].Switch+path[1].Switch+path[2].Switch)
 		}
 		slices.Sort(via)
-		if trace.Label != 7 || trace.Proxy.Action != proxy.Reply || trace.Destination.Entry.Switch != "rb3" ||
+		if trace.Label != 7 || trace.Proxy.Action != proxy.ToOwner || trace.Destination.Entry.Switch != "rb3" ||
 			!slices.Equal(via, []string{"rb1rb2rb3", "rb1rb4rb3"}) {
 			t.Errorf("got %+v by %v", trace, via)
 		}
