@@ -42,7 +42,7 @@ func (r *switchRole) addPort(p *datapath.Port, now time.Time) {
 	r.isis.AddPort(isis.PortConfig{
 		ID: p.ID, Name: p.Spec.Name, MAC: p.MAC,
 		TRILL: p.Spec.TRILL, PointToPoint: p.IsPointToPoint(), Shared: p.Shared,
-		Cost: p.Spec.Cost, MTU: p.MTU(), Untagged: p.Spec.VLAN, VLANs: p.VLANs(),
+		Cost: p.Spec.Cost, MTU: p.MTU(), Untagged: p.Spec.VLAN, UntaggedLabel: p.Spec.Untagged, VLANs: p.VLANs(),
 	}, now)
 }
 
