@@ -16,7 +16,7 @@ const specHelp = `A port SPEC is KIND:TARGET[,key=value]...
    dgram:PATH           a socket for VMs with QEMU's -netdev dgram
 
    Keys: name, vlan, trunk, fgl, trill, cost, smart, mac, ip, guard, learn,
-   dhcp, netns, offload, mtu.`
+   dhcp, netns, offload, mtu, dscp, ecn.`
 
 func runCommand() *cli.Command {
 	return &cli.Command{

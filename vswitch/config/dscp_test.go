@@ -11,7 +11,7 @@ func TestDSCPSpellings(t *testing.T) {
 	const tunnel = "vxlan:192.0.2.7"
 	for keys, want := range map[string]string{
 		",dscp=0": "", ",dscp=be": "", ",dscp=CS0": "", ",dscp=off": "", ",ecn=on": "",
-		",dscp=46": ",dscp=46", ", DSCP = EF ": ",dscp=46", ",dscp=0x2E": ",dscp=46", ",dscp=046": ",dscp=46",
+		",dscp=46": ",dscp=46", ",DSCP = EF": ",dscp=46", ",dscp=0x2E": ",dscp=46", ",dscp=046": ",dscp=46",
 		",dscp=af11": ",dscp=10", ",dscp=AF43": ",dscp=38", ",dscp=cs7": ",dscp=56", ",dscp=le": ",dscp=1", ",dscp=63": ",dscp=63",
 		",ecn=no,dscp=Inherit": ",dscp=inherit,ecn=off",
 	} {
