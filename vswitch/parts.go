@@ -31,7 +31,7 @@ import (
 //  4. datapath's held frames: an edge's, then the directories', then an endnode's
 //  5. One of the tables: mactable.Table or proxy.Proxy
 //  6. datapath.Plug, and the ports' own locks
-//  7. One of the queues: datapath.NewsQueue, datapath.Arrivals, the keeper's backlog
+//  7. One of the queues: datapath.NewsQueue, datapath.Arrivals, fair.Backlog, the keeper's backlog
 //
 // The routing loop takes nothing of line 5, and of line 4 only an endnode's, so
 // BFD never waits for a table. The proxy calls out only after it has unlocked.
@@ -40,6 +40,7 @@ import (
 type parts struct {
 	log       *slog.Logger
 	tasks     *loop.Group
+	path      *datapath.Path
 	events    *feed.Events
 	captures  *feed.Captures
 	routing   *routing.Loop
@@ -76,6 +77,7 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	if err != nil {
 		return err
 	}
+	p.path = path
 	smartHellos := endnode.Config{HoldingTime: time.Duration(cfg.HoldingTime), Keys: keys.SmartHello, Logger: log}
 	p.stations, err = stations.New(stations.Config{MAC: id.MAC, Log: log, Path: path, SmartHellos: smartHellos}, cfg)
 	if err != nil {
@@ -103,10 +105,11 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	return nil
 }
 
-// run starts the three loops.
+// run starts the three loops, and the flood worker.
 func (p *parts) run() {
 	done := p.tasks.Done()
 	p.tasks.Go(func() { p.routing.Run(done) })
 	p.tasks.Go(func() { p.stations.Run(done) })
 	p.tasks.Go(func() { p.services.Run(done) })
+	p.tasks.Go(func() { p.path.RunFloods(done, p.log) })
 }

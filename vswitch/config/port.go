@@ -70,6 +70,8 @@ type Port struct {
 	// Guard drops what claims an address that is not bound to the port.
 	Guard bool
 
+	Rates Rates
+
 	// Netns is the path of the network namespace that holds a TAP.
 	Netns     string
 	NoOffload bool

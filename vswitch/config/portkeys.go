@@ -38,6 +38,10 @@ var portKeys = []portKey{
 	{name: "mac", set: setMAC, get: getMAC},
 	{name: "ip", set: setIPs, get: getIPs},
 	flagKey("guard", "on", "off", func(p *Port) *bool { return &p.Guard }),
+	bitRate.key("rate", func(p *Port) *uint64 { return &p.Rates.Bits }),
+	byteCount.key("burst", func(p *Port) *uint64 { return &p.Rates.Burst }),
+	frameRate.key("flood-rate", func(p *Port) *uint64 { return &p.Rates.Floods }),
+	frameCount.key("flood-burst", func(p *Port) *uint64 { return &p.Rates.FloodBurst }),
 	{
 		name: "netns", only: []Kind{TAP},
 		set: func(p *Port, v string) error { p.Netns = v; return checkPath(v) },
@@ -98,6 +102,9 @@ func (p *Port) key(name string) (portKey, error) {
 		case fits:
 			known = append(known, k.name)
 		}
+	}
+	if len(name) == 3 && strings.Trim(name, "0123456789") == "" && p.Rates != (Rates{}) {
+		return portKey{}, fmt.Errorf("%q is not key=value; write a number without separators, and join the parts of a list with +", name)
 	}
 	if strings.ContainsAny(name, "0123456789") && !strings.ContainsAny(name, "ghijklmnopqrstuvwxyz") {
 		return portKey{}, fmt.Errorf("%q is not key=value; join the parts of a list with +, not a comma", name)

@@ -20,6 +20,9 @@ type frame struct {
 	via       trill.Header  // With which it came, if it came encapsulated.
 	passing   bool          // It came from the campus for Smart Endnodes, and teaches nothing.
 	trustDHCP bool          // It came encapsulated over a port with dhcp=trust.
+
+	cameBy                      ether.PortID // If it came encapsulated.
+	floodMetered, overFloodRate bool         // See [batch.withinFloodRate].
 }
 
 // source and destination are the frame's keys in the learning table.
@@ -55,6 +58,10 @@ type batch struct {
 	queues  [][]ports.Frame // By port ID.
 	waiting []*Link         // Those whose queue has frames.
 	queued  int
+	written int // The frames of earlier flushes.
+
+	floodCost    int           // Of the floods that aren't yet charged for.
+	chargedUntil time.Duration // Like elapsed.
 }
 
 const (
@@ -81,6 +88,7 @@ func (p *Path) newBatch() *batch {
 }
 
 func (b *batch) finish() {
+	b.writeFloods()
 	b.flush()
 	b.view, b.frame, b.reply = nil, frame{}, frame{}
 	b.path.batches.Put(b)
@@ -134,6 +142,7 @@ func (b *batch) flush() {
 		b.queues[out.ID] = queue[:0]
 	}
 	clear(b.waiting)
+	b.written += b.queued
 	b.heads, b.waiting, b.queued = b.heads[:0], b.waiting[:0], 0
 }
 

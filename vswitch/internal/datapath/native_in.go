@@ -99,6 +99,9 @@ func (b *batch) receiveNative(in *Link, h *ether.Header, f *frame) {
 			return
 		}
 	}
+	if !b.withinRate(in, f) {
+		return
+	}
 	b.learn(f, in.Place())
 	if in.IsSmart() && f.Dst.IsGroup() {
 		b.reflect(f, in, false)

@@ -40,13 +40,13 @@ func (b *batch) floodUnknown(f *frame, from ether.Place) {
 // flood sends a frame to every station of its label that hasn't had it.
 func (b *batch) flood(f *frame, from ether.Place) {
 	b.path.Tallies.Inc(tally.Flooded)
-	b.floodLocally(f, from)
-	if from.Switch == 0 {
-		b.path.role.sendToTree(b, f)
-	}
+	b.replicate(f, from, wholeLabel)
 }
 
-func (b *batch) floodLocally(f *frame, from ether.Place) {
+func (b *batch) floodLocally(f *frame, from ether.Place) { b.replicate(f, from, localPorts) }
+
+// copyLocally gives each port its copy of a flooded frame.
+func (b *batch) copyLocally(f *frame, from ether.Place) {
 	for _, out := range b.view.Plain {
 		if !out.IsUp() {
 			continue

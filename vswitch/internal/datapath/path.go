@@ -36,6 +36,7 @@ type Path struct {
 	role     role
 	flowSeed uint64
 	batches  sync.Pool
+	floods   *floods
 
 	view        atomic.Pointer[View]
 	directories directories
@@ -67,6 +68,7 @@ func (p *Path) init(cfg Config) error {
 	p.Tallies, p.Drops = tally.NewCounters(), drop.NewCounters()
 	p.view.Store(NewView(&trill.Table{}, nil))
 	p.directories.init()
+	p.floods = newFloods()
 	macs := mactable.New(mactable.Limits{}, 0, cfg.Started, p.Queues.Arrivals.note)
 	bindings, err := proxy.New(proxy.Config{MAC: cfg.MAC}, proxyNetwork{p}, cfg.Started)
 	p.Tables = Tables{MACs: macs, Proxy: bindings, path: p}

@@ -30,6 +30,7 @@ type Port struct {
 	onGone   func(*Port)
 	tunnel   bool
 	peers    peerKind
+	rates    rates
 
 	up, gone  atomic.Bool
 	queued    [inboxCount]atomic.Int32       // Its messages in each inbox.
@@ -80,6 +81,7 @@ func (p *Path) NewPort(cfg PortConfig) *Port {
 		Spec: cfg.Spec, MAC: cfg.MAC, Device: cfg.Device, Shared: info.Shared, Drops: p.Drops.NewPart(),
 		path: p, listener: cfg.Listener, onGone: cfg.OnGone, tunnel: info.Tunnel, peers: peersOf(cfg.Spec),
 	}
+	port.rates = newRates(cfg.Spec.Rates)
 	if port.IsSmart() {
 		port.endnodes.Store(new(endnode.Link))
 	}

@@ -27,7 +27,10 @@ func (b *batch) receiveTRILL(in *Link, outer *ether.Header, f *frame) {
 		return
 	}
 	f.strip(n)
-	f.trustDHCP = in.Spec.TrustDHCP
+	f.trustDHCP, f.cameBy = in.Spec.TrustDHCP, in.ID
+	if !b.withinRate(in, f) {
+		return
+	}
 
 	switch in.peers {
 	case peersEndnodes:
@@ -118,9 +121,7 @@ func (b *batch) receiveOnTree(in *Link, sender ether.MAC, f *frame) {
 	case tree.From[f.via.Ingress] != trill.Neighbor{Port: in.ID, MAC: sender}:
 		in.Drop(drop.ReversePath)
 	default:
-		onward := f.via
-		onward.HopCount--
-		b.sendAlongTree(f, &onward, tree, in.ID)
+		b.passOnTree(f, tree)
 		b.decapsulate(in, f)
 	}
 }

@@ -27,6 +27,9 @@ const (
 	DoubleTag
 	OwnAddress
 	ControlQueue
+	FloodBacklog
+	FloodLimit
+	RateLimit
 	TRILLOff
 	TRILLDestination
 	TRILLTruncated
@@ -73,6 +76,9 @@ var names = slices.Concat([]string{
 	DoubleTag:        "drop_double_tag",
 	OwnAddress:       "drop_for_switch",
 	ControlQueue:     "drop_control_queue_full",
+	FloodBacklog:     "drop_flood_backlog",
+	FloodLimit:       "drop_flood_limit",
+	RateLimit:        "drop_rate_limit",
 	TRILLOff:         "drop_trill_off",
 	TRILLDestination: "drop_trill_destination",
 	TRILLTruncated:   "drop_trill_truncated",
