@@ -34,16 +34,25 @@ type adjacency struct {
 	service  service
 	extended extendedSupport
 
-	holding time.Duration
-	// lastHello is in any VLAN; lastDesignated counts only if inDesignated.
-	lastHello, lastDesignated, lastData uptime
-	inDesignated                        bool
-	hold                                *timer.Timer
+	// The holding timers for the Designated VLAN, which counts only if
+	// inDesignated, and for all others. hold fires for both.
+	designatedHolding, otherHolding holding
+	inDesignated                    bool
+	lastData                        uptime
+	hold                            *timer.Timer
 
 	// The connectivity tests, nil below the 2-Way state.
 	mtu *mtuTest
 	bfd *bfdSession
 }
+
+// holding is how long a hello holds, and since when.
+type holding struct {
+	since  uptime
+	length time.Duration
+}
+
+func (h holding) end() uptime { return h.since + uptime(h.length) }
 
 // add makes an entry in the Down state, which the caller must leave at once.
 func (p *port) add(r rank, now time.Time) *adjacency {
@@ -75,6 +84,11 @@ func (p *port) neighbor(mac ether.MAC) *adjacency {
 	return nil
 }
 
+// hasAdjacency reports whether the port hears more than peers.
+func (p *port) hasAdjacency() bool {
+	return slices.ContainsFunc(p.adjacencies, func(a *adjacency) bool { return !a.isPeer() })
+}
+
 func (a *adjacency) isPeer() bool   { return a.state == StatePeer }
 func (a *adjacency) isTwoWay() bool { return a.state == StateTwoWay || a.state == StateReport }
 func (a *adjacency) isUp() bool     { return a.state == StateReport }
@@ -87,15 +101,16 @@ func (a *adjacency) farEnd() trill.Neighbor { return trill.Neighbor{Port: a.port
 func (a *adjacency) hear(h *pdu.Hello, designated bool, now time.Time) {
 	a.nickname, a.wantsBFD = h.Port.Nickname, h.BFD
 	a.hearExtended(h.ExtendedLevel1, now)
-	a.holding = time.Duration(h.HoldingTime) * time.Second
+	holds := holding{a.port.in.clock.uptime(now), time.Duration(h.HoldingTime) * time.Second}
 	if !a.port.TRILL || h.Port.Access {
-		a.holding = min(a.holding, maxPeerHolding)
+		holds.length = min(holds.length, maxPeerHolding)
 	}
-	a.lastHello = a.port.in.clock.uptime(now)
 	if designated {
-		a.lastDesignated, a.inDesignated = a.lastHello, true
+		a.designatedHolding, a.inDesignated = holds, true
+	} else {
+		a.otherHolding = holds
 	}
-	a.hold.SetBy(now.Add(a.holding))
+	a.hold.SetBy(now.Add(holds.length))
 }
 
 // Heard reports that TRILL data came from a neighbor at the given time, which
@@ -112,25 +127,29 @@ func (in *Instance) Heard(neighbor trill.Neighbor, at time.Time) {
 // checkHolding acts on the two holding timers of RFC 7177 §3.2.
 func (a *adjacency) checkHolding(now time.Time) {
 	clock := &a.port.in.clock
-	anyVLAN := clock.deadline(max(a.lastHello, a.lastData), a.holding)
-	designated := clock.deadline(max(a.lastDesignated, a.lastData), a.holding)
+	designated := clock.deadline(max(a.designatedHolding.since, a.lastData), a.designatedHolding.length)
+	other := clock.deadline(a.otherHolding.since, a.otherHolding.length)
 	switch {
-	case !anyVLAN.After(now): // Event A4.
+	case a.inDesignated && designated.After(now):
+		a.hold.Set(designated)
+	case a.otherHolding.length == 0, !other.After(now): // Event A4.
 		a.remove(CauseHoldingTime, now)
 		a.port.update(now)
 	case !a.inDesignated:
-		a.hold.Set(anyVLAN)
-	case designated.After(now):
-		a.hold.Set(designated)
+		a.hold.Set(other)
 	default:
-		a.hold.Set(anyVLAN)
+		a.hold.Set(other)
 		a.loseDesignated(now)
 		a.port.update(now)
 	}
 }
 
-// loseDesignated is event A5 of RFC 7177 §3.3.
+// loseDesignated is event A5 of RFC 7177 §3.3. The time that was left in the
+// Designated VLAN now counts for the others (§4.2.3).
 func (a *adjacency) loseDesignated(now time.Time) {
+	if a.inDesignated && a.designatedHolding.end() > a.otherHolding.end() {
+		a.otherHolding = a.designatedHolding
+	}
 	a.inDesignated = false
 	if a.isTwoWay() {
 		a.enter(StateDetect, CauseVLAN, now)

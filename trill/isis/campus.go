@@ -43,7 +43,9 @@ func newCampus(entries []*lsdb.Entry[*advert], system trill.SystemID, extended .
 		if first.ID.Fragment() == 0 && !first.IsPurge() {
 			a := joinAdverts(append(entries[:n:n], extensionsOf(first.ID.Node(), extended)...))
 			c.adverts = append(c.adverts, a)
-			nodes = append(nodes, spf.Node{ID: first.ID.Node(), Overload: first.Overload, Neighbors: a.Neighbors})
+			// Only a switch can be overloaded, not its link.
+			overload := first.Overload && !first.ID.Node().IsPseudonode()
+			nodes = append(nodes, spf.Node{ID: first.ID.Node(), Overload: overload, Neighbors: a.Neighbors})
 		}
 		entries = entries[n:]
 	}
@@ -65,6 +67,12 @@ func newCampus(entries []*lsdb.Entry[*advert], system trill.SystemID, extended .
 func (c *campus) reaches(system trill.SystemID) bool {
 	n := c.graph.Find(pdu.Node(system, 0))
 	return n != spf.None && c.paths.Reaches(n)
+}
+
+// isOverloaded reports whether a switch's LSP has the overload bit.
+func (c *campus) isOverloaded(system trill.SystemID) bool {
+	n := c.graph.Find(pdu.Node(system, 0))
+	return n != spf.None && c.graph.Node(n).Overload
 }
 
 // claims yields every switch's claims to nicknames, reachable or not.

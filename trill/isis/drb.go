@@ -64,8 +64,9 @@ type election struct {
 	crowded bool
 	// standby says that a higher TRILL port of this switch is on the same link.
 	// This one then acts as an access port (RFC 6325 §4.4.4).
-	standby    bool
-	suspension *timer.Timer
+	standby        bool
+	suspension     *timer.Timer
+	suspendedUntil time.Time
 }
 
 // elect is events D2 and D3 of RFC 7177 §4.2.

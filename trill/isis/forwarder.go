@@ -9,9 +9,6 @@ import (
 	"github.com/rbridge/rbridge/trill/internal/timer"
 )
 
-// maxAppointments is how many ranges fit in a hello beside a full neighbor list.
-const maxAppointments = 100
-
 // forwarder is a LAN port's part in deciding who serves the link's end stations
 // (RFC 8139).
 type forwarder struct {
@@ -50,7 +47,8 @@ func (a *adjacency) isHeeded() bool {
 
 // appoint decides which VLANs the port forwards.
 func (p *port) appoint(now time.Time) {
-	appointed, contested := p.VLANs, false
+	appointments, given := p.delegate()
+	appointed, contested := p.VLANs.Without(given), false
 	var inhibited ether.LabelSet
 	switch {
 	case !p.isActive():
@@ -85,7 +83,6 @@ func (p *port) appoint(now time.Time) {
 		p.retry.SetBy(p.gains.Next(now))
 	}
 
-	appointments := p.delegate()
 	if !appointed.Equal(p.appointed) || contested != p.contested || !slices.Equal(appointments, p.appointments) {
 		p.greetSoon(now)
 	}
@@ -110,37 +107,4 @@ func (p *port) delegated() ether.LabelSet {
 		}
 	}
 	return ether.LabelRanges(ranges...)
-}
-
-// delegate returns the appointments that the port makes as DRB. It keeps the
-// VLANs that it has, and gives each other one to the highest neighbor that has it.
-func (p *port) delegate() []pdu.Appointment {
-	if p.drb != nil || p.PointToPoint {
-		return nil
-	}
-	var candidates []*adjacency
-	for _, a := range p.adjacencies {
-		if a.isTwoWay() && a.nickname.Valid() {
-			candidates = append(candidates, a)
-		}
-	}
-	if len(candidates) == 0 {
-		return nil
-	}
-	slices.SortFunc(candidates, func(a, b *adjacency) int { return b.compare(a.rank) })
-	var appointments []pdu.Appointment
-	taken := p.VLANs
-	for _, a := range candidates {
-		theirs := a.service.enabled.Without(a.service.remote(taken))
-		for r := range theirs.Ranges() {
-			appointments = append(appointments, pdu.Appointment{Nickname: a.nickname, VLANs: r})
-		}
-		taken = taken.Union(a.service.translate(theirs))
-	}
-	if len(appointments) == 0 {
-		// A hello without appointments revokes none, so the DRB appoints itself.
-		own := wireVLAN(p.designated).Label()
-		return []pdu.Appointment{{Nickname: p.in.nickname.value, VLANs: ether.LabelRange{First: own, Last: own}}}
-	}
-	return appointments[:min(len(appointments), maxAppointments)]
 }

@@ -36,6 +36,9 @@ const (
 	probeVLANs    = 16
 	sweepBatch    = 64
 	sweepGap      = 10 * time.Millisecond
+
+	// vlansPerHolding have their turn in a holding time, at any cadence.
+	vlansPerHolding = 4 * periodicVLANs
 )
 
 // greeter schedules a port's hellos.
@@ -104,11 +107,14 @@ func (p *port) queueHellos(designated bool, others int) {
 		p.in.greeting = append(p.in.greeting, p)
 	}
 	p.helloDue, p.sweepDue = p.helloDue || designated, p.sweepDue || others > 0
-	vlans := 0
-	for r := range p.VLANs.Ranges() {
-		vlans += int(r.Last-r.First) + 1
+	p.owed = max(p.owed, min(others, countVLANs(p.VLANs)))
+}
+
+func countVLANs(vlans ether.LabelSet) (n int) {
+	for r := range vlans.Ranges() {
+		n += int(r.Last-r.First) + 1
 	}
-	p.owed = max(p.owed, min(others, vlans))
+	return n
 }
 
 // greet sends the hellos that are queued.
@@ -228,6 +234,10 @@ func (p *port) hello() pdu.Hello {
 // the first with the neighbors and appointments and the second with the VLANs.
 func (p *port) sendHello(h pdu.Hello, vlan ether.VLAN) {
 	h.Port.Outer, h.Port.Forwarder = wireVLAN(vlan), h.Port.Appointed.Contains(vlan.Label())
+	// The list of adjacencies is true of the Designated VLAN only (RFC 7177 §8.2.1).
+	if vlan != p.designated && p.hasAdjacency() {
+		h.Neighbors = nil
+	}
 	parts := []pdu.PDU{p.in.keys.Sign(h.Encode())}
 	if len(parts[0]) > min(p.MTU, pdu.MaxSize-ether.HeaderLen) && !p.PointToPoint {
 		first, second := h, h

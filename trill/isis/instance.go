@@ -177,6 +177,11 @@ func (in *Instance) converge(now time.Time) {
 	for _, p := range in.peered {
 		p.touch()
 	}
+	for _, p := range in.trillPorts {
+		if p.appointments != nil {
+			p.touch()
+		}
+	}
 }
 
 // Shutdown returns the goodbyes, and a Table that forwards nothing. After it the

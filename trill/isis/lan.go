@@ -93,7 +93,7 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 		}
 	}
 	// Only the DRB appoints (RFC 8139 §2.2.1).
-	if a == p.drb && len(h.Port.Appointments) > 0 {
+	if a == p.drb && (len(h.Port.Appointments) > 0 || h.Port.Revokes) {
 		p.delegation = h.Port.Appointments
 	}
 	p.update(now)
@@ -114,10 +114,15 @@ func (p *port) forgetRenumbered(r rank, now time.Time) {
 func (p *port) meetTwin(r rank, h *pdu.Hello, now time.Time) {
 	p.reject(r.mac, h, CauseDuplicateMAC, nil, now)
 	if r.compare(p.rank()) < 0 {
+		p.greetSoon(now) // It listens only briefly before it forwards.
 		return
 	}
-	wasActive := p.isActive()
-	p.suspension.Set(now.Add(time.Duration(h.HoldingTime) * time.Second))
+	wasActive, until := p.isActive(), now.Add(time.Duration(h.HoldingTime)*time.Second)
+	if h.HoldingTime == 0 || !wasActive && until.Before(p.suspendedUntil) { // RFC 7177 §4.2, event D4.
+		return
+	}
+	p.suspendedUntil = until
+	p.suspension.Set(until)
 	if wasActive {
 		p.stop(CauseDuplicateMAC, now)
 	}

@@ -23,6 +23,12 @@ type service struct {
 	flaggedSince           time.Time
 
 	mappings []mapping
+	// direct says that its Designated VLAN arrives as it is, whatever copies a
+	// mapping makes. Without another such hello, that ends at directUntil.
+	direct      bool
+	directUntil time.Time
+	// seesMapping is its VM flag.
+	seesMapping bool
 	// labels is set if both ports go by labels, and then overrides mappings.
 	labels *labelMaps
 }
@@ -31,15 +37,13 @@ type labelMaps struct{ theirs, ours labelMap }
 
 // mapping records that the link turns one VLAN into another (RFC 8139 §2.5), as
 // a cable does between ports whose untagged VLANs differ.
-type mapping struct{ theirs, ours ether.VLAN }
+type mapping struct {
+	theirs, ours ether.VLAN
+	until        time.Time
+}
 
 func (s *service) hear(h *pdu.Hello, arrival ether.VLAN, now time.Time) {
 	c := &h.Port
-	s.mappings = slices.DeleteFunc(s.mappings, func(m mapping) bool { return m.theirs == c.Outer })
-	if c.Outer != arrival && len(s.mappings) < maxMappings {
-		s.mappings = append(s.mappings, mapping{c.Outer, arrival})
-	}
-
 	outer := ether.Labels(c.Outer.Label())
 	switch {
 	case c.Trunk:
@@ -49,17 +53,42 @@ func (s *service) hear(h *pdu.Hello, arrival ether.VLAN, now time.Time) {
 	default:
 		s.enabled = c.Enabled
 	}
+	s.hearMapping(h, arrival, now)
 
 	if now.Sub(s.flaggedSince) > time.Duration(h.HoldingTime)*time.Second {
 		s.flagged, s.flaggedBefore, s.flaggedSince = ether.LabelSet{}, s.flagged, now
 	}
-	switch {
-	case c.HasAppointed:
+	if c.HasAppointed {
 		s.appointed, s.flagged, s.flaggedBefore = c.Appointed, ether.LabelSet{}, ether.LabelSet{}
-	case c.Forwarder:
+	}
+	if c.Forwarder {
 		s.flagged = s.flagged.Union(outer)
-	default:
+	} else {
 		s.flagged, s.flaggedBefore = s.flagged.Without(outer), s.flaggedBefore.Without(outer)
+	}
+}
+
+// hearMapping remembers a mapping for two holding times (RFC 6325 §4.4.5), and
+// longer if the VLAN has to wait its turn for the next hello.
+func (s *service) hearMapping(h *pdu.Hello, arrival ether.VLAN, now time.Time) {
+	c, holding := &h.Port, time.Duration(h.HoldingTime)*time.Second
+	if c.Outer == arrival && c.Outer == c.Designated {
+		s.directUntil = now.Add(holding)
+	}
+	s.direct, s.seesMapping = now.Before(s.directUntil), c.Mapping
+	s.mappings = slices.DeleteFunc(s.mappings, func(m mapping) bool { return now.After(m.until) })
+	if c.Outer == arrival {
+		return
+	}
+	if c.Outer != c.Designated {
+		holding *= time.Duration(1 + countVLANs(s.enabled)/vlansPerHolding)
+	}
+	seen := mapping{c.Outer, arrival, now.Add(2 * holding)}
+	switch i := slices.IndexFunc(s.mappings, func(m mapping) bool { return m.theirs == seen.theirs && m.ours == seen.ours }); {
+	case i >= 0:
+		s.mappings[i] = seen
+	case len(s.mappings) < maxMappings:
+		s.mappings = append(s.mappings, seen)
 	}
 }
 
@@ -71,40 +100,38 @@ func (s *service) claims() ether.LabelSet {
 	return s.translate(s.appointed.Union(s.flagged).Union(s.flaggedBefore))
 }
 
-// local returns our number for one of the neighbor's VLANs.
+// local returns our number for the neighbor's Designated VLAN.
 func (s *service) local(theirs ether.VLAN) ether.VLAN {
-	for _, m := range s.mappings {
-		if m.theirs == theirs {
-			return m.ours
-		}
+	if i := slices.IndexFunc(s.mappings, func(m mapping) bool { return m.theirs == theirs }); i >= 0 && !s.direct {
+		return s.mappings[i].ours
 	}
 	return theirs
 }
 
+// translate returns our VLANs in which frames from some of the neighbor's may
+// arrive. A link that maps a VLAN may also pass it as it is (RFC 8139 §3, item 4).
 func (s *service) translate(theirs ether.LabelSet) ether.LabelSet {
 	if s.labels != nil {
 		return s.labels.theirs.renumber(theirs, s.labels.ours)
 	}
-	return remap(theirs, s.mappings, func(m mapping) (from, to ether.VLAN) { return m.theirs, m.ours })
-}
-
-// remote returns the neighbor's numbers for some of our VLANs.
-func (s *service) remote(ours ether.LabelSet) ether.LabelSet {
-	return remap(ours, s.mappings, func(m mapping) (from, to ether.VLAN) { return m.ours, m.theirs })
-}
-
-func remap(set ether.LabelSet, mappings []mapping, direction func(mapping) (from, to ether.VLAN)) ether.LabelSet {
-	if len(mappings) == 0 {
-		return set
-	}
-	var out, in []ether.Label
-	for _, m := range mappings {
-		from, to := direction(m)
-		// Neither number means on the other side what it means here.
-		out = append(out, from.Label(), to.Label())
-		if set.Contains(from.Label()) {
-			in = append(in, to.Label())
+	var mapped []ether.Label
+	for _, m := range s.mappings {
+		if theirs.Contains(m.theirs.Label()) {
+			mapped = append(mapped, m.ours.Label())
 		}
 	}
-	return set.Without(ether.Labels(out...)).Union(ether.Labels(in...))
+	return theirs.Union(ether.Labels(mapped...))
+}
+
+// mapped returns the VLANs that the link is known to map, from or to. Past the
+// bound, any may be.
+func (s *service) mapped() ether.LabelSet {
+	if len(s.mappings) == maxMappings {
+		return allVLANs
+	}
+	var vlans []ether.Label
+	for _, m := range s.mappings {
+		vlans = append(vlans, m.theirs.Label(), m.ours.Label())
+	}
+	return ether.Labels(vlans...)
 }

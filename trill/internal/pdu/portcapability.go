@@ -27,6 +27,9 @@ type PortCapability struct {
 	HasAppointed bool
 	// Appointments, if there are any, replace all that the DRB made before.
 	Appointments []Appointment
+	// Revokes says that the hello has a list of appointments without a valid one,
+	// which replaces them all the same (RFC 8139 §2.2.1).
+	Revokes bool
 }
 
 // Appointment makes a switch the forwarder for a range of VLANs.
@@ -67,6 +70,9 @@ func (c *PortCapability) append(b []byte) []byte {
 	s.bitmaps(subVLANsAppointed, c.Appointed)
 	if c.HasAppointed && c.Appointed.IsEmpty() {
 		s.subTLV(subVLANsAppointed, []byte{0, 1, 0})
+	}
+	if c.Revokes {
+		s.subTLV(subAppointedForwarders, nil)
 	}
 	for chunk := range slices.Chunk(c.Appointments, maxPortValue/appointmentLen) {
 		v = v[:0]
@@ -130,6 +136,7 @@ func (r *helloReader) readPortCapability(code Code, v []byte) bool {
 				c.Appointments = append(c.Appointments, Appointment{ether.Nickname(be.Uint16(a)), vlans})
 			}
 		}
+		c.Revokes = len(c.Appointments) == 0
 	}
 	return true
 }
