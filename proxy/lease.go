@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
@@ -25,6 +26,7 @@ type transaction struct {
 // exchange is a client's request. It shows where the client is, and keeps a
 // forged answer from filling another port's share of the table.
 type exchange struct {
+	dhcp.Terms
 	place    ether.Place
 	until    instant
 	answered bool
@@ -35,7 +37,7 @@ func (p *Proxy) snoopDHCP(pkt *ether.Packet, in Ingress, now instant) {
 	if !p.admitDHCP(pkt.Label, in.Place, now) {
 		return
 	}
-	m, ok := dhcp.Parse(pkt, in.PartialChecksum)
+	m, terms, ok := dhcp.ParseWithTerms(pkt, in.PartialChecksum)
 	if !ok || !m.Client.IsStation() {
 		p.counters.Inc(invalidMessages)
 		return
@@ -44,13 +46,13 @@ func (p *Proxy) snoopDHCP(pkt *ether.Packet, in Ingress, now instant) {
 	defer p.unlock()
 	t := transaction{pkt.Label, m.Client, m.Transaction, pkt.Type == ether.TypeIPv6}
 	switch {
-	case m.Kind == dhcp.Other, m.Kind == dhcp.Request && in.Passing:
+	case m.Kind == dhcp.Other, m.Kind == dhcp.Request && in.Passing, terms.OffersOnly:
 	case m.Kind == dhcp.Grant, m.Kind == dhcp.Refusal:
-		p.serverSays(&m, t, in.TrustDHCP || p.site(in.Place).TrustDHCP, now)
+		p.serverSays(&m, t, terms.Server, in.TrustDHCP || p.site(in.Place).TrustDHCP, now)
 	case m.Client != pkt.Src:
 		p.counters.Inc(ignoredMismatch)
 	case m.Kind == dhcp.Request:
-		p.exchanges.Put(t, exchange{place: in.Place, until: now.add(exchangeTime)})
+		p.exchanges.Put(t, exchange{Terms: terms, place: in.Place, until: now.add(exchangeTime)})
 	case m.Kind == dhcp.Release:
 		for _, lease := range m.Leases {
 			p.giveUp(p.claims.observed(addressOf(pkt.Label, lease.IP), Station{m.Client, in.Place}), now)
@@ -72,9 +74,11 @@ func (p *Proxy) admitDHCP(label ether.Label, from ether.Place, now instant) bool
 }
 
 // serverSays takes one untrusted answer to a request, and any trusted one.
-func (p *Proxy) serverSays(m *dhcp.Message, t transaction, trusted bool, now instant) {
+func (p *Proxy) serverSays(m *dhcp.Message, t transaction, server netip.Addr, trusted bool, now instant) {
 	e, _ := p.exchanges.Get(t)
-	if e.until <= now || e.answered && !trusted {
+	// The request has declined the offers of all other servers (RFC 2131 §3.1).
+	declined := e.Server.IsValid() && server.IsValid() && server != e.Server
+	if e.until <= now || declined || e.answered && !trusted {
 		if len(m.Leases) > 0 {
 			p.counters.Inc(ignoredDHCPUnasked)
 		}
@@ -90,7 +94,9 @@ func (p *Proxy) serverSays(m *dhcp.Message, t transaction, trusted bool, now ins
 	}
 	if m.Kind == dhcp.Refusal {
 		for c := range p.claims.ofMAC(t.label, m.Client, glance) {
-			if c.leased != 0 && c.leased <= confidence && c.address.ip().Is4() {
+			// One MAC may hold several leases, under several client identifiers (§4.2).
+			refused := c.address.ip() == e.Address || !e.Address.IsValid() && c.address.ip().Is4()
+			if refused && c.leased != 0 && c.leased <= confidence {
 				p.giveUp(c, now)
 			}
 		}

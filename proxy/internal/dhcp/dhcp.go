@@ -45,23 +45,48 @@ type Message struct {
 	Leases      []Lease
 }
 
+// Terms say which answers a client will take, or which server gives one.
+type Terms struct {
+	// Server is a DHCPv4 server identifier. A Request has one if the client has
+	// chosen among offers (RFC 2131 §4.3.2).
+	Server netip.Addr
+	// Address is what a DHCPv4 Request asks for, if it says.
+	Address netip.Addr
+	// OffersOnly marks a DHCPDISCOVER or a Solicit without Rapid Commit, which no
+	// Grant or Refusal can answer.
+	OffersOnly bool
+}
+
 // Parse decodes a packet, and reports whether it is a valid message. It skips
 // the UDP checksum if that is still partial.
 func Parse(pkt *ether.Packet, partialChecksum bool) (m Message, ok bool) {
+	m, _, ok = ParseWithTerms(pkt, partialChecksum)
+	return m, ok
+}
+
+// ParseWithTerms is [Parse], and also returns what ties an answer to its request.
+func ParseWithTerms(pkt *ether.Packet, partialChecksum bool) (m Message, t Terms, ok bool) {
 	body, ok := datagram(pkt, partialChecksum)
 	if !ok {
-		return Message{}, false
+		return Message{}, Terms{}, false
 	}
 	// The library decodes dozens of options that a guest controls.
 	defer func() {
 		if recover() != nil {
-			m, ok = Message{}, false
+			m, t, ok = Message{}, Terms{}, false
 		}
 	}()
 	if pkt.Type == ether.TypeIPv4 {
-		return parseV4(body)
+		m, t, ok = parseV4(body)
+	} else {
+		m, t, ok = parseV6(body, pkt)
 	}
-	return parseV6(body, pkt)
+	// Nobody acts on a message that comes to the wrong port (RFC 2131 §4.1, RFC 8415
+	// §7.2), and a guard lets one to the server's port pass.
+	if !ok || m.Kind != Other && (m.Kind == Grant || m.Kind == Refusal) != FromServer(pkt) {
+		return Message{}, Terms{}, false
+	}
+	return m, t, true
 }
 
 // datagram checks the IP and UDP headers and returns what follows them.
