@@ -26,6 +26,7 @@ type claim struct {
 	successor  bool // Guests may still know the address by another MAC.
 	secured    bool // The station uses SEND.
 	router     bool
+	hearsay    bool // It rests on replies to guests alone, which may be a router's for another station.
 	published  bool // [Proxy.Changes] has handed it out.
 	configured bool // It is from [Config.Static].
 

@@ -20,6 +20,9 @@ type sighting struct {
 	announced  bool
 	everyone   bool // Every guest updates its cache from it, if it is flooded.
 	answer     bool // To a probe of ours.
+	// hearsay says that it is an ARP reply to a guest, which a router with proxy ARP
+	// gives for addresses that it doesn't hold.
+	hearsay bool
 }
 
 // sightingIn extracts the sender's mapping (RFC 8302 §4.1, §4.3). A probe has
@@ -37,6 +40,7 @@ func (p *Proxy) sightingIn(m *arrival, policy *Policy) (sighting, bool) {
 		everyone:  m.isAnnouncement() || m.IP.Is4() && m.pkt.Dst.IsGroup(),
 		answer:    m.Kind == neighbor.Reply && m.pkt.Dst == p.cfg.MAC,
 	}
+	s.hearsay = policy.confirms() && m.Kind == neighbor.Reply && m.IP.Is4() && !s.announced && !s.answer
 	switch {
 	case m.Secured:
 		s.source = SourceSEND
@@ -151,7 +155,9 @@ func (p *Proxy) claimFor(s *sighting, now instant) *claim {
 	}
 	c := p.claims.observed(s.address, s.Station)
 	if c == nil && !s.weak {
-		c = p.addSnooped(s.address, s.Station, s.source, now)
+		if c = p.addSnooped(s.address, s.Station, s.source, now); c != nil {
+			c.hearsay = s.hearsay
+		}
 	}
 	return c
 }
@@ -160,7 +166,8 @@ func (p *Proxy) claimFor(s *sighting, now instant) *claim {
 func (p *Proxy) confirm(c *claim, s *sighting, now instant) {
 	p.setSilent(c, false)
 	c.heard.Store(int64(now))
-	c.alive, c.check, c.probes = true, 0, 0
+	c.hearsay = c.hearsay && (s.hearsay || s.answer && !p.hasRival(c))
+	c.alive, c.check, c.probes = !c.hearsay, 0, 0
 	c.secured = c.secured || s.source == SourceSEND
 	for o := range p.claims.of(c.address) {
 		if o == c || o.MAC == c.MAC && o.fixed() {

@@ -27,9 +27,22 @@ func (p *Proxy) self(like netip.Addr) neighbor.Host {
 // names no guest as its sender, so it misleads no cache or learning table.
 func (p *Proxy) probe(c *claim) {
 	ip, to := c.address.ip(), c.Place
-	pkt := neighbor.Query(nil, c.address.label, p.self(ip), neighbor.Host{IP: ip, MAC: c.MAC})
+	self := p.self(ip)
+	if c.hearsay && p.hasRival(c) {
+		self.IP = netip.IPv4Unspecified() // A router answers this only for an address of its own.
+	}
+	pkt := neighbor.Query(nil, c.address.label, self, neighbor.Host{IP: ip, MAC: c.MAC})
 	p.counters.Inc(probesSent)
 	p.later(func() { p.net.Send(pkt, to) })
+}
+
+func (p *Proxy) hasRival(c *claim) bool {
+	for o := range p.claims.of(c.address) {
+		if c.rivals(o) {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *Proxy) isForSwitch(m *arrival) bool {
