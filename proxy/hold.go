@@ -114,15 +114,16 @@ func (p *Proxy) nextHold() instant {
 	return 0
 }
 
-func (p *Proxy) dropHeld(from ether.Place) {
-	p.counters.Add(dropHeldPortDown, p.site(from).held)
-	isFrom := func(q *query) bool { return q.Place == from }
+// dropHeld drops the kept queries that can no longer be answered where they came from.
+func (p *Proxy) dropHeld(doomed func(*query) bool) {
+	before := p.held
 	for _, h := range p.holds {
-		p.take(&h.queries, isFrom)
+		p.take(&h.queries, doomed)
 	}
 	for _, in := range p.inquiries {
-		p.takeSent(in, isFrom)
-		p.take(&in.waiting, isFrom)
+		p.takeSent(in, doomed)
+		p.take(&in.waiting, doomed)
 		p.rescheduleInquiry(in)
 	}
+	p.counters.Add(dropHeldPortDown, before-p.held)
 }

@@ -85,8 +85,17 @@ func (p *Proxy) setDown(place ether.Place, down bool) {
 		}
 	}
 	if s.held > 0 {
-		p.dropHeld(place)
+		p.dropHeld(func(q *query) bool { return q.Place == place })
 	}
+}
+
+// LabelsLost forgets what was learned and held on a port in the labels that it no
+// longer serves (RFC 6325 §4.8.3). The test is called under the proxy's lock.
+func (p *Proxy) LabelsLost(id ether.PortID, lost func(ether.Label) bool) {
+	p.mu.Lock()
+	defer p.unlock()
+	p.removeAmong(p.claims.onPort(id), func(c *claim) bool { return c.snooped() && lost(c.address.label) })
+	p.dropHeld(func(q *query) bool { return q.Place.Port == id && lost(q.pkt.Label) })
 }
 
 // StationGone forgets what was learned of a station on a port that is still up,

@@ -121,14 +121,17 @@ func (k *Keeper) followAppointments(before, after *datapath.View, now time.Time)
 			continue // A port that is removed or down is forgotten for that.
 		}
 		if lost := was.Appointed.Without(is.Appointed); !lost.IsEmpty() {
-			k.forget(now, func(station mactable.Key, at ether.Place) bool {
-				vlan, _ := is.VLANOf(station.Label)
-				return at.Port == is.ID && lost.Contains(vlan.Label())
-			})
-			k.tables.Proxy.PortDown(is.ID)
+			isLost := func(label ether.Label) bool {
+				vlan, _ := is.VLANOf(label)
+				return lost.Contains(vlan.Label())
+			}
+			k.forget(now, func(station mactable.Key, at ether.Place) bool { return at.Port == is.ID && isLost(station.Label) })
+			k.tables.Proxy.LabelsLost(is.ID, isLost)
 		}
-		if p := k.find(is.Port); p != nil && p.up && !is.Appointed.IsEmpty() {
-			k.tables.Proxy.PortUp(is.ID) // It goes on learning in the VLANs that it has.
+		if is.Appointed.IsEmpty() {
+			k.tables.Proxy.PortDown(is.ID) // Its static bindings lead nowhere either.
+		} else if p := k.find(is.Port); p != nil && p.up {
+			k.tables.Proxy.PortUp(is.ID)
 		}
 	}
 }
