@@ -75,6 +75,11 @@ func (p *Proxy) Import(b Binding, now time.Time) bool {
 		p.counters.Inc(ignoredLimit)
 		return false
 	}
+	if h := p.holds[a]; h != nil && b.Source == SourcePull {
+		for i := range h.queries {
+			h.queries[i].pulled = true
+		}
+	}
 	p.release(a, Station{}, at)
 	return true
 }

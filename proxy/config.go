@@ -177,7 +177,7 @@ func (c *Config) policy(label ether.Label) Policy {
 }
 
 // confirms reports whether learned bindings need their owner's reply to be answered from.
-func (p *Policy) confirms() bool { return p.Known == KnownConfirmed }
+func (p *Policy) confirms() bool { return p.Known == KnownConfirmed || p.Known == KnownPull }
 
 // covers reports whether the proxy acts on an address at all.
 func (p *Policy) covers(ip netip.Addr) bool {

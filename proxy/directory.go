@@ -45,6 +45,14 @@ func (p *Proxy) SetDirectory(label ether.Label, d Directory, now time.Time) {
 	}
 }
 
+// PullsAfresh reports whether a [Network.Pull] in a label must go to the directory,
+// even if an earlier answer has lifetime left.
+func (p *Proxy) PullsAfresh(label ether.Label) bool {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.cfg.policy(label).Known == KnownPull
+}
+
 // NotFound takes a pull directory's negative answer. As for [Proxy.Import], a
 // lifetime of zero is no limit, and 1 ns serves the waiting queries only.
 func (p *Proxy) NotFound(label ether.Label, ip netip.Addr, lifetime time.Duration, now time.Time) {

@@ -13,9 +13,9 @@
 //   - After [Network.Wake], and at the time that the last tick returned:
 //     [Proxy.Tick], then [Proxy.Changes] to feed ESADI.
 //   - For ports and switches: [Proxy.SetPort], [Proxy.PortDown],
-//     [Proxy.PortUp], [Proxy.RemovePort], [Proxy.SwitchGone].
+//     [Proxy.PortUp], [Proxy.LabelsLost], [Proxy.RemovePort], [Proxy.SwitchGone].
 //   - For ESADI and directories: [Proxy.Import], [Proxy.Withdraw],
-//     [Proxy.NotFound], [Proxy.SetDirectory].
+//     [Proxy.NotFound], [Proxy.SetDirectory], [Proxy.PullsAfresh].
 //   - For the operator: [Proxy.Reconfigure], [Proxy.Bind],
 //     [Proxy.Bindings], [Proxy.Duplicates], [Proxy.Explain], [Proxy.Holds],
 //     [Proxy.Counters].

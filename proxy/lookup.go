@@ -5,6 +5,7 @@ type knowledge struct {
 	known     bool
 	owner     Station
 	fixed     bool // Static, or from a directory.
+	listed    bool // From a directory.
 	contested bool // Another MAC claims it too.
 	tied      bool // And with the same rank.
 	doubted   bool
@@ -43,7 +44,7 @@ func (p *Proxy) lookup(a address, now instant) knowledge {
 	if best == nil {
 		return knowledge{}
 	}
-	k := knowledge{known: true, owner: best.Station, fixed: best.fixed(), doubted: best.doubted(now), asked: now < best.doubt}
+	k := knowledge{known: true, owner: best.Station, fixed: best.fixed(), listed: best.listed(), doubted: best.doubted(now), asked: now < best.doubt}
 	var flagAt instant
 	for c := range p.claims.of(a) {
 		switch {

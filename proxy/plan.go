@@ -15,6 +15,7 @@ type query struct {
 	hasty       bool      // Its sender alone asks at more than half the target's rate.
 	besideOwner bool      // The owner is on its link.
 	unanswered  bool      // It has waited for the owner in vain.
+	pulled      bool      // A directory has answered while it waited.
 	rounds      uint8     // How many queries it has waited behind.
 	told        ether.MAC // The owner that the switch has named in answer, if it has.
 	deadline    instant   // Of its wait in an inquiry.
@@ -66,7 +67,10 @@ func (p *Proxy) plan(q *query, policy *Policy, k knowledge, now instant) plan {
 	next := plan{owner: k.owner, router: k.router}
 	next.step, next.reason = planKnown(q, policy, k)
 	if policy.confirms() && next.step != stepFlood {
-		next.step, next.reason = p.planConfirmed(q, next, k, now)
+		next.step, next.reason = p.planPull(q, policy, next, k)
+		if next.step != stepPull {
+			next.step, next.reason = p.planConfirmed(q, next, k, now)
+		}
 	}
 	if next.step == stepFlood && policy.Known != KnownFlood && p.directories[q.pkt.Label].complete() {
 		next.step, next.reason = stepPass, "a complete directory rules out flooding"
@@ -114,6 +118,18 @@ func planKnown(q *query, policy *Policy, k knowledge) (step, string) {
 		return stepPass, "this switch hasn't lately seen the owner's Router flag"
 	}
 	return stepAnswer, "the owner is known"
+}
+
+// planPull amends a plan so that only a fresh record is answered from (§4.4 a.4).
+func (p *Proxy) planPull(q *query, policy *Policy, next plan, k knowledge) (step, string) {
+	switch {
+	case policy.Known != KnownPull, !p.directories[q.pkt.Label].Pull, k.fixed && !k.listed:
+	case !q.waited:
+		return stepPull, "the label asks the directory first"
+	case next.step == stepAnswer && !q.pulled:
+		return stepPass, "the directory hasn't answered"
+	}
+	return next.step, next.reason
 }
 
 // planConfirmed amends a plan so that a querier gets no less than from a bridge,

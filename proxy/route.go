@@ -71,7 +71,7 @@ func (p *Proxy) pass(q *query, policy *Policy, owner Station, now instant) Verdi
 	return Verdict{Action: ToOwner, Owner: owner}
 }
 
-// pull holds a query while the directory is asked (§4.4 b.2).
+// pull holds a query while the directory is asked (§4.4 a.4, b.2).
 func (p *Proxy) pull(q *query, policy *Policy, next plan, now instant) Verdict {
 	h := p.holds[q.target()]
 	asked := h != nil && h.pulling
@@ -93,6 +93,9 @@ func (p *Proxy) pull(q *query, policy *Policy, next plan, now instant) Verdict {
 
 // withoutDirectory handles a query that can't wait for a pull.
 func (p *Proxy) withoutDirectory(q *query, policy *Policy, next plan, reason count, now instant) Verdict {
+	if next.owner.MAC.IsStation() {
+		return p.pass(q, policy, next.owner, now)
+	}
 	if policy.Unknown == UnknownDrop || policy.Unknown == UnknownAuto && p.directories[q.pkt.Label].complete() {
 		return p.drop(reason)
 	}

@@ -21,9 +21,13 @@ const (
 	// and are flooded if it is silent or if their sender keeps asking (a.1 to a.3).
 	// It is the default of a switch whose settings name no strategy.
 	KnownConfirmed
+	// KnownPull asks the label's pull directory afresh, and answers with its record
+	// (a.4). Static bindings, addresses that the directory lacks, and labels without
+	// one are treated as by KnownConfirmed.
+	KnownPull
 )
 
-var knownNames = []string{"reply", "unicast", "hold", "directory", "flood", "confirmed"}
+var knownNames = []string{"reply", "unicast", "hold", "directory", "flood", "confirmed", "pull"}
 
 // String returns the strategy's word.
 func (s Known) String() string { return wordFor(knownNames, s) }
