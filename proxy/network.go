@@ -40,6 +40,9 @@ type Ingress struct {
 	// Passing says that a decapsulated packet is for Smart Endnodes, which keep
 	// bindings of their own. It can confirm one for its sender, but not make one.
 	Passing bool
+	// Hairpin says that the stations of the port may hear each other only through
+	// the switch, as Smart Endnodes do. A query is passed even to an owner there.
+	Hairpin bool
 }
 
 // Action is what the switch does with an inspected packet.

@@ -16,7 +16,7 @@ const (
 // route carries out the plan for a query.
 func (p *Proxy) route(q *query, policy *Policy, now instant, scratch []byte) Verdict {
 	next := p.plan(q, policy, p.lookup(q.target(), now), now)
-	q.besideOwner = next.owner.Place == q.Place
+	q.besideOwner = next.owner.Place == q.Place && !q.Hairpin
 	switch next.step {
 	case stepAnswer:
 		return p.answer(&q.arrival, next, scratch)

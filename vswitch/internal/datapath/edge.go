@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
@@ -51,9 +52,6 @@ func (b *batch) checkFromEndnode(in *Link, sender ether.MAC, f *frame) drop.Reas
 // relay forwards an endnode's frame. It learns nothing, and pulls nothing: the
 // endnode does that itself.
 func (b *batch) relay(f *frame, in *Link) {
-	if f.Dst.IsGroup() {
-		b.reflect(f, in, true)
-	}
 	if handled := b.offerToProxy(f, in.Place()); handled {
 		return
 	}
@@ -103,6 +101,18 @@ func (l *Link) hasEndnodeWith(label ether.Label, mac ether.MAC) bool {
 	return ok
 }
 
+// relaysBetween reports whether two stations of the link hear each other only
+// through the switch: one has an endnode that the other lacks.
+func (l *Link) relaysBetween(label ether.Label, a, b ether.MAC) bool {
+	if l == nil || !l.IsSmart() {
+		return false
+	}
+	endnodes := l.endnodes.Load()
+	first, _ := endnodes.Owner(endnode.Station{Label: label, MAC: a})
+	second, _ := endnodes.Owner(endnode.Station{Label: label, MAC: b})
+	return first != second
+}
+
 // sendOnSmartPort sends a frame to its destination on a smart port.
 func (b *batch) sendOnSmartPort(f *frame, from ether.Place, out *Link) {
 	endnodes := out.endnodes.Load()
@@ -143,8 +153,8 @@ func (b *batch) floodEndnodes(f *frame, from ether.Place, out *Link) {
 	switch _, enabled := out.VLANOf(f.Label); {
 	case !enabled, len(endnodes) == 0:
 	case out.ID == from.Port:
-		if !f.Dst.IsGroup() { // Or it was reflected as it came.
-			b.reflect(f, out, out.hasEndnodeWith(f.Label, f.Src))
+		if !f.Dst.IsGroup() || proxy.Concerns(&f.Packet) || out.hasEndnodeWith(f.Label, f.Src) { // Or it was reflected as it came.
+			b.sendBack(f, out)
 		}
 	case from.Switch != 0 && !f.via.Multi: // No other edge has it.
 		for _, mac := range endnodes {
@@ -155,11 +165,20 @@ func (b *batch) floodEndnodes(f *frame, from ether.Place, out *Link) {
 	}
 }
 
-// reflect sends a frame back on its link, for the stations there that ignore it
-// as it came: an endnode takes frames from its edge alone, and a plain station
-// native ones. The proxy can then assume, as on any link, that all have heard it.
+// reflect is [batch.sendBack] for a plain station's group frame, unless the proxy
+// is yet to say who hears it.
 func (b *batch) reflect(f *frame, in *Link, fromEndnode bool) {
-	others := len(in.endnodes.Load().Endnodes)
+	if !proxy.Concerns(&f.Packet) && fromEndnode == in.hasEndnodeWith(f.Label, f.Src) {
+		b.sendBack(f, in)
+	}
+}
+
+// sendBack sends a flooded frame back on its link, for the stations there that ignore
+// it as it came: an endnode takes frames from its edges alone, and a plain station
+// native ones. Those whose primary or Appointed Forwarder is another edge get it
+// from there, by the tree.
+func (b *batch) sendBack(f *frame, in *Link) {
+	others, fromEndnode := len(in.endnodes.Load().Endnodes), in.hasEndnodeWith(f.Label, f.Src)
 	if fromEndnode {
 		others--
 	}

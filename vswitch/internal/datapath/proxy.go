@@ -18,6 +18,9 @@ func (b *batch) offerToProxy(f *frame, from ether.Place) (handled bool) {
 		return false
 	}
 	in := proxy.Ingress{Place: from, PartialChecksum: f.offload.Partial, TrustDHCP: f.trustDHCP, Passing: f.passing}
+	if l := b.view.Link(from.Port); l != nil {
+		in.Hairpin = l.IsSmart()
+	}
 	v := b.path.Tables.Proxy.Inspect(&f.Packet, in, b.now, b.scratch())
 	switch v.Action {
 	case proxy.Forward:
@@ -40,7 +43,7 @@ func (b *batch) offerToProxy(f *frame, from ether.Place) (handled bool) {
 func (b *batch) sendReply(v *proxy.Verdict, to ether.Place) {
 	macs, owner := b.path.Tables.MACs, mactable.Key{Label: v.Reply.Label, MAC: v.Owner.MAC}
 	known := macs.Lookup(owner)
-	if known == to && to.IsLocal() {
+	if known == to && to.IsLocal() && !b.view.Link(to.Port).relaysBetween(owner.Label, owner.MAC, v.Reply.Dst) {
 		// The owner has heard the query, and a bridge on its link would be misled.
 		b.drop(to, drop.SamePort)
 		return
