@@ -122,6 +122,9 @@ func (p *Proxy) inspect(m *arrival, now instant, scratch []byte) Verdict {
 		}
 		return p.route(&q, &policy, now, scratch)
 	}
+	if policy.confirms() && m.pkt.Dst.IsGroup() {
+		p.noteFloodedQuestion(m, now)
+	}
 	p.expectAnswer(m, now)
 	return Verdict{}
 }

@@ -36,6 +36,8 @@ type question struct {
 	sender [16]byte
 }
 
+func (m *arrival) question() question { return question{m.target(), m.pkt.Src, m.IP.As16()} }
+
 type habit struct {
 	last       instant
 	insistence insistence
@@ -47,8 +49,12 @@ func (p *Proxy) noteQuestion(q *query, policy *Policy, now instant) {
 	if from.questions == nil {
 		from.questions = recent.New[question, habit](questionsPerPort)
 	}
-	key := question{q.target(), q.pkt.Src, q.IP.As16()}
-	if h, ok := from.questions.Get(key); ok && !p.isBoundSince(key.target, h.last, now) {
+	key := q.question()
+	h, _ := from.questions.Get(key)
+	if elsewhere, _ := p.questions.Get(key); elsewhere.last > h.last { // The station has moved.
+		h = elsewhere
+	}
+	if h.last != 0 && !p.isBoundSince(key.target, h.last, now) {
 		gap := now.sub(h.last)
 		switch {
 		case gap <= quickRepeat:
@@ -59,6 +65,13 @@ func (p *Proxy) noteQuestion(q *query, policy *Policy, now instant) {
 		q.hasty = gap < 2*time.Second/time.Duration(policy.TargetRate)
 	}
 	from.questions.Put(key, habit{now, q.insistence})
+	p.questions.Put(key, habit{now, q.insistence})
+}
+
+// noteFloodedQuestion takes a query that another switch has flooded for a poll, so
+// that it stays one if its sender comes here, as a bond does when it fails over.
+func (p *Proxy) noteFloodedQuestion(m *arrival, now instant) {
+	p.questions.Put(m.question(), habit{now, polls})
 }
 
 // isBoundSince reports whether an address has been given a configured owner after

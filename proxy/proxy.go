@@ -46,6 +46,7 @@ type Proxy struct {
 	absent       *recent.Map[address, instant] // Until when a directory's "no" holds.
 	targetRates  *recent.Map[address, limiter]
 	errands      *recent.Map[pairing, errand] // By target and querier.
+	questions    *recent.Map[question, habit] // Of all places. Each port also has its own.
 	exchanges    *recent.Map[transaction, exchange]
 
 	duplicateRate, moveRate limiter
@@ -72,6 +73,7 @@ func New(cfg Config, network Network, now time.Time) (*Proxy, error) {
 		inquiries:     map[address]*inquiry{},
 		confirmations: map[address]*confirmation{},
 		errands:       recent.New[pairing, errand](memory),
+		questions:     recent.New[question, habit](memory),
 		formerOwners:  recent.New[address, ether.MAC](memory),
 		tentative:     recent.New[address, trial](memory),
 		absent:        recent.New[address, instant](memory),
