@@ -43,6 +43,13 @@ func checkInvariants(t tester, p *Proxy) {
 	equal(t, "size", p.claims.size, size)
 	equal(t, "schedule", len(p.schedule), scheduled)
 	equal(t, "held", p.held, held)
+	told := 0
+	for _, c := range p.confirmations {
+		told += len(c.told)
+	}
+	equal(t, "answers remembered", p.told, told)
+	equal(t, "scheduled inquiries", len(p.inquiryOrder), len(p.inquiries))
+	equal(t, "scheduled confirmations", len(p.confirmationOrder), len(p.confirmations))
 	equal(t, "holds", p.holdOrder.Len(), len(p.holds))
 }
 
@@ -121,7 +128,7 @@ func TestGuestsResolveAsWithTheProxyOff(t *testing.T) {
 	for seed := range 200 {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			history, addr := histories.Example(seed), []family{v4, v6}[seed%2]
-			policy := Policy{Known: []Known{KnownReply, KnownReply, KnownUnicast, KnownHold, KnownFlood}[seed%5]}
+			policy := Policy{Known: []Known{KnownReply, KnownConfirmed, KnownUnicast, KnownConfirmed, KnownHold, KnownReply, KnownFlood}[seed%7]}
 			if on, off := replay(t, policy, addr, history), replay(t, Policy{Off: true}, addr, history); !slices.Equal(on, off) {
 				t.Fatalf("after %v guests resolve\n%v\nbut with the proxy off\n%v", history, on, off)
 			}
