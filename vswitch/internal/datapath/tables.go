@@ -23,7 +23,7 @@ type Tables struct {
 // caused: it counts it, and moves the station's bindings along.
 func (t *Tables) OnStationSeen(k mactable.Key, outcome mactable.Outcome, now time.Time) {
 	switch outcome {
-	case mactable.Unchanged:
+	case mactable.Unchanged, mactable.Refused:
 		return
 	case mactable.Full:
 		t.path.Tallies.Inc(tally.MACsRefused)
@@ -32,6 +32,7 @@ func (t *Tables) OnStationSeen(k mactable.Key, outcome mactable.Outcome, now tim
 		t.path.Tallies.Inc(tally.MACsLearned)
 	case mactable.Moved:
 		t.path.Tallies.Inc(tally.MACsMoved)
+		t.path.Queues.Services.Bell.Ring() // It reviews moves.
 	}
 	if place := t.MACs.Lookup(k); place != (ether.Place{}) {
 		t.Proxy.MACMoved(k.Label, k.MAC, place, now)
@@ -54,5 +55,19 @@ func (t *Tables) emitMove(k mactable.Key, outcome mactable.Outcome, to ether.Pla
 		t.path.cfg.Events.Emit(feed.Event{
 			Kind: feed.MACMoved, Label: k.Label, To: t.path.View().Claimant(proxy.Station{MAC: k.MAC, Place: to}),
 		})
+	}
+}
+
+// AnnouncePlace tells every learning table in the label, by a frame, that a
+// station is behind this switch.
+func (p *Path) AnnouncePlace(k mactable.Key) {
+	b := p.newBatch()
+	defer b.finish()
+	b.frame = frame{Packet: ether.Packet{Dst: ether.Broadcast, Src: k.MAC, Label: k.Label, Type: layer2UpdateLen, Payload: layer2Update[:]}}
+	if from := p.Tables.MACs.Lookup(k); from.IsLocal() {
+		for _, out := range b.view.smart {
+			b.floodEndnodes(&b.frame, from, out)
+		}
+		p.role.sendToTree(b, &b.frame)
 	}
 }

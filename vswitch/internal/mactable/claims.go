@@ -8,79 +8,94 @@ import (
 
 // claims is what is known of a station other than from its frames. It is immutable.
 type claims struct {
-	advertisers []ether.Nickname // By ESADI; the latest is last.
-	pin         ether.Place
-	pinnedBy    Source // Learned if there is no pin.
+	all      []claim // The latest is last.
+	pin      ether.Place
+	pinnedBy Source // Endnode or Static; Learned if there is no pin.
+	// shared says that the advertisers have stood side by side for longer than
+	// they do in a move, so the station is attached to them all.
+	shared bool
+	// since is the low half of the stamp of the first advertisement.
+	since uint16
 }
 
-const (
-	// maxAdvertisers bounds the switches to which one station is attached.
-	maxAdvertisers = 8
-
-	// contestedIdle is how long a local station must have been quiet before
-	// another switch's word for it counts. An advertisement can be older than
-	// the frame that we just saw, when a station has moved away and back.
-	contestedIdle Stamp = 1
-)
-
-// best returns the claimed place, or zero if there is none.
-func (c *claims) best() ether.Place {
-	switch {
-	case c == nil:
-		return ether.Place{}
-	case c.pinnedBy > Directory || len(c.advertisers) == 0:
-		return c.pin
-	}
-	// A switch's own word is fresher than a directory's.
-	return ether.Place{Switch: c.advertisers[len(c.advertisers)-1]}
+// claim says that a station is behind a switch.
+type claim struct {
+	at         ether.Nickname // Zero if a directory lists it at this switch.
+	by         Source         // ESADI or Directory.
+	confidence Confidence     // Of an advertisement.
 }
+
+// maxClaims bounds the switches that advertise one station, and those at which
+// it is listed.
+const maxClaims = 8
 
 // edited returns a changed copy of c, or nil if that claims nothing.
 func (c *claims) edited(edit func(*claims)) *claims {
 	var next claims
 	if c != nil {
 		next = *c
-		next.advertisers = slices.Clone(c.advertisers)
+		next.all = slices.Clone(c.all)
 	}
 	edit(&next)
-	if next.pinnedBy == Learned && len(next.advertisers) == 0 {
+	if next.pinnedBy == Learned && len(next.all) == 0 {
 		return nil
 	}
 	return &next
 }
 
-func (c *claims) advertisedAt(place ether.Place) bool {
-	return c != nil && slices.Contains(c.advertisers, place.Switch)
+func (c *claims) has(by Source, at ether.Nickname) bool {
+	return c != nil && slices.ContainsFunc(c.all, func(x claim) bool { return x.by == by && x.at == at })
 }
 
-func (e *entry) isAdvertised() bool { return e.claims != nil && len(e.claims.advertisers) > 0 }
+func (c *claims) count(by Source) (n int) {
+	if c == nil {
+		return 0
+	}
+	for _, x := range c.all {
+		if x.by == by {
+			n++
+		}
+	}
+	return n
+}
+
+// add makes a claim the latest. The oldest of its source makes room for it.
+func (c *claims) add(added claim) {
+	c.remove(added.by, added.at)
+	if c.count(added.by) == maxClaims {
+		oldest := slices.IndexFunc(c.all, func(x claim) bool { return x.by == added.by })
+		c.all = slices.Delete(c.all, oldest, oldest+1)
+	}
+	c.all = append(c.all, added)
+}
+
+func (c *claims) remove(by Source, at ether.Nickname) {
+	c.all = slices.DeleteFunc(c.all, func(x claim) bool { return x.by == by && x.at == at })
+}
 
 func (e *entry) source() Source {
 	switch c := e.claims; {
-	case c.advertisedAt(e.place) && c.pinnedBy <= Directory:
-		return ESADI
-	case c != nil && c.pin == e.place:
+	case c == nil:
+		return Learned
+	case c.pinnedBy != Learned && c.pin == e.place:
 		return c.pinnedBy
+	case c.has(ESADI, e.place.Switch):
+		return ESADI
+	case c.has(Directory, e.place.Switch) && !e.place.IsLocal():
+		return Directory
 	}
 	return Learned
 }
 
-// resists reports whether a frame from elsewhere leaves the entry where it is:
-// it is pinned, or attached to both switches (RFC 7782 §4.2).
-func (e *entry) resists(place ether.Place) bool {
-	c := e.claims
-	return c != nil && (c.pinnedBy > Directory || c.advertisedAt(place) && c.advertisedAt(e.place))
+// fallBack moves e to where c claims it is, or removes it.
+func (t *Table) fallBack(e *entry, c *claims, now Stamp) {
+	t.set(e, e.key, t.policy.Load().best(e.key, c), c, now)
 }
 
-// fallBack moves e to where c claims it is, or removes it.
-func (t *Table) fallBack(e *entry, c *claims, now Stamp) { t.set(e, e.key, c.best(), c, now) }
-
-// claim applies edit to the claims on k, and puts the station where they say,
-// unless stay says that its present entry is better.
+// claim applies edit to the claims on k, and puts the station where they say. It
+// stays where it is if stay says so, and no claim outranks that place. It needs t.mu.
 func (t *Table) claim(k Key, now Stamp, edit func(*claims), stay func(*entry) bool) Outcome {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	old := t.index.get(k)
+	p, old := t.policy.Load(), t.index.get(k)
 	if old == nil {
 		c := (*claims)(nil).edited(edit)
 		switch {
@@ -89,57 +104,119 @@ func (t *Table) claim(k Key, now Stamp, edit func(*claims), stay func(*entry) bo
 		case t.index.live >= t.limits.Total:
 			return Full
 		}
-		t.set(nil, k, c.best(), c, now)
+		t.set(nil, k, p.best(k, c), c, now)
 		return Added
 	}
 	c := old.claims.edited(edit)
-	if c.best() == old.place || stay(old) {
-		t.set(old, k, old.place, c, Stamp(old.seen.Load()))
+	best := p.best(k, c)
+	if best == old.place || old.isPlaced() && p.admits(k, c, old.place) && stay(old) {
+		t.set(old, k, old.place, c, old.lastSeen())
 		return Unchanged
 	}
-	t.fallBack(old, c, now)
-	return Moved
+	t.set(old, k, best, c, now)
+	return t.outcomeOf(old)
 }
 
-// Advertise notes that a switch advertises k.
+// outcomeOf names the change from old to a new place.
+func (t *Table) outcomeOf(old *entry) Outcome {
+	if m := t.moves[old.key]; old.isPlaced() || m != nil && m.adrift {
+		return Moved
+	}
+	return Added
+}
+
+// Advertise is [Table.AdvertiseWith] for a station that the switch has learned.
 func (t *Table) Advertise(k Key, by ether.Nickname, now Stamp) Outcome {
-	return t.claim(k, now, func(c *claims) {
-		c.advertisers = append(slices.DeleteFunc(c.advertisers, is(by)), by)
-		c.advertisers = c.advertisers[max(0, len(c.advertisers)-maxAdvertisers):]
+	return t.AdvertiseWith(k, by, ConfidenceLearned, now)
+}
+
+// AdvertiseWith notes that a switch advertises k.
+func (t *Table) AdvertiseWith(k Key, by ether.Nickname, confidence Confidence, now Stamp) Outcome {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	old, place := t.index.get(k), ether.Place{Switch: by}
+	outcome := t.claim(k, now, func(c *claims) {
+		if c.count(ESADI) == 0 {
+			c.since = uint16(now)
+		}
+		c.add(claim{at: by, by: ESADI, confidence: confidence})
+		c.shared = false
 	}, func(e *entry) bool {
-		return e.place.Switch == by ||
-			e.place.IsLocal() && e.source() == Learned && now-Stamp(e.seen.Load()) <= contestedIdle
+		return e.place == place || confidence < ConfidenceLearned && e.source() == Learned || t.disputes(e, place, now)
 	})
+	e := t.index.get(k)
+	if old == nil || e == nil {
+		return outcome
+	}
+	if outcome == Moved {
+		t.noteMove(old, e.place, now)
+	}
+	if e.claims.count(ESADI) > 1 {
+		t.noteAdvertiser(e, now)
+	}
+	if e.claims.pinnedBy == Learned && !t.policy.Load().admits(k, e.claims, place) {
+		return Refused
+	}
+	return outcome
 }
 
 // Withdraw notes that a switch no longer advertises k.
 func (t *Table) Withdraw(k Key, by ether.Nickname, now Stamp) Outcome {
-	return t.claim(k, now, func(c *claims) {
-		c.advertisers = slices.DeleteFunc(c.advertisers, is(by))
-	}, func(e *entry) bool { return e.place.Switch != by })
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	remove := func(c *claims) { c.remove(ESADI, by) }
+	if e, m := t.index.get(k), t.moves[k]; e != nil && m != nil && e.place.Switch == by && e.isUnshared() {
+		t.setAdrift(e, e.claims.edited(remove), m, now)
+		return Unchanged
+	}
+	return t.claim(k, now, remove, func(e *entry) bool { return e.place.Switch != by })
 }
 
-// Pin fixes the place of k until [Table.Unpin], unless a higher source has.
-func (t *Table) Pin(k Key, place ether.Place, by Source, now Stamp) Outcome {
+// List notes at which switches, and no others, directories list k. Zero is this one.
+func (t *Table) List(k Key, switches []ether.Nickname, now Stamp) Outcome {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	elsewhere := slices.ContainsFunc(switches, ether.Nickname.Valid)
 	return t.claim(k, now, func(c *claims) {
+		c.all = slices.DeleteFunc(c.all, func(x claim) bool { return x.by == Directory })
+		for _, at := range switches {
+			c.add(claim{at: at, by: Directory})
+		}
+	}, func(e *entry) bool {
+		// What we see for ourselves is fresher than a directory, and so is a switch's own word.
+		return e.place.IsLocal() || e.source() == ESADI || e.source() == Learned && !elsewhere
+	})
+}
+
+// Pin fixes the place of k until [Table.Unpin], unless a higher source has. For
+// a directory it is [Table.List].
+func (t *Table) Pin(k Key, place ether.Place, by Source, now Stamp) Outcome {
+	if by == Directory {
+		return t.List(k, []ether.Nickname{place.Switch}, now)
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	outcome := t.claim(k, now, func(c *claims) {
 		if by >= c.pinnedBy {
 			c.pin, c.pinnedBy = place, by
 		}
-	}, func(e *entry) bool {
-		// What we see for ourselves is fresher than a directory.
-		return by == Directory && e.place.IsLocal()
-	})
+	}, func(*entry) bool { return true })
+	if e := t.index.get(k); e != nil && e.claims.pin == place && e.place != place {
+		return Refused
+	}
+	return outcome
 }
 
 // Unpin undoes [Table.Pin] by the same source.
 func (t *Table) Unpin(k Key, by Source, now Stamp) Outcome {
+	if by == Directory {
+		return t.List(k, nil, now)
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	return t.claim(k, now, func(c *claims) {
 		if c.pinnedBy == by {
 			c.pin, c.pinnedBy = ether.Place{}, Learned
 		}
 	}, func(e *entry) bool { return e.source() != by })
-}
-
-func is(n ether.Nickname) func(ether.Nickname) bool {
-	return func(m ether.Nickname) bool { return m == n }
 }

@@ -28,9 +28,11 @@ func (x *index) init() {
 	x.rebuild()
 }
 
-func (x *index) hash(k Key) uint64 {
+func (x *index) hash(k Key) uint64 { return hash(k, x.secret) }
+
+func hash(k Key, secret [2]uint64) uint64 {
 	mac := uint64(binary.LittleEndian.Uint32(k.MAC[:])) | uint64(binary.LittleEndian.Uint16(k.MAC[4:]))<<32
-	hi, lo := bits.Mul64(mac^x.secret[0], uint64(k.Label)^x.secret[1])
+	hi, lo := bits.Mul64(mac^secret[0], uint64(k.Label)^secret[1])
 	hi, lo = bits.Mul64(hi^lo, 0x9e3779b97f4a7c15)
 	return hi ^ lo
 }

@@ -5,12 +5,12 @@ package mactable
 
 import (
 	"iter"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill"
 )
 
 // Key names a station.
@@ -22,11 +22,11 @@ type Key struct {
 // Source says why the table holds an entry.
 type Source uint8
 
-// The sources. From Directory on they pin the entry, and outrank earlier ones.
+// The sources. The last two pin the entry. [Confidence] ranks them.
 const (
 	Learned   Source = iota // From a frame's source address.
 	ESADI                   // Its switch advertises it.
-	Directory               // A directory says so. A frame from elsewhere still moves it.
+	Directory               // A directory says so.
 	Endnode                 // A Smart Endnode announced it.
 	Static                  // Configured.
 )
@@ -39,10 +39,14 @@ func (s Source) String() string {
 // entry is immutable but for seen: a change puts a new one in its slot.
 type entry struct {
 	key    Key
-	place  ether.Place
-	seen   atomic.Int32 // When a frame last came from place, in seconds since the epoch.
+	place  ether.Place  // Zero if it is adrift, or a directory lists it here and it is yet to speak.
+	seen   atomic.Int32 // When a frame last came from place.
 	claims *claims      // Nil for a station known from its frames alone.
 }
+
+func (e *entry) lastSeen() Stamp { return Stamp(e.seen.Load()) }
+
+func (e *entry) isPlaced() bool { return e.place != ether.Place{} }
 
 // Limits bound a table. What frames from other switches teach takes at most
 // half of Total, and a quarter for any one switch, so that a guest far away
@@ -56,18 +60,24 @@ type Table struct {
 	index   index
 	epoch   time.Time
 	changed func(Key, ether.Place)
+	policy  atomic.Pointer[policy]
 
-	mu     sync.Mutex // Held to write to index.
-	limits Limits
-	ageing time.Duration
-	counts map[ether.Place]int // Local entries, and remote ones that nobody claims.
-	remote int                 // The sum of the latter.
+	mu       sync.Mutex // Held to write to index and policy.
+	limits   Limits
+	ageing   time.Duration
+	counts   map[ether.Place]int // Local entries, and remote ones that nobody claims.
+	remote   int                 // The sum of the latter.
+	unplaced int                 // Entries without a place.
+	moves    map[Key]*move
+	reviewed Stamp
 }
 
 // New returns an empty table. It calls changed, with its lock held, whenever a
 // station comes to a local port or leaves it; the place is zero if it left.
 func New(limits Limits, ageing time.Duration, now time.Time, changed func(Key, ether.Place)) *Table {
 	t := &Table{epoch: now, changed: changed, limits: limits, ageing: ageing, counts: map[ether.Place]int{}}
+	t.moves = map[Key]*move{}
+	t.policy.Store(&policy{Campus: Campus{Table: new(trill.Table)}})
 	t.index.init()
 	return t
 }
@@ -79,14 +89,19 @@ func (t *Table) Reconfigure(limits Limits, ageing time.Duration) {
 	t.limits, t.ageing = limits, ageing
 }
 
-// Stamp is a time as the table keeps it.
+// Stamp is a time as the table keeps it. It wraps, so only differences mean anything.
 type Stamp int32
 
+const (
+	second Stamp = 16
+	tick         = time.Second / time.Duration(second)
+)
+
 // Stamp converts a time, once for many calls.
-func (t *Table) Stamp(now time.Time) Stamp { return Stamp(now.Sub(t.epoch) / time.Second) }
+func (t *Table) Stamp(now time.Time) Stamp { return Stamp(now.Sub(t.epoch) / tick) }
 
 // Since returns the time from an earlier stamp to s.
-func (s Stamp) Since(earlier Stamp) time.Duration { return time.Duration(s-earlier) * time.Second }
+func (s Stamp) Since(earlier Stamp) time.Duration { return time.Duration(s-earlier) * tick }
 
 // Lookup returns a station's place, or zero if it is unknown.
 func (t *Table) Lookup(k Key) ether.Place {
@@ -104,46 +119,75 @@ const (
 	Unchanged Outcome = iota
 	Added
 	Moved
-	Full // Not learned, because of a limit.
+	Full    // Not learned, because of a limit.
+	Refused // Not believed, because another place has more confidence.
 )
 
-// Learn notes that a frame from k came from place.
+// Learn notes that a frame from k came from place. It is for a frame that all
+// switches see, as when a station announces itself.
 func (t *Table) Learn(k Key, place ether.Place, now Stamp) Outcome {
+	return t.LearnFrom(k, place, false, now)
+}
+
+// LearnFrom is [Table.Learn] for any frame. A unicast one from the switch that k
+// has just left doesn't bring it back alone.
+func (t *Table) LearnFrom(k Key, place ether.Place, unicast bool, now Stamp) Outcome {
 	e := t.index.get(k)
-	switch {
-	case e == nil:
-	case e.place == place:
+	if e != nil && e.place == place {
 		if e.seen.Load() != int32(now) { // Most frames leave the cache line clean.
 			e.seen.Store(int32(now))
 		}
 		return Unchanged
-	case e.resists(place):
-		return Unchanged
 	}
-	return t.learnAnew(k, place, now)
+	if outcome, settled := t.resist(k, e, place, unicast); settled {
+		return outcome
+	}
+	return t.learnAnew(k, place, unicast, now)
 }
 
-func (t *Table) learnAnew(k Key, place ether.Place, now Stamp) Outcome {
+// resist settles, without the lock, a frame that leaves the table as it is. The
+// entry may be nil.
+func (t *Table) resist(k Key, e *entry, place ether.Place, unicast bool) (outcome Outcome, settled bool) {
+	switch p := t.policy.Load(); {
+	case !p.learns(k.Label, place):
+		return Unchanged, true
+	case e == nil || e.claims == nil:
+		return Unchanged, false
+	case p.admits(k, e.claims, place):
+		return Unchanged, e.isAlsoAt(place) && (e.claims.shared || !unicast)
+	case p.isPinned(k, e.claims) && e.claims.has(ESADI, place.Switch): // It is attached there too.
+		return Unchanged, true
+	}
+	return Refused, true
+}
+
+func (t *Table) learnAnew(k Key, place ether.Place, unicast bool, now Stamp) Outcome {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	old := t.index.get(k)
-	if old == nil {
+	if outcome, settled := t.resist(k, old, place, unicast); settled {
+		return outcome
+	}
+	switch {
+	case old == nil:
 		if t.index.live >= t.limits.Total || !t.hasRoom(place) {
 			return Full
 		}
 		t.set(nil, k, place, nil, now)
 		return Added
-	}
-	if old.place == place || old.resists(place) {
+	case old.place == place, unicast && t.isStraggler(old, place, now):
 		return Unchanged
-	}
-	if (place.IsLocal() || old.claims == nil) && !t.hasRoom(place) {
+	case (place.IsLocal() || old.claims == nil) && !t.hasRoom(place):
 		// The old place is wrong now, and flooding is right.
 		t.fallBack(old, old.claims, now)
 		return Full
 	}
 	t.set(old, k, place, old.claims, now)
-	return Moved
+	outcome := t.outcomeOf(old)
+	if outcome == Moved {
+		t.noteMove(old, place, now)
+	}
+	return outcome
 }
 
 func (t *Table) hasRoom(place ether.Place) bool {
@@ -153,14 +197,14 @@ func (t *Table) hasRoom(place ether.Place) bool {
 	return t.remote < t.limits.Total/2 && t.counts[place] < t.limits.Total/4
 }
 
-// set replaces old, which may be nil. A zero place removes the entry.
+// set replaces old, which may be nil. An entry with neither a place nor claims is removed.
 func (t *Table) set(old *entry, k Key, place ether.Place, c *claims, seen Stamp) {
 	var was ether.Place
 	if old != nil {
 		was = old.place
 		t.count(old, -1)
 	}
-	if place == (ether.Place{}) {
+	if place == (ether.Place{}) && c == nil {
 		t.index.remove(k)
 	} else {
 		e := &entry{key: k, place: place, claims: c}
@@ -174,6 +218,9 @@ func (t *Table) set(old *entry, k Key, place ether.Place, c *claims, seen Stamp)
 }
 
 func (t *Table) count(e *entry, n int) {
+	if !e.isPlaced() {
+		t.unplaced += n
+	}
 	if !e.place.IsLocal() {
 		if e.claims != nil {
 			return
@@ -188,64 +235,76 @@ func (t *Table) count(e *entry, n int) {
 // Forget drops what frames have taught about the stations that match. Those
 // that someone claims fall back to the claimed place.
 func (t *Table) Forget(now Stamp, match func(Key, ether.Place) bool) {
-	t.sweep(now, func(e *entry) bool { return match(e.key, e.place) })
+	for e := range t.index.all() {
+		if e.source() == Learned && match(e.key, e.place) {
+			t.change(e, func() { t.fallBack(e, e.claims, now) })
+		}
+	}
 }
 
-// Age forgets the stations that have been silent for the ageing time. It hands
-// a quiet local station to a switch that advertises it, and returns those.
+// Age forgets the stations that have been silent for the ageing time. It also
+// settles those for which [Table.Review] had no room, and returns the local ones
+// that it has handed to another switch.
 func (t *Table) Age(now Stamp) (moved []Key) {
 	t.mu.Lock()
-	ageing := Stamp(t.ageing / time.Second)
+	ageing := Stamp(t.ageing / tick)
 	t.mu.Unlock()
-	t.sweep(now, func(e *entry) bool {
-		idle := now - Stamp(e.seen.Load())
-		if e.place.IsLocal() && e.isAdvertised() && idle > contestedIdle {
-			moved = append(moved, e.key)
-			return true
+	for e := range t.index.all() {
+		idle := now - e.lastSeen()
+		switch {
+		case idle > contestedIdle && e.place.IsLocal() && e.source() == Learned && t.hasRival(e):
+			t.change(e, func() {
+				if m := t.moves[e.key]; m == nil || !m.challenged || now-m.challengedAt > contestedIdle {
+					t.fallBack(e, e.claims, now)
+					moved = append(moved, e.key)
+				}
+			})
+		case idle > ageing && e.source() == Learned:
+			t.change(e, func() { t.fallBack(e, e.claims, now) })
+		case !e.isPlaced() && idle > answerTime && t.hasRival(e):
+			t.change(e, func() { t.fallBack(e, e.claims, now) })
+		case e.isUnshared():
+			t.change(e, func() {
+				if t.moves[e.key] == nil {
+					t.share(e, now)
+				}
+			})
 		}
-		return idle > ageing
-	})
+	}
 	return moved
 }
 
-// sweep takes the lock for each change alone, so learning goes on meanwhile.
-func (t *Table) sweep(now Stamp, stale func(*entry) bool) {
-	for e := range t.index.all() {
-		if e.source() != Learned || !stale(e) {
-			continue
-		}
-		t.mu.Lock()
-		if t.index.get(e.key) == e {
-			t.fallBack(e, e.claims, now)
-		}
-		t.mu.Unlock()
+// change calls apply with the lock held, unless e has been replaced. A search takes
+// the lock for each change alone, so learning goes on meanwhile.
+func (t *Table) change(e *entry, apply func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.index.get(e.key) == e {
+		apply()
 	}
 }
 
 // Entry describes one station.
 type Entry struct {
 	Key
-	Place  ether.Place
-	Source Source
+	Place      ether.Place
+	Source     Source
+	Confidence Confidence
 	// Idle is the time since a frame came from it, or since it was claimed.
 	Idle time.Duration
-	// Advertisers are the switches that advertise it.
-	Advertisers []ether.Nickname
 }
 
-func (e *entry) describe(now Stamp) Entry {
-	out := Entry{Key: e.key, Place: e.place, Source: e.source()}
-	out.Idle = max(0, now.Since(Stamp(e.seen.Load())))
-	if e.claims != nil {
-		out.Advertisers = slices.Clone(e.claims.advertisers)
+func (t *Table) describe(e *entry, now Stamp) Entry {
+	return Entry{
+		Key: e.key, Place: e.place, Source: e.source(), Confidence: t.policy.Load().confidence(e),
+		Idle: max(0, now.Since(e.lastSeen())),
 	}
-	return out
 }
 
 // Get describes one station.
 func (t *Table) Get(k Key, now Stamp) (Entry, bool) {
-	if e := t.index.get(k); e != nil {
-		return e.describe(now), true
+	if e := t.index.get(k); e != nil && e.isPlaced() {
+		return t.describe(e, now), true
 	}
 	return Entry{}, false
 }
@@ -254,7 +313,7 @@ func (t *Table) Get(k Key, now Stamp) (Entry, bool) {
 func (t *Table) All(now Stamp) iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		for e := range t.index.all() {
-			if !yield(e.describe(now)) {
+			if e.isPlaced() && !yield(t.describe(e, now)) {
 				return
 			}
 		}
@@ -265,5 +324,5 @@ func (t *Table) All(now Stamp) iter.Seq[Entry] {
 func (t *Table) Len() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.index.live
+	return t.index.live - t.unplaced
 }

@@ -43,6 +43,6 @@ func (l *Loop) importStation(c esadi.Change, now time.Time) {
 	if c.Withdrawn || !l.view.PlainLabels.Contains(c.Label) { // Smart Endnodes keep tables of their own.
 		l.tables.OnStationReported(k, macs.Withdraw(k, c.Switch, macs.Stamp(now)))
 	} else {
-		l.tables.OnStationReported(k, macs.Advertise(k, c.Switch, macs.Stamp(now)))
+		l.tables.OnStationReported(k, macs.AdvertiseWith(k, c.Switch, mactable.Confidence(c.Confidence), macs.Stamp(now)))
 	}
 }

@@ -83,12 +83,16 @@ func (l *Loop) step(messages iter.Seq[*datapath.Message]) time.Time {
 	for m := range messages {
 		l.receive(send, m, now)
 	}
+	nextReview := l.reviewMoves(now)
 	l.age(now)
 	nextTick := l.tables.Proxy.Tick(now)
 	l.role.advertise(l.tables.Proxy.Changes(now), now)
 	out := l.runESADI(send, now)
 	nextDirectory := l.runDirectory(send, out.Pushed, now)
-	return loop.Earliest(l.nextAgeing, nextTick, out.Next, nextDirectory, l.path.ExpireHeld())
+	if len(out.Changes) > 0 {
+		nextReview = l.reviewMoves(now) // They may have unsettled a station.
+	}
+	return loop.Earliest(l.nextAgeing, nextReview, nextTick, out.Next, nextDirectory, l.path.ExpireHeld())
 }
 
 // follow acts on a new view.
@@ -100,6 +104,7 @@ func (l *Loop) follow(v *datapath.View, now time.Time) {
 	l.view = v
 	l.directory.SetLabels(v.Labels, now)
 	l.role.follow(before, v, now)
+	l.setCampus(now)
 	if v.Table != before.Table {
 		l.forgetDeparted(before.Table, v.Table, now)
 	}
