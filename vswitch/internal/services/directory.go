@@ -18,7 +18,11 @@ import (
 // returns when to run next.
 func (l *Loop) runDirectory(send datapath.Sender, pushed esadi.Pushed, now time.Time) time.Time {
 	for a := range l.path.TakeWanted() {
-		l.directory.Lookup(a, now)
+		if a.IP.IsValid() && l.tables.Proxy.PullsAfresh(a.Label) {
+			l.directory.Refresh(a.Label, a.IP, now)
+		} else {
+			l.directory.Lookup(a, now)
+		}
 	}
 	out := l.directory.Advance(pushed, now)
 	for _, f := range out.Frames {
