@@ -14,8 +14,10 @@ const (
 	readersShare = 0.5
 	readersBurst = 2 * time.Millisecond
 
-	// maxBytes bounds the memory of all waiting frames. One sender gets a fifth.
-	maxBytes = 32 << 20
+	// maxBytes bounds the memory of all waiting frames. One sender gets a fifth, which
+	// lasts a stream of 100 Mb/s through a pause of 180 ms. More would hold up the reader that
+	// first fills it, since fresh memory is slow in a virtual machine.
+	maxBytes = 16 << 20
 	// MaxWait is the longest that a frame waits.
 	MaxWait = 500 * time.Millisecond
 )
