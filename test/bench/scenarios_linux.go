@@ -39,7 +39,7 @@ var (
 
 	oneSwitch   = shape{}
 	tunnel      = shape{cables: bintest.Line(2)}
-	suppressing = shape{ipv6: true, suppress: true}
+	suppressing = shape{ipv6: true, suppress: true, config: "[proxy]\nknown = \"reply\"\n"} // By default a lone asker is a poller.
 	restartable = shape{cables: bintest.Line(2), ownsTAPs: true}
 	audience    = shape{cables: bintest.Line(2), seats: floodSeats(8)}
 )
