@@ -5,7 +5,8 @@
 // of their own and attach it. Listeners are the switch's plumbing.
 //
 // A port pushes: it reads a batch into buffers of its own and calls its
-// [Receiver], which forwards the batch on that goroutine before it returns.
+// [Receiver], which forwards the batch on that goroutine before it returns. Only
+// floods that it has no time for are copied, and sent later.
 package ports
 
 // Port is one attachment of a switch. Its methods are safe for concurrent use.

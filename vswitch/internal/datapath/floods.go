@@ -143,8 +143,9 @@ func (fl *floods) keep(f *frame) *waitingFlood {
 	if spare := cap(buffer) - len(f.Payload); spare < 0 || spare > floodSlack {
 		buffer = make([]byte, 0, len(f.Payload))
 	}
+	buffer = append(buffer[:0], f.Payload...)
 	w.frame = *f
-	w.Payload = append(buffer[:0], f.Payload...)
+	w.Payload = buffer
 	return w
 }
 
