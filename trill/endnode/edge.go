@@ -99,8 +99,8 @@ func (e *Edge) SetLink(id ether.PortID, up bool, now time.Time) {
 	}
 }
 
-// Receive takes what follows the Ethernet header of a frame to [Group]. It keeps
-// no reference to data.
+// Receive takes what follows the Ethernet header of a Smart-Hello. It keeps no
+// reference to data.
 func (e *Edge) Receive(id ether.PortID, src ether.MAC, data []byte, now time.Time) {
 	outcome := dropPortDown
 	if p := e.ports[id]; p != nil {

@@ -21,10 +21,18 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill/internal/auth"
+	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
 // Group is TRILL-ES-IS, the destination of Smart-Hellos (RFC 8171 §7.6).
 var Group = ether.MAC{0x01, 0x80, 0xc2, 0, 0, 0x47}
+
+// IsHello reports whether an IS-IS PDU is a Smart-Hello. Only its content tells a
+// unicast one (RFC 8384 §5.1) from a PDU of the switches.
+func IsHello(data []byte) bool {
+	p, err := pdu.Parse(data)
+	return err == nil && p.IsSmartHello()
+}
 
 const (
 	// DefaultHoldingTime is what a zero [Config.HoldingTime] stands for.

@@ -95,8 +95,8 @@ func (n *Node) Announce(s Station, on ether.PortID) { n.roster.add(s, on) }
 // Withdraw undoes Announce.
 func (n *Node) Withdraw(s Station) { n.roster.remove(s) }
 
-// Receive takes what follows the Ethernet header of a frame to [Group]. It keeps
-// no reference to data.
+// Receive takes what follows the Ethernet header of a Smart-Hello. It keeps no
+// reference to data.
 func (n *Node) Receive(id ether.PortID, src ether.MAC, data []byte, now time.Time) {
 	outcome := dropPortDown
 	if u := n.uplinks[id]; u != nil {

@@ -190,8 +190,10 @@ func FuzzSmartHello(f *testing.F) {
 			return
 		}
 		h, err := p.SmartHello()
-		if err != nil {
+		if recognized := IsHello(data); err != nil {
 			return
+		} else if !recognized && p.Type() == pdu.TypeLANHello {
+			t.Fatalf("%+v isn't taken for a Smart-Hello", h)
 		}
 		again, err := h.Encode().SmartHello()
 		if err != nil || !reflect.DeepEqual(h, again) {

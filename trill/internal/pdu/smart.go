@@ -131,6 +131,21 @@ func (p PDU) SmartHello() (*SmartHello, error) {
 	return r.SmartHello, nil
 }
 
+// IsSmartHello reports whether p is a LAN hello with Smart-Parameters, even if
+// [PDU.SmartHello] would find fault with another part of it.
+func (p PDU) IsSmartHello() bool {
+	if p.Type() != TypeLANHello {
+		return false
+	}
+	r := smartReader{SmartHello: new(SmartHello)}
+	for code, v := range p.TLVs() {
+		if code == smartGenInfo {
+			r.read(code, v)
+		}
+	}
+	return r.hasParameters
+}
+
 // Lists is as [Hello.Lists].
 func (h *SmartHello) Lists(mac ether.MAC) (listed, covered bool) {
 	return (&Hello{Neighbors: h.Neighbors}).Lists(mac)

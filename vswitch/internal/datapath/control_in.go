@@ -13,7 +13,7 @@ import (
 
 func (b *batch) receiveISIS(in *Link, outer *ether.Header, pdu []byte) {
 	switch {
-	case outer.Dst == endnode.Group:
+	case outer.Dst == endnode.Group, outer.Dst == in.MAC && endnode.IsHello(pdu):
 		b.receiveSmartHello(in, outer, pdu)
 	case outer.Dst != trill.AllISISRBridges && outer.Dst != in.MAC:
 		in.Drop(drop.TRILLDestination)
