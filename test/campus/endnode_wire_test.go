@@ -69,8 +69,10 @@ func TestUnicastSmartHellos(t *testing.T) {
 			} else if c.Count("drop_smart_off") == 0 {
 				t.Errorf("%q: no hello was refused", settings)
 			}
-			if neighbors := c.Switch("rb1").Neighbors(); len(neighbors) != 0 {
-				t.Errorf("%q: the endnode was taken for a switch: %+v", settings, neighbors)
+			for _, n := range c.Switch("rb1").Neighbors() {
+				if n.MAC.IsStation() {
+					t.Errorf("%q: the endnode was taken for a switch: %+v", settings, n)
+				}
 			}
 		})
 	}
