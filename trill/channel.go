@@ -40,27 +40,30 @@ type ChannelHeader struct {
 	// Silent asks that no error be sent back.
 	Silent   bool
 	MultiHop bool
-	Fault    ChannelFault
+	// Native is for a message between an end station and a switch (RFC 7178 §4).
+	Native bool
+	Fault  ChannelFault
 }
 
 // Decode fills h from b as far as it can, and says what is wrong with a header
 // that came in a TRILL data frame (RFC 7178 §3.1).
 func (h *ChannelHeader) Decode(b []byte) ChannelFault {
-	if len(b) < ChannelHeaderLen {
-		*h = ChannelHeader{}
-		return FaultTooShort
-	}
-	first, flags := binary.BigEndian.Uint16(b), binary.BigEndian.Uint16(b[2:])
+	var whole [ChannelHeaderLen]byte
+	n := copy(whole[:], b)
+	first, flags := binary.BigEndian.Uint16(whole[:]), binary.BigEndian.Uint16(whole[2:])
 	*h = ChannelHeader{
 		Protocol: ChannelProtocol(first & 0xfff),
 		Silent:   flags&channelSilent != 0,
 		MultiHop: flags&channelMultiHop != 0,
+		Native:   flags&channelNative != 0,
 		Fault:    ChannelFault(flags & 0xf),
 	}
 	switch {
+	case n < ChannelHeaderLen:
+		return FaultTooShort
 	case first>>12 != 0:
 		return FaultVersion
-	case flags&channelNative != 0:
+	case h.Native:
 		return FaultNative
 	}
 	return FaultNone
@@ -74,6 +77,9 @@ func (h ChannelHeader) Append(b []byte) []byte {
 	}
 	if h.MultiHop {
 		flags |= channelMultiHop
+	}
+	if h.Native {
+		flags |= channelNative
 	}
 	b = binary.BigEndian.AppendUint16(b, uint16(h.Protocol&0xfff))
 	return binary.BigEndian.AppendUint16(b, flags)

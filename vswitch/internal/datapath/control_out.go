@@ -72,15 +72,20 @@ func (s Sender) ChannelToAll(label ether.Label, h trill.ChannelHeader, data []by
 
 // NativePull sends a Pull Directory message to an endnode or an edge on a local port.
 func (s Sender) NativePull(port ether.PortID, to ether.MAC, data []byte) {
-	const nativeFlag = 0x20 // NA, in the third octet of the channel header.
 	out := s.b.view.Link(port)
 	if out == nil {
 		s.b.path.Drops.Inc(drop.NoRoute)
 		return
 	}
-	header := trill.ChannelHeader{Protocol: trill.ChannelPullDirectory}.Append(nil)
-	header[2] |= nativeFlag
-	s.native(out, ether.Header{Dst: to, Type: ether.TypeChannel}, append(header, data...))
+	header := trill.ChannelHeader{Protocol: trill.ChannelPullDirectory, Native: true}
+	s.native(out, ether.Header{Dst: to, Type: ether.TypeChannel}, append(header.Append(nil), data...))
+}
+
+// NativeError sends the error that a [MessageNativeFault] has for its sender.
+func (s Sender) NativeError(m *Message) {
+	if out := s.b.view.Link(m.Port.ID); out != nil && out.Port == m.Port {
+		s.native(out, ether.Header{Dst: m.Sender, VLAN: out.tagOf(m.VLAN), Type: ether.TypeChannel}, m.Data)
+	}
 }
 
 // SmartHello sends a hello on a port. That may have just left the view, and be

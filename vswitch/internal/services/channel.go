@@ -10,8 +10,15 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/tally"
 )
 
-// receiveChannel follows RFC 7178 §3.1.
+// receiveChannel follows RFC 7178 §3.1 and, for an end station's faulty message, §4.
 func (l *Loop) receiveChannel(send datapath.Sender, m *datapath.Message, now time.Time) {
+	if m.Kind == datapath.MessageNativeFault {
+		// End stations get only the upper half of the rate's burst, so switches still get theirs.
+		if l.channelErrors.TokensAt(now) > channelErrorsRate/2 && l.channelErrors.AllowN(now, 1) {
+			send.NativeError(m)
+		}
+		return
+	}
 	var c trill.ChannelHeader
 	fault := trill.FaultEtherType
 	if m.Type == ether.TypeChannel {
@@ -39,12 +46,11 @@ func (l *Loop) receiveChannel(send datapath.Sender, m *datapath.Message, now tim
 // sendChannelError quotes the start of a faulty message to its sender, within a
 // rate (RFC 7178 §3.2).
 func (l *Loop) sendChannelError(send datapath.Sender, m *datapath.Message, fault trill.ChannelFault, now time.Time) {
-	const quoteLen = 256
 	if allowed := l.channelErrors.AllowN(now, 1); !allowed {
 		return
 	}
 	inner := ether.Packet{Dst: trill.AllEgressRBridges, Src: m.Sender, Label: m.Label, Type: m.Type}
 	quote := append(trill.AppendInner(m.Header.Append(nil), &inner), m.Data...)
 	h := trill.ChannelHeader{Protocol: trill.ChannelError, Silent: true, MultiHop: true, Fault: fault}
-	send.ChannelTo(m.Header.Ingress, datapath.ChannelLabel, h, quote[:min(len(quote), quoteLen)])
+	send.ChannelTo(m.Header.Ingress, datapath.ChannelLabel, h, quote[:min(len(quote), datapath.ChannelQuoteLen)])
 }
