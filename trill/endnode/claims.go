@@ -46,9 +46,39 @@ func (e *Edge) review(m *member, lists []pdu.SmartMACs, now time.Time) {
 	}
 	if refused != m.refused || !maps.Equal(granted, m.stations) {
 		p.greetSoon(now) // The endnode holds a new station's frames until then.
+		e.displace(m, fresh, granted)
+		e.setClaims(m, granted)
 	}
 	m.refused = refused
-	e.setClaims(m, granted)
+}
+
+// displace notes from which other endnodes a member takes its fresh stations.
+func (e *Edge) displace(m *member, fresh []Station, granted map[Station]bool) {
+	twins := map[*member]bool{m: true}
+	for _, s := range fresh {
+		for _, other := range e.claimants[s] {
+			if _, known := twins[other]; !known {
+				twins[other] = areTwins(granted, other.stations)
+			}
+			if granted[s] && !twins[other] {
+				e.displaced = append(e.displaced, Displaced{s, other.port.ID, other.mac})
+			}
+		}
+	}
+}
+
+// areTwins reports whether two sets of claims look like one endnode's, by two
+// uplinks: one has all of the other. Each endnode claims an address of its own.
+func areTwins(a, b map[Station]bool) bool {
+	if len(a) > len(b) {
+		a, b = b, a
+	}
+	for s := range a {
+		if !b[s] {
+			return false
+		}
+	}
+	return true
 }
 
 func (e *Edge) setClaims(m *member, stations map[Station]bool) {
@@ -63,7 +93,15 @@ func (e *Edge) setClaims(m *member, stations map[Station]bool) {
 		}
 	}
 	m.port.claims += len(stations) - len(m.stations)
-	m.stations = stations
+	m.stations, m.labels = stations, labelsOf(stations)
+}
+
+func labelsOf[T any](stations map[Station]T) ether.LabelSet {
+	var labels []ether.Label
+	for s := range stations {
+		labels = append(labels, s.Label)
+	}
+	return ether.Labels(labels...)
 }
 
 func (e *Edge) setClaimants(s Station, claimants []*member) {
@@ -90,8 +128,12 @@ func (e *Edge) portOf(s Station) ether.PortID {
 type Link struct {
 	// Endnodes are their port addresses, sorted.
 	Endnodes []ether.MAC
-	claims   []map[Station]bool // Of each of Endnodes.
-	owners   map[Station]ether.MAC
+	// Labels are those in which each has stations, and ESADI those of them in
+	// which it asks for ESADI.
+	Labels, ESADI []ether.LabelSet
+
+	claims []map[Station]bool // Of each of Endnodes.
+	owners map[Station]ether.MAC
 }
 
 func (e *Edge) snapshot(p *edgePort) *Link {
@@ -102,6 +144,7 @@ func (e *Edge) snapshot(p *edgePort) *Link {
 	for _, mac := range l.Endnodes {
 		// A member's map is replaced, never changed.
 		l.claims = append(l.claims, p.members[mac].stations)
+		l.Labels, l.ESADI = append(l.Labels, p.members[mac].labels), append(l.ESADI, p.members[mac].esadi)
 		for s := range p.members[mac].stations {
 			for _, m := range e.claimants[s] {
 				if m.port == p {

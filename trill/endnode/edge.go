@@ -20,6 +20,8 @@ type Edge struct {
 
 	stale map[ether.PortID]bool    // Ports whose Link is out of date.
 	moved map[Station]ether.PortID // With the port that the owner was last told of.
+
+	displaced []Displaced
 }
 
 type edgePort struct {
@@ -33,6 +35,8 @@ type member struct {
 	lease
 	port       *edgePort
 	stations   map[Station]bool
+	labels     ether.LabelSet // Of stations.
+	esadi      ether.LabelSet // Those of labels in which it asks for ESADI.
 	refused    int
 	multihomed bool
 }
@@ -44,8 +48,17 @@ type EdgeOutput struct {
 	Links   map[ether.PortID]*Link
 	Changes []Change
 	Frames  []Frame
+	// Displaced are the claims that another endnode's have just outranked.
+	Displaced []Displaced
 	// Next is the latest time for the next call of Advance.
 	Next time.Time
+}
+
+// Displaced names an endnode that still announces a station which has left it.
+type Displaced struct {
+	Station
+	Port    ether.PortID
+	Endnode ether.MAC
 }
 
 // Change says that a station is now behind an endnode on a port or, if Port is
@@ -130,6 +143,9 @@ func (e *Edge) hear(p *edgePort, h *pdu.SmartHello, now time.Time) count {
 	}
 	m.renew(h, now)
 	e.review(m, h.MACs, now)
+	if esadi := requested(h).Intersect(m.labels); !esadi.Equal(m.esadi) {
+		m.esadi, e.stale[p.ID] = esadi, true
+	}
 	if listed, covered := h.Lists(p.MAC); covered && !listed { // It has restarted.
 		p.greetSoon(now)
 	}
@@ -184,6 +200,7 @@ func (e *Edge) Advance(now time.Time) EdgeOutput {
 	e.timers.Run(now)
 	var out EdgeOutput
 	out.Frames, out.Next = e.flush(now)
+	out.Displaced, e.displaced = e.displaced, nil
 	for s, was := range e.moved {
 		if is := e.portOf(s); is != was {
 			out.Changes = append(out.Changes, Change{s, is})

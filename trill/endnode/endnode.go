@@ -46,7 +46,7 @@ const (
 	MaxEdges = 4
 	// MaxStations is the most stations that an endnode announces, which is what
 	// one hello holds if they share a label. Each further label takes the room
-	// of two.
+	// of two, and a request for ESADI that of six.
 	MaxStations = 208
 )
 
@@ -70,6 +70,8 @@ type Port struct {
 	MAC ether.MAC
 	// VLAN is that of the link's untagged frames, and so of hellos.
 	VLAN ether.VLAN
+	// ESADI makes an uplink ask its edges for ESADI, in the labels of its stations.
+	ESADI bool
 
 	// The rest is for an edge.
 

@@ -16,6 +16,7 @@ type Node struct {
 	uplinks map[ether.PortID]*uplink
 	// attached are the edges that list this node, the longest-serving first.
 	attached []*edge
+	returns  int // How often attached has ceased to be empty.
 	roster   roster
 	// confirmed is the roster as the primary edge has it. While patience runs, a
 	// change is on its way there, and further ones wait.
@@ -65,9 +66,25 @@ func NewNode(cfg Config, own ether.MAC) *Node {
 func (n *Node) AddPort(cfg Port) {
 	u := &uplink{edges: map[ether.MAC]*edge{}}
 	u.circuit = n.newCircuit(cfg, func() *pdu.SmartHello { // RFC 8384 §4.3
-		return &pdu.SmartHello{Neighbors: neighborLists(u.edges), MACs: n.roster.lists(len(n.uplinks) > 1 || len(u.edges) > 1)}
+		h := &pdu.SmartHello{Neighbors: neighborLists(u.edges), MACs: n.roster.lists(len(n.uplinks) > 1 || len(u.edges) > 1)}
+		if cfg.ESADI && n.roster.hasRoomForRequest {
+			h.Interests = requestFor(h.MACs)
+		}
+		return h
 	})
 	n.uplinks[cfg.ID] = u
+	n.reserveRoom()
+}
+
+// reserveRoom leaves room in the hello for a request, while an uplink makes one.
+func (n *Node) reserveRoom() {
+	requests := false
+	for _, u := range n.uplinks {
+		requests = requests || u.ESADI
+	}
+	if requests != n.roster.requests {
+		n.roster.requests, n.roster.changed = requests, true
+	}
 }
 
 // RemovePort says goodbye on an uplink, and forgets it.
@@ -76,6 +93,7 @@ func (n *Node) RemovePort(id ether.PortID, now time.Time) {
 		u.sayGoodbye()
 		n.SetLink(id, false, now)
 		delete(n.uplinks, id)
+		n.reserveRoom()
 	}
 }
 
@@ -163,6 +181,9 @@ func campusOf(h *pdu.SmartHello) Campus {
 func (n *Node) attach(e *edge, now time.Time) {
 	if slices.Contains(n.attached, e) {
 		return
+	}
+	if len(n.attached) == 0 {
+		n.returns++
 	}
 	n.attached, n.stale, e.settled = append(n.attached, e), true, now.Add(settleTime)
 	n.counters.Inc(neighborsUp)

@@ -17,6 +17,9 @@ type roster struct {
 	seats   map[Station]seat
 	queues  map[ether.PortID]*list.List // Of Station, the oldest first.
 	changed bool
+	// requests says that a hello is to ask for ESADI, and hasRoomForRequest that
+	// announced was chosen with that in mind.
+	requests, hasRoomForRequest bool
 
 	// announced says when the campus will know of each station. Views share it,
 	// so it is replaced, never changed.
@@ -96,6 +99,9 @@ func (r *roster) review(now time.Time) bool {
 		chosen[s] = settled
 	}
 	room := MaxStations + labelCost
+	if r.hasRoomForRequest = r.requests; r.requests {
+		room -= requestCost
+	}
 	r.changed, r.waiting = false, len(r.seats)
 	for s := range r.inTurn {
 		own, cost := Station{s.Label, r.own}, 1

@@ -41,20 +41,18 @@ type Neighbor struct {
 	// Refused counts those that this side had no room or no label for.
 	Refused    int  `json:"refused"`
 	Multihomed bool `json:"multihomed"`
+	// ESADI says that the endnode asks the edge for ESADI.
+	ESADI bool `json:"esadi,omitzero"`
 	// Since is when it was first heard, and Expires when it ends if it is heard no more.
 	Since   time.Time `json:"since"`
 	Expires time.Time `json:"expires"`
 }
 
 func describe[T any](c *circuit, l *lease, campus *Campus, stations map[Station]T) Neighbor {
-	var labels []ether.Label
-	for s := range stations {
-		labels = append(labels, s.Label)
-	}
 	return Neighbor{
 		Port: c.Name, MAC: l.mac, Since: l.since, Expires: l.until,
 		Nickname: campus.Nickname, Trees: append([]ether.Nickname{}, campus.Trees...),
-		Stations: len(stations), Labels: ether.Labels(labels...).String(),
+		Stations: len(stations), Labels: labelsOf(stations).String(),
 	}
 }
 
@@ -69,6 +67,7 @@ func (e *Edge) Neighbors() (all []Neighbor) {
 		for _, m := range p.members {
 			d := describe(p.circuit, &m.lease, &e.campus, m.stations)
 			d.State, d.Refused, d.Multihomed = StateServed, m.refused, m.multihomed
+			d.ESADI = !m.esadi.IsEmpty()
 			all = append(all, d)
 		}
 	}
@@ -81,6 +80,7 @@ func (n *Node) Neighbors() (all []Neighbor) {
 		for _, e := range u.edges {
 			d := describe(u.circuit, &e.lease, &e.campus, n.roster.announced)
 			d.State, d.Refused, d.Multihomed = n.stateOf(e), n.roster.waiting, len(n.attached) > 1
+			d.ESADI = u.ESADI
 			all = append(all, d)
 		}
 	}

@@ -22,6 +22,9 @@ type View struct {
 	// Rehomed says that remote tables may have the stations behind a nickname that,
 	// since the last View, no longer leads to them.
 	Rehomed bool
+	// Returns counts the times that the endnode has gone from no edge to some. It
+	// may have missed news of moves each time.
+	Returns int
 
 	stations    map[Station]time.Time
 	multiattach ether.LabelSet // Of all attachments.
@@ -41,7 +44,7 @@ type Attachment struct {
 }
 
 func (n *Node) snapshot(now time.Time) *View {
-	v := &View{stations: n.confirmed, multiattach: n.multiattach()}
+	v := &View{Returns: n.returns, stations: n.confirmed, multiattach: n.multiattach()}
 	for _, e := range n.attached {
 		v.Attachments = append(v.Attachments, Attachment{e.uplink.ID, e.mac, e.campus})
 		if e.settled.After(v.settled) {
@@ -98,6 +101,9 @@ func (v *View) Choices(s Station, now time.Time) ([]Attachment, bool) {
 
 // Stations yields the stations that the edge knows of, in no order.
 func (v *View) Stations() iter.Seq[Station] { return maps.Keys(v.stations) }
+
+// Labels returns the labels of [View.Stations].
+func (v *View) Labels() ether.LabelSet { return labelsOf(v.stations) }
 
 // From returns the index of the attachment that a sender on an uplink is, or -1.
 func (v *View) From(port ether.PortID, sender ether.MAC) int {

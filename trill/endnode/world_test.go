@@ -20,6 +20,7 @@ type world struct {
 	// labels and maxStations are given to each port of an edge.
 	labels      ether.LabelSet
 	maxStations int
+	esadi       bool // Each uplink asks for it.
 
 	sides        []side
 	edges, nodes byte
@@ -102,7 +103,7 @@ func (w *world) join(sides ...side) *wire {
 }
 
 func (w *world) plug(s side, id ether.PortID) {
-	s.AddPort(Port{ID: id, Name: "p", MAC: s.base().mac(id), VLAN: 1, Labels: w.labels, Untagged: 1, MaxStations: w.maxStations})
+	s.AddPort(Port{ID: id, Name: "p", MAC: s.base().mac(id), VLAN: 1, ESADI: w.esadi, Labels: w.labels, Untagged: 1, MaxStations: w.maxStations})
 	s.SetLink(id, true, w.now)
 }
 

@@ -23,9 +23,10 @@ type SmartHello struct {
 	HoldingTime uint16
 	Neighbors   []NeighborList
 
-	// Nickname, Trees and Interests are an edge's. An endnode has no nickname.
-	Nickname  ether.Nickname
-	Trees     []ether.Nickname
+	// Nickname and Trees are an edge's. An endnode has no nickname.
+	Nickname ether.Nickname
+	Trees    []ether.Nickname
+	// Interests are what an edge offers, or an endnode asks for (RFC 8171 §5.2).
 	Interests []Interest
 
 	// MACs are an endnode's.
@@ -73,10 +74,10 @@ func (h *SmartHello) Encode() PDU {
 	for _, list := range h.MACs {
 		list.appendTo(&info)
 	}
-	if h.Nickname == 0 {
-		return finish(info.b)
+	state := LinkState{Capability: Capability{Interests: h.Interests}}
+	if h.Nickname != 0 {
+		state.Nicknames = []NicknameRecord{{Nickname: h.Nickname}}
 	}
-	state := LinkState{Capability: Capability{Nicknames: []NicknameRecord{{Nickname: h.Nickname}}, Interests: h.Interests}}
 	for i, root := range h.Trees {
 		state.TreeRoots = append(state.TreeRoots, TreeID{uint16(i + 1), root})
 	}
@@ -123,11 +124,12 @@ func (p PDU) SmartHello() (*SmartHello, error) {
 	case !r.hasParameters:
 		return nil, ErrNotSmart
 	case len(r.state.Nicknames) > 0:
-		r.Nickname, r.Interests = r.state.Nicknames[0].Nickname, r.state.Interests
+		r.Nickname = r.state.Nicknames[0].Nickname
 		for _, tree := range r.state.TreeRoots {
 			r.Trees = append(r.Trees, tree.Root)
 		}
 	}
+	r.Interests = r.state.Interests
 	return r.SmartHello, nil
 }
 

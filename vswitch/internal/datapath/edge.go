@@ -15,6 +15,10 @@ import (
 
 // receiveFromEndnode takes a TRILL data frame from a smart port.
 func (b *batch) receiveFromEndnode(in *Link, sender ether.MAC, f *frame) {
+	if f.isESADI() && in.servesESADI(sender, f.Label) {
+		b.receiveLinkESADI(in, sender, f)
+		return
+	}
 	why := b.checkFromEndnode(in, sender, f)
 	if why == drop.EndnodeSource || in.releasing.Load() {
 		var held bool

@@ -55,6 +55,7 @@ func (p *Path) PublishEndnodes(links map[*Port]*endnode.Link, placeStations func
 		p.cfg.Events.EmitNeighbors(feed.EndnodeUp, feed.EndnodeDown, port.Spec.Name, before.Endnodes, after.Endnodes)
 	}
 	placeStations()
+	p.Queues.Services.Bell.Ring() // It serves ESADI to endnodes.
 
 	b := p.newBatch()
 	defer b.finish()

@@ -30,6 +30,10 @@ func (b *batch) receiveFromEdge(in *Link, sender ether.MAC, f *frame) {
 		dropInner(in, f, why)
 		return
 	}
+	if isMoveNotice(f) {
+		b.followMove(f, b.view.Edges.Attachments[edge].Nickname)
+		return
+	}
 	if b.isEcho(f) {
 		b.path.Tallies.Inc(tally.CopyIgnored)
 		return
@@ -58,8 +62,8 @@ func (b *batch) isActive(k mactable.Key) bool {
 }
 
 // learnUnlessMultihomed leaves a station where it is if it seems to send by two
-// switches at once. An endnode has no ESADI to tell it so. It believes a station's
-// first move, and then stays where frames still come from (RFC 7782 §4.1).
+// switches at once. An endnode may have no ESADI to tell it so. It believes a
+// station's first move, and then stays where frames still come from (RFC 7782 §4.1).
 func (b *batch) learnUnlessMultihomed(f *frame, from ether.Place) {
 	if !f.via.Multi && b.isBehindAnother(f.source(), from) {
 		again := b.path.moves.note(f.source(), b.stamp)

@@ -61,6 +61,9 @@ func (e *edge) advance(now time.Time) time.Time {
 	for _, f := range out.Frames { // Last, since they tell the endnodes that their stations may send.
 		send.SmartHello(e.ports[f.Port], f.Payload)
 	}
+	for _, d := range out.Displaced {
+		send.Displaced(d)
+	}
 	return out.Next
 }
 
