@@ -72,15 +72,16 @@ func (s *service) hear(h *pdu.Hello, arrival ether.VLAN, now time.Time) {
 // longer if the VLAN has to wait its turn for the next hello.
 func (s *service) hearMapping(h *pdu.Hello, arrival ether.VLAN, now time.Time) {
 	c, holding := &h.Port, time.Duration(h.HoldingTime)*time.Second
-	if c.Outer == arrival && c.Outer == c.Designated {
+	unmapped, designated := c.Outer == arrival, c.Outer == c.Designated
+	if unmapped && designated {
 		s.directUntil = now.Add(holding)
 	}
 	s.direct, s.seesMapping = now.Before(s.directUntil), c.Mapping
 	s.mappings = slices.DeleteFunc(s.mappings, func(m mapping) bool { return now.After(m.until) })
-	if c.Outer == arrival {
+	if unmapped {
 		return
 	}
-	if c.Outer != c.Designated {
+	if !designated {
 		holding *= time.Duration(1 + countVLANs(s.enabled)/vlansPerHolding)
 	}
 	seen := mapping{c.Outer, arrival, now.Add(2 * holding)}
