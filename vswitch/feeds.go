@@ -41,6 +41,8 @@ const (
 	EventMACMoved      = feed.MACMoved      // Label, To
 	EventIPMoved       = feed.IPMoved       // Label, IP, From, To
 	EventDuplicate     = feed.Duplicate     // Label, IP, From: the former owner, To: the latter.
+	EventLoop          = feed.Loop          // Port, Label, Cause, and Neighbor: the loop's other end, if it is known.
+	EventLoopEnded     = feed.LoopEnded     // Port, Label
 	EventReloaded      = feed.Reloaded
 	// EventLost is made by a reader, for the Lost events that it fell behind on.
 	EventLost = feed.Lost

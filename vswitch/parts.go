@@ -29,7 +29,7 @@ import (
 //  2. dirserver.Server
 //  3. One of the loops: routing.Loop, stations.Keeper or services.Loop
 //  4. datapath's held frames: an edge's, then the directories', then an endnode's
-//  5. One of the tables: mactable.Table or proxy.Proxy
+//  5. One of the tables: mactable.Table, proxy.Proxy or breaker.Breaker
 //  6. datapath.Plug, and the ports' own locks
 //  7. One of the queues: datapath.NewsQueue, datapath.Arrivals, fair.Backlog, the keeper's backlog
 //
@@ -79,7 +79,7 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	}
 	p.path = path
 	smartHellos := endnode.Config{HoldingTime: time.Duration(cfg.HoldingTime), Keys: keys.SmartHello, Logger: log}
-	p.stations, err = stations.New(stations.Config{MAC: id.MAC, Log: log, Path: path, SmartHellos: smartHellos}, cfg)
+	p.stations, err = stations.New(stations.Config{MAC: id.MAC, Log: log, Path: path, Events: p.events, SmartHellos: smartHellos}, cfg)
 	if err != nil {
 		return err
 	}

@@ -62,6 +62,8 @@ const (
 	// PortStandby is up, but leaves all native frames to another port on its link,
 	// or is an uplink without an edge.
 	PortStandby = report.PortStandby
+	// PortBlocked is up, but carries no native frames while it is in a loop.
+	PortBlocked = report.PortBlocked
 	// PortListening accepts peers, each as a port of its own.
 	PortListening = report.PortListening
 	// PortMissing can't be opened, for the reason in Detail. The switch keeps trying.

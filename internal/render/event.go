@@ -28,6 +28,10 @@ func detail(e vswitch.Event) string {
 		return fmt.Sprintf("%v %v from %s to %s", e.Label, e.IP, e.From, e.To)
 	case vswitch.EventDuplicate:
 		return fmt.Sprintf("%v %v held by %s and %s", e.Label, e.IP, e.From, e.To)
+	case vswitch.EventLoop:
+		return e.Port + ": " + e.Cause
+	case vswitch.EventLoopEnded:
+		return fmt.Sprintf("%s in %v", e.Port, e.Label)
 	case vswitch.EventLost:
 		return number(e.Lost) + " events, because this reader fell behind"
 	}

@@ -102,7 +102,9 @@ func (b *batch) receiveNative(in *Link, h *ether.Header, f *frame) {
 	if !b.withinRate(in, f) {
 		return
 	}
-	b.learn(f, in.Place())
+	if goesOn := b.learnUnlessLooped(in, f); !goesOn {
+		return
+	}
 	if in.IsSmart() && f.Dst.IsGroup() {
 		b.reflect(f, in, false)
 	}
@@ -134,15 +136,16 @@ func (b *batch) checkNative(in *Link, h *ether.Header, vlanEnabled bool) drop.Re
 }
 
 // learn notes where a frame's source is (RFC 6325 §4.8.1).
-func (b *batch) learn(f *frame, from ether.Place) {
+func (b *batch) learn(f *frame, from ether.Place) mactable.Outcome {
 	outcome := b.path.Tables.MACs.Learn(f.source(), from, b.stamp)
 	if outcome == mactable.Unchanged {
-		return
+		return outcome
 	}
 	if in := b.view.Link(from.Port); in != nil && outcome == mactable.Moved {
 		b.path.Queues.RoutingNews.add(News{Port: in.Port, MayLoop: true})
 	}
 	b.path.Tables.OnStationSeen(f.source(), outcome, b.now)
+	return outcome
 }
 
 // bridge lets the proxy see a frame, and forwards it unless the proxy has dealt

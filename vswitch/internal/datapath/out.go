@@ -3,6 +3,7 @@ package datapath
 import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/vswitch/internal/breaker"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/tally"
 )
@@ -33,6 +34,9 @@ func (b *batch) sendToPlace(f *frame, from, to ether.Place) (handled bool) {
 }
 
 func (b *batch) floodUnknown(f *frame, from ether.Place) {
+	if !f.isForMany() && b.dropIfCopy(f, from) { // The breaker has seen the others.
+		return
+	}
 	b.path.Tallies.Inc(tally.UnknownUnicast)
 	b.flood(f, from)
 }
@@ -71,6 +75,8 @@ func (b *batch) deliver(f *frame, from ether.Place, out *Link) drop.Reason {
 		return drop.SamePort
 	case !out.forwards(vlan):
 		return drop.NotForwarder
+	case b.path.Breaker.Blocks(breaker.Link{Port: out.ID, Label: f.Label}):
+		return drop.LoopBlocked
 	case out.tunnel && b.cameByTunnel(f, from):
 		// Plain tunnels form a full mesh, so the sender reaches that peer itself.
 		return drop.SplitHorizon

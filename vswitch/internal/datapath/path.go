@@ -9,6 +9,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/vswitch/internal/breaker"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
@@ -29,6 +30,7 @@ type Path struct {
 	// These are set once.
 	Queues  Queues
 	Tables  Tables
+	Breaker *breaker.Breaker
 	Tallies *tally.Counters
 	Drops   *drop.Counters
 
@@ -67,6 +69,7 @@ func (p *Path) init(cfg Config) error {
 	p.cfg, p.flowSeed = cfg, rand.Uint64()
 	p.Tallies, p.Drops = tally.NewCounters(), drop.NewCounters()
 	p.view.Store(NewView(&trill.Table{}, nil))
+	p.Breaker = breaker.New(cfg.Started, p.Queues.Stations.Bell.Ring)
 	p.directories.init()
 	p.floods = newFloods()
 	macs := mactable.New(mactable.Limits{}, 0, cfg.Started, p.Queues.Arrivals.note)

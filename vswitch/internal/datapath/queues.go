@@ -30,6 +30,7 @@ type News struct {
 	Port     *Port
 	WentDown bool // Even if the link is up again.
 	MayLoop  bool // A station moved here, as it would in a loop.
+	Misled   bool // See [Port.OnMisled].
 }
 
 // NewsQueue has one entry for each port with news.
@@ -47,6 +48,7 @@ func (q *NewsQueue) add(n News) {
 	if i, ok := q.index[n.Port]; ok {
 		q.news[i].WentDown = q.news[i].WentDown || n.WentDown
 		q.news[i].MayLoop = q.news[i].MayLoop || n.MayLoop
+		q.news[i].Misled = q.news[i].Misled || n.Misled
 		return
 	}
 	if q.index == nil {

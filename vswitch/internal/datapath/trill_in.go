@@ -139,6 +139,9 @@ func (b *batch) decapsulate(in *Link, f *frame) {
 		return
 	}
 	from := ether.Place{Switch: f.via.Ingress}
+	if handled := b.offerToBreaker(f, from); handled {
+		return
+	}
 	f.passing = len(b.view.smart) > 0 && b.isForEndnodesAlone(f)
 	if !f.passing && b.view.Table.Routes[from.Switch] != nil {
 		b.learn(f, from)

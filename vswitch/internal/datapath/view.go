@@ -37,6 +37,9 @@ type View struct {
 type Link struct {
 	*Port
 	trill.Link
+	// StandsByFor is the port, or the switch, to which an access port leaves some VLAN.
+	StandsByFor feed.Where
+
 	plain            bool           // See [Port.IsPlain].
 	forwardsUntagged bool           // Saves most frames a search of Forwards.
 	heard            []atomic.Int64 // For each of Neighbors, when its data last came; see batch.elapsed.

@@ -61,6 +61,8 @@ const (
 	NoEdge
 	NotFromEdge
 	Unannounced
+	LoopBlocked
+	LoopCopy
 	byPortFirst // And those that follow it: see ByPort.
 )
 
@@ -110,6 +112,8 @@ var names = slices.Concat([]string{
 	NoEdge:           "drop_no_edge",
 	NotFromEdge:      "drop_not_from_edge",
 	Unannounced:      "drop_unannounced",
+	LoopBlocked:      "drop_loop_blocked",
+	LoopCopy:         "drop_loop_copy",
 }, portNames())
 
 // portNames lists the reasons of package ports, ending with the one name

@@ -27,6 +27,8 @@ const (
 	EndnodeDown   EventKind = "endnode-down"   // Port, To
 	EdgeUp        EventKind = "edge-up"        // Port, To
 	EdgeDown      EventKind = "edge-down"      // Port, To
+	Loop          EventKind = "loop"           // Port, Label, Cause, and Neighbor if it is known
+	LoopEnded     EventKind = "loop-ended"     // Port, Label
 	Reloaded      EventKind = "reloaded"
 	Lost          EventKind = "lost" // Lost
 )

@@ -22,6 +22,8 @@ const (
 	// PortStandby is up, but leaves all native frames to another port on its link,
 	// or is an uplink without an edge.
 	PortStandby PortState = "standby"
+	// PortBlocked is up, but carries no native frames while it is in a loop.
+	PortBlocked PortState = "blocked"
 	// PortListening accepts peers, each as a port of its own.
 	PortListening PortState = "listening"
 	// PortMissing can't be opened, for the reason in Detail. The switch keeps trying.
@@ -61,8 +63,14 @@ func (p PortStatus) Dropped() (frames uint64) {
 
 // Ports describes the ports, by name.
 func (r *Reporter) Ports() []PortStatus {
-	all := []PortStatus{}
-	r.PortSet.Visit(func(e portset.Entry) { all = append(all, describe(e)) })
+	all, v, loops := []PortStatus{}, r.Path.View(), r.Path.Breaker.Findings()
+	r.PortSet.Visit(func(e portset.Entry) {
+		status := describe(e)
+		if e.Link != nil {
+			describeLoops(&status, v, e.Link, loops)
+		}
+		all = append(all, status)
+	})
 	slices.SortFunc(all, func(a, b PortStatus) int { return cmp.Compare(a.Name, b.Name) })
 	return all
 }

@@ -78,6 +78,8 @@ type role interface {
 	removePort(p *datapath.Port, now time.Time)
 	setLink(p *datapath.Port, up bool, now time.Time)
 	probeForLoop(p *datapath.Port, now time.Time)
+	// disownStations has the campus forget what this switch's frames have taught it.
+	disownStations(now time.Time)
 	receive(m *datapath.Message, now time.Time)
 	setKeys(keys Keys, now time.Time)
 	// replan follows a change of the ports or the settings.
@@ -150,6 +152,9 @@ func (l *Loop) takeNews(now time.Time) {
 		l.setLink(n.Port, n.Port.IsUp(), now)
 		if n.MayLoop {
 			l.role.probeForLoop(n.Port, now)
+		}
+		if n.Misled {
+			l.role.disownStations(now)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"cmp"
+	"log/slog"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
@@ -18,6 +19,7 @@ type switchRole struct {
 	path     DataPath
 	stations Stations
 	events   *feed.Events
+	log      *slog.Logger
 	ports    *portTable
 
 	isis  *isis.Instance
@@ -29,7 +31,7 @@ type switchRole struct {
 func newSwitchRole(cfg Config, ports *portTable) *switchRole {
 	s := cfg.Settings
 	return &switchRole{
-		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, ports: ports, table: &trill.Table{},
+		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, log: cfg.Log, ports: ports, table: &trill.Table{},
 		isis: isis.New(isis.Config{
 			System: cfg.Identity.System, Name: cfg.Identity.Name, Nickname: s.Nickname, Keys: cfg.Keys,
 			MaxLSPs: s.Limits.WithDefaults().LSPs, Trees: s.Trees, RootPriority: s.RootPriority,
@@ -89,7 +91,9 @@ func (r *switchRole) carryOut(out isis.Output) {
 		r.table, r.stale = cmp.Or(out.Table, r.table), false
 		after = datapath.NewView(r.table, r.ports.byID)
 		after.ESADI = r.esadi
+		r.noteStandbys(after)
 		r.path.Publish(after)
+		reportStandbys(before, after, r.events, r.log)
 	}
 	if len(out.HandedOver) > 0 { // RFC 6325 §4.8.3
 		r.stations.ForgetBehind(out.HandedOver)

@@ -15,7 +15,9 @@ import (
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/breaker"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
@@ -25,6 +27,7 @@ type Config struct {
 	MAC         ether.MAC // The source of the proxy's probes.
 	Log         *slog.Logger
 	Path        *datapath.Path
+	Events      *feed.Events
 	SmartHellos endnode.Config
 }
 
@@ -32,6 +35,7 @@ type Config struct {
 type Keeper struct {
 	mac    ether.MAC
 	log    *slog.Logger
+	events *feed.Events
 	path   *datapath.Path
 	tables *datapath.Tables
 	inbox  *datapath.Inbox
@@ -43,16 +47,18 @@ type Keeper struct {
 	settings *config.Config
 	ports    map[string]*port
 	edge     *edge
-	view     *datapath.View   // The last that it acted on.
-	remote   []config.Station // The static ones behind other switches, as pinned.
+	view     *datapath.View          // The last that it acted on.
+	remote   []config.Station        // The static ones behind other switches, as pinned.
+	looped   map[breaker.Link]string // The names of the ports that have been reported in a loop.
 }
 
 // New configures the tables of a data plane that has no ports yet.
 func New(cfg Config, settings *config.Config) (*Keeper, error) {
 	path := cfg.Path
 	k := &Keeper{
-		mac: cfg.MAC, log: cfg.Log, path: path, tables: &path.Tables, inbox: path.Queues.Stations, news: path.Queues.StationsNews,
+		mac: cfg.MAC, log: cfg.Log, events: cfg.Events, path: path, tables: &path.Tables, inbox: path.Queues.Stations, news: path.Queues.StationsNews,
 		settings: settings, ports: map[string]*port{}, edge: newEdge(path, cfg.SmartHellos), view: path.View(),
+		looped: map[breaker.Link]string{},
 	}
 	return k, k.applySettings(time.Now())
 }
@@ -70,7 +76,7 @@ func (k *Keeper) step(hellos iter.Seq[*datapath.Message]) time.Time {
 			k.edge.machine.Receive(m.Port.ID, m.Sender, m.Data, now)
 		}
 	}
-	return loop.Earliest(now.Add(time.Hour), k.edge.advance(now))
+	return loop.Earliest(now.Add(time.Hour), k.edge.advance(now), k.breakLoops(now))
 }
 
 // change is a step from outside the loop. It acts on what is waiting first.

@@ -18,6 +18,7 @@ const (
 	ISISIgnored
 	NativeIgnored
 	CopyIgnored
+	LoopProbes
 )
 
 var names = []string{
@@ -31,6 +32,7 @@ var names = []string{
 	ISISIgnored:    "endnode_ignored_isis",
 	NativeIgnored:  "endnode_ignored_native",
 	CopyIgnored:    "endnode_ignored_copies",
+	LoopProbes:     "loop_probes_sent",
 }
 
 // Counters has a counter for each kind. It is safe for concurrent use.
