@@ -50,14 +50,14 @@ const (
 // NewSwitch returns the loop of a switch.
 func NewSwitch(cfg Config) *Loop {
 	l := newLoop(cfg)
-	l.role = switchRole{esadi: l.esadi, directory: l.directory, arrivals: cfg.Path.Queues.Arrivals}
+	l.role = newSwitchRole(l)
 	return l
 }
 
 // NewEndnode returns the loop of a Smart Endnode.
 func NewEndnode(cfg Config) *Loop {
 	l := newLoop(cfg)
-	l.role = endnodeRole{directory: l.directory}
+	l.role = newEndnodeRole(l)
 	return l
 }
 
@@ -88,11 +88,12 @@ func (l *Loop) step(messages iter.Seq[*datapath.Message]) time.Time {
 	nextTick := l.tables.Proxy.Tick(now)
 	l.role.advertise(l.tables.Proxy.Changes(now), now)
 	out := l.runESADI(send, now)
+	nextShare := l.role.shareStations(send, out.Changes, now)
 	nextDirectory := l.runDirectory(send, out.Pushed, now)
 	if len(out.Changes) > 0 {
 		nextReview = l.reviewMoves(now) // They may have unsettled a station.
 	}
-	return loop.Earliest(l.nextAgeing, nextReview, nextTick, out.Next, nextDirectory, l.path.ExpireHeld())
+	return loop.Earliest(l.nextAgeing, nextReview, nextTick, out.Next, nextShare, nextDirectory, l.path.ExpireHeld())
 }
 
 // follow acts on a new view.
@@ -133,6 +134,8 @@ func (l *Loop) receive(send datapath.Sender, m *datapath.Message, now time.Time)
 	switch {
 	case m.Kind == datapath.MessageNativePull:
 		l.directory.ReceiveNative(m.Port.ID, m.Sender, l.role.pullLabels(l.view, m.Port), m.Data, now)
+	case m.Type == ether.TypeISIS && m.IsOverSmartLink():
+		l.role.receiveLinkESADI(m, now)
 	case m.Type == ether.TypeISIS:
 		l.esadi.Receive(m.Label, m.Data, now)
 	default:

@@ -10,6 +10,8 @@ import (
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/esadi"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/loop"
+	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
 
 // role is what a switch and a Smart Endnode do differently. The loop calls it with
@@ -19,6 +21,11 @@ type role interface {
 	follow(before, v *datapath.View, now time.Time)
 	// advertise tells the campus of local stations, and of changes in their bindings.
 	advertise(changes []proxy.Change, now time.Time)
+	// receiveLinkESADI takes a PDU that came over the link of an endnode and its edge.
+	receiveLinkESADI(m *datapath.Message, now time.Time)
+	// shareStations passes on, or takes in, what ESADI says of stations over such
+	// links. It returns when to call it next, or zero.
+	shareStations(send datapath.Sender, changes []esadi.Change, now time.Time) time.Time
 	// pullLabels returns the labels that directory messages on a port may be about.
 	pullLabels(v *datapath.View, on *datapath.Port) ether.LabelSet
 }
@@ -28,6 +35,15 @@ type switchRole struct {
 	esadi     *esadi.Instance
 	directory *directory.Instance
 	arrivals  *datapath.Arrivals
+	moves     *moveWatch
+	mirrors   *mirrors
+}
+
+func newSwitchRole(l *Loop) switchRole {
+	return switchRole{
+		esadi: l.esadi, directory: l.directory, arrivals: l.path.Queues.Arrivals,
+		moves: newMoveWatch(l.path, l.esadi), mirrors: newMirrors(l.esadi),
+	}
 }
 
 func (r switchRole) follow(before, v *datapath.View, now time.Time) {
@@ -53,10 +69,18 @@ func (r switchRole) advertise(changes []proxy.Change, now time.Time) {
 	}
 	for k, port := range r.arrivals.Take() {
 		set(esadi.Entry{Label: k.Label, MAC: k.MAC, Confidence: macConfidence}, port != 0)
+		r.moves.noteLocal(k, port != 0, now)
 	}
 	for _, c := range changes {
 		set(esadi.Entry{Label: c.Label, IP: c.IP, MAC: c.MAC, Confidence: uint8(c.Confidence)}, !c.Withdrawn)
 	}
+}
+
+func (r switchRole) receiveLinkESADI(m *datapath.Message, now time.Time) { r.mirrors.receive(m, now) }
+
+func (r switchRole) shareStations(send datapath.Sender, changes []esadi.Change, now time.Time) time.Time {
+	r.moves.noteRemote(changes, now)
+	return loop.Earliest(r.moves.tell(send, now), r.mirrors.run(send, changes, now))
 }
 
 func (switchRole) pullLabels(_ *datapath.View, on *datapath.Port) ether.LabelSet {
@@ -64,9 +88,21 @@ func (switchRole) pullLabels(_ *datapath.View, on *datapath.Port) ether.LabelSet
 }
 
 // endnodeRole asks directories through its edges, which also advertise for it.
-type endnodeRole struct{ directory *directory.Instance }
+type endnodeRole struct {
+	directory *directory.Instance
+	macs      *mactable.Table
+	listener  *listener
+}
+
+func newEndnodeRole(l *Loop) endnodeRole {
+	return endnodeRole{directory: l.directory, macs: l.tables.MACs, listener: newListener(l.tables.MACs, l.importStation)}
+}
 
 func (r endnodeRole) follow(before, v *datapath.View, now time.Time) {
+	if v.Edges.Returns != before.Edges.Returns && before.Edges.Returns > 0 { // No edge told it of moves meanwhile.
+		r.macs.Forget(r.macs.Stamp(now), func(_ mactable.Key, at ether.Place) bool { return at.Switch != 0 })
+	}
+	r.listener.follow(v, now)
 	samePull := func(a, b endnode.Attachment) bool { return a.Port == b.Port && a.MAC == b.MAC && a.Pull.Equal(b.Pull) }
 	if slices.EqualFunc(before.Edges.Attachments, v.Edges.Attachments, samePull) {
 		return
@@ -79,5 +115,11 @@ func (r endnodeRole) follow(before, v *datapath.View, now time.Time) {
 }
 
 func (endnodeRole) advertise([]proxy.Change, time.Time) {}
+
+func (r endnodeRole) receiveLinkESADI(m *datapath.Message, now time.Time) { r.listener.receive(m, now) }
+
+func (r endnodeRole) shareStations(send datapath.Sender, _ []esadi.Change, now time.Time) time.Time {
+	return r.listener.run(send, now)
+}
 
 func (endnodeRole) pullLabels(v *datapath.View, _ *datapath.Port) ether.LabelSet { return v.Labels }
