@@ -45,7 +45,7 @@ type Route struct {
 	HopCount uint8
 	// NextHops begin the least-cost paths. There is at least one.
 	NextHops []Neighbor
-	// Labels are those for which the switch has end stations.
+	// Labels are those for which the switch has end stations, or a Push Directory.
 	Labels ether.LabelSet
 	// ESADI are the labels in which the switch takes part in ESADI.
 	ESADI ether.LabelSet
