@@ -2,6 +2,7 @@ package datapath
 
 import (
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -28,11 +29,16 @@ type directories struct {
 // Directories says which directories the switch can use. It is immutable.
 type Directories struct {
 	ByLabel  map[ether.Label]directory.Status // Of the labels that have one.
+	Complete ether.LabelSet                   // Those of them whose directory is.
 	Pullable ether.LabelSet                   // What an edge offers its endnodes.
 }
 
 // maxWanted bounds the look-ups that wait for the services loop.
 const maxWanted = 4096
+
+// maxRenewed bounds the local stations that are looked up again when their answer
+// expires. More would push each other out of the cache without end.
+const maxRenewed = 16384
 
 var unlocatedLimits = holdLimits{
 	wait:     500 * time.Millisecond,
@@ -108,11 +114,11 @@ func (p *Path) TakeWanted() map[directory.Address]bool {
 	return wanted
 }
 
-// Locate notes that a directory lists a station behind another switch or, if at
-// is zero, at this one. The frames held for it go out before a later one can find
-// it in the table.
-func (p *Path) Locate(k mactable.Key, at ether.Nickname) {
-	d, macs, place := &p.directories, p.Tables.MACs, ether.Place{Switch: at}
+// Locate notes at which switches a directory lists a station. There is at least
+// one, and zero is this one. The frames held for it go out before a later one can
+// find it in the table.
+func (p *Path) Locate(k mactable.Key, switches []ether.Nickname) {
+	d, macs, place := &p.directories, p.Tables.MACs, ether.Place{Switch: slices.Min(switches)}
 	b := p.newBatch()
 	defer b.finish()
 	d.mu.Lock()
@@ -123,22 +129,38 @@ func (p *Path) Locate(k mactable.Key, at ether.Nickname) {
 		}
 	}
 	b.flush()
-	if at == 0 {
+	if place.Switch == 0 {
 		d.here[k] = true
-		p.Tables.OnStationReported(k, macs.Unpin(k, mactable.Directory, b.stamp))
 	} else {
 		delete(d.here, k)
-		p.Tables.OnStationReported(k, macs.Pin(k, place, mactable.Directory, b.stamp))
 	}
+	p.Tables.report(k, macs.List(k, switches, b.stamp))
 }
 
 // Unlocate undoes [Path.Locate].
 func (p *Path) Unlocate(k mactable.Key, now time.Time) {
 	d, macs := &p.directories, p.Tables.MACs
 	d.mu.Lock()
-	defer d.mu.Unlock()
+	renew := d.here[k] && len(d.here) <= maxRenewed
 	delete(d.here, k)
+	d.mu.Unlock()
 	p.Tables.OnStationReported(k, macs.Unpin(k, mactable.Directory, macs.Stamp(now)))
+	if renew { // Or the next port to use its MAC would be taken for its own.
+		p.verifyPlace(k)
+	}
+}
+
+// verifyPlace asks a complete directory where a station is, if that only answers
+// questions. The answer undoes what a forged frame has taught (RFC 8302 §9.2).
+func (p *Path) verifyPlace(k mactable.Key) {
+	if status := p.Directories().ByLabel[k.Label]; !status.Complete || !status.Pull || status.Push {
+		return
+	}
+	if e, ok := p.Tables.MACs.Get(k, 0); ok && e.Source < mactable.Directory {
+		p.directories.mu.Lock()
+		defer p.directories.mu.Unlock()
+		p.want(directory.Address{Label: k.Label, MAC: k.MAC})
+	}
 }
 
 func (b *batch) expireUnlocated() time.Time {

@@ -23,7 +23,12 @@ type Tables struct {
 // caused: it counts it, and moves the station's bindings along.
 func (t *Tables) OnStationSeen(k mactable.Key, outcome mactable.Outcome, now time.Time) {
 	switch outcome {
-	case mactable.Unchanged, mactable.Refused:
+	case mactable.Unchanged:
+		return
+	case mactable.Refused:
+		return
+	case mactable.Disputed:
+		t.path.Queues.Services.Bell.Ring()
 		return
 	case mactable.Full:
 		t.path.Tallies.Inc(tally.MACsRefused)
@@ -34,6 +39,7 @@ func (t *Tables) OnStationSeen(k mactable.Key, outcome mactable.Outcome, now tim
 		t.path.Tallies.Inc(tally.MACsMoved)
 		t.path.Queues.Services.Bell.Ring() // It reviews moves.
 	}
+	t.path.verifyPlace(k)
 	if place := t.MACs.Lookup(k); place != (ether.Place{}) {
 		t.Proxy.MACMoved(k.Label, k.MAC, place, now)
 		t.emitMove(k, outcome, place)
@@ -43,9 +49,17 @@ func (t *Tables) OnStationSeen(k mactable.Key, outcome mactable.Outcome, now tim
 // OnStationReported follows a change that ESADI or a directory caused. The proxy
 // is not told, since such news may be older than what it has seen.
 func (t *Tables) OnStationReported(k mactable.Key, outcome mactable.Outcome) {
-	if outcome == mactable.Full {
+	if t.report(k, outcome); outcome == mactable.Moved {
+		t.path.verifyPlace(k)
+	}
+}
+
+func (t *Tables) report(k mactable.Key, outcome mactable.Outcome) {
+	switch place := t.MACs.Lookup(k); {
+	case outcome == mactable.Full:
 		t.path.Tallies.Inc(tally.MACsRefused)
-	} else if place := t.MACs.Lookup(k); place != (ether.Place{}) {
+	case outcome == mactable.Refused:
+	case place != ether.Place{}:
 		t.emitMove(k, outcome, place)
 	}
 }

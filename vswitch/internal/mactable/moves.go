@@ -42,6 +42,7 @@ type move struct {
 	until Stamp // It is kept for at least so long.
 	arrival
 	contest
+	inquiry
 
 	advertised Stamp // When the latest of several advertisers came.
 	hadHome    bool  // One had been alone for a while before that.
@@ -151,6 +152,8 @@ type Review struct {
 	// Announce are local stations that are in use here, though another switch
 	// doesn't give them up. A broadcast from each would make it.
 	Announce []Key
+	// Probe are local stations that should be made to speak, if they are still there.
+	Probe []Key
 	// Next is when to call again, or zero if no station is unsettled.
 	Next time.Time
 }
@@ -181,6 +184,9 @@ func (t *Table) review(k Key, m *move, now Stamp, r *Review) (open bool) {
 		return false
 	case !e.place.IsLocal():
 		t.reviewRemote(e, m, now, r)
+	case m.asking:
+		t.reviewPort(e, m, now, r)
+		open = true
 	case e.source() == Learned:
 		open = t.reviewLocal(e, m, now, r)
 	}

@@ -22,6 +22,8 @@ type Campus struct {
 	ESADI ether.LabelSet
 	// Complete are the labels that have a complete directory.
 	Complete ether.LabelSet
+	// Edges are those of a Smart Endnode, at which directories list its stations.
+	Edges []ether.Nickname
 }
 
 // editPolicy returns the policy that it has replaced.

@@ -3,6 +3,7 @@ package mactable
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/rbridge/rbridge/ether"
 )
@@ -35,7 +36,7 @@ func (p *policy) confidenceOf(k Key, x claim) Confidence {
 // confidenceAt returns the highest of the claims that name a place's switch.
 func (p *policy) confidenceAt(k Key, c *claims, at ether.Nickname) (most Confidence) {
 	for _, x := range c.all {
-		if x.at == at {
+		if x.at == at || at == 0 && x.by == Directory && slices.Contains(p.Edges, x.at) {
 			most = max(most, p.confidenceOf(k, x))
 		}
 	}

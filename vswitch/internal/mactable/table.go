@@ -119,8 +119,9 @@ const (
 	Unchanged Outcome = iota
 	Added
 	Moved
-	Full    // Not learned, because of a limit.
-	Refused // Not believed, because another place has more confidence.
+	Full     // Not learned, because of a limit.
+	Refused  // Not believed, because another place has more confidence.
+	Disputed // Not believed, unless [Table.Review] finds the present place silent.
 )
 
 // Learn notes that a frame from k came from place. It is for a frame that all
@@ -177,6 +178,8 @@ func (t *Table) learnAnew(k Key, place ether.Place, unicast bool, now Stamp) Out
 		return Added
 	case old.place == place, unicast && t.isStraggler(old, place, now):
 		return Unchanged
+	case place.IsLocal() && t.keepsPort(old, now):
+		return Disputed
 	case (place.IsLocal() || old.claims == nil) && !t.hasRoom(place):
 		// The old place is wrong now, and flooding is right.
 		t.fallBack(old, old.claims, now)

@@ -22,6 +22,8 @@ type Station struct {
 	feed.Where
 	// Source is "learned", "esadi", "directory", "endnode" or "static".
 	Source string `json:"source"`
+	// Confidence is what a claim for another place must reach to move it.
+	Confidence uint8 `json:"confidence"`
 	// Age is the seconds since a frame came from it.
 	Age int `json:"age"`
 }
@@ -30,7 +32,9 @@ type Station struct {
 func (s Station) String() string { return fmt.Sprintf("%v %v%s", s.Label, s.MAC, feed.At(s.Where)) }
 
 func stationOf(v *datapath.View, e mactable.Entry) Station {
-	return Station{Label: e.Label, MAC: e.MAC, Where: v.Where(e.Place), Source: e.Source.String(), Age: seconds(e.Idle)}
+	return Station{
+		Label: e.Label, MAC: e.MAC, Where: v.Where(e.Place), Source: e.Source.String(), Confidence: uint8(e.Confidence), Age: seconds(e.Idle),
+	}
 }
 
 func seconds(d time.Duration) int { return int(d / time.Second) }

@@ -65,7 +65,11 @@ func (l *Loop) importListing(c directory.Change, now time.Time) {
 	case directory.Absent:
 		l.tables.Proxy.NotFound(c.Label, c.IP, c.Lifetime, now)
 	case directory.Located:
-		l.path.Locate(k, c.Switch)
+		switches := l.directory.Places(c.Label, c.MAC)
+		if len(switches) == 0 { // A later change takes it back.
+			switches = append(switches, c.Switch)
+		}
+		l.path.Locate(k, switches)
 	case directory.Unlocated:
 		l.path.Unlocate(k, now)
 	}
@@ -82,7 +86,14 @@ func (l *Loop) setStatuses(changed map[ether.Label]directory.Status, now time.Ti
 		l.tables.Proxy.SetDirectory(label, proxy.Directory(status), now)
 		l.log.Info("directory changed", "label", label, "push", status.Push, "pull", status.Pull, "complete", status.Complete)
 	}
-	l.path.SetDirectories(&datapath.Directories{ByLabel: all, Pullable: l.directory.Pullable()})
+	var complete []ether.Label
+	for label, status := range all {
+		if status.Complete {
+			complete = append(complete, label)
+		}
+	}
+	l.path.SetDirectories(&datapath.Directories{ByLabel: all, Complete: ether.Labels(complete...), Pullable: l.directory.Pullable()})
+	l.setCampus(now)
 }
 
 // Serve replaces the directory that the switch serves, and returns what the
