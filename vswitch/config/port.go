@@ -50,6 +50,8 @@ type Port struct {
 	Smart Smart
 	// Uplink makes it a Smart Endnode's link to an edge switch.
 	Uplink bool
+	// ESADI makes an uplink ask its edges for the campus's stations.
+	ESADI bool
 
 	// VLAN is that of untagged frames, or zero if they are dropped.
 	VLAN ether.VLAN

@@ -30,6 +30,7 @@ var portKeys = []portKey{
 	numberKey("cost", 1, isis.MaxCost, func(p *Port) *uint32 { return &p.Cost }),
 	{name: "smart", set: setSmart, get: getSmart},
 	flagKey("uplink", "on", "off", func(p *Port) *bool { return &p.Uplink }),
+	flagKey("esadi", "on", "off", func(p *Port) *bool { return &p.ESADI }),
 	{name: "vlan", set: setVLAN, get: getVLAN},
 	{name: "trunk", set: setTrunk, get: getTrunk},
 	{name: "fgl", set: setFGL, get: getFGL},
