@@ -56,6 +56,9 @@ func (b *batch) checkFromEndnode(in *Link, sender ether.MAC, f *frame) drop.Reas
 // relay forwards an endnode's frame. It learns nothing, and pulls nothing: the
 // endnode does that itself.
 func (b *batch) relay(f *frame, in *Link) {
+	if handled := b.offerToBreaker(f, in.Place()); handled {
+		return
+	}
 	if handled := b.offerToProxy(f, in.Place()); handled {
 		return
 	}

@@ -39,6 +39,9 @@ func (b *batch) receiveFromEdge(in *Link, sender ether.MAC, f *frame) {
 		return
 	}
 	from := ether.Place{Switch: f.via.Ingress}
+	if handled := b.offerToBreaker(f, from); handled {
+		return
+	}
 	b.learnUnlessMultihomed(f, from)
 	b.bridge(f, from)
 }
