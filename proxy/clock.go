@@ -25,6 +25,8 @@ const (
 	freshTime   = 2 * time.Second
 	recheckTime = freshTime - replyTime
 	retryTime   = time.Second
+	// contestTime is how long after a reply its recheck waits for a conflict to end.
+	contestTime = 4 * time.Second
 	// lockTime covers the second after an ARP reply in which Linux ignores another.
 	lockTime = 1100 * time.Millisecond
 	// correctionGap gathers the corrections for one address into batches.

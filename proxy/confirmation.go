@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"net/netip"
-	"slices"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/proxy/internal/neighbor"
@@ -80,7 +79,7 @@ func (p *Proxy) noteReply(m *arrival, now instant) (confirmed, repeated bool) {
 	}
 	c.owner, c.router, c.scope = m.MAC, m.Router, min(c.scope, sharedBits(e.sender, m.IP))
 	c.at, c.until, c.rechecks = now, now.add(freshTime), 0
-	p.setTold(c, slices.DeleteFunc(c.told, func(t told) bool { return t.owner == c.owner }))
+	p.forgetTold(c.address, func(t told) bool { return t.owner == c.owner || t.querier.MAC == m.pkt.Dst && t.open() <= now })
 	p.review(c, now)
 	return true, repeated
 }

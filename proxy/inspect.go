@@ -134,6 +134,9 @@ func (p *Proxy) announce(m *arrival, policy *Policy, now instant) Verdict {
 	discard := policy.Announce == AnnounceDiscard || policy.Announce == AnnounceAuto && p.directories[m.pkt.Label].complete()
 	// An ARP reply for a link-local address is always broadcast (RFC 3927 §2.5).
 	if !discard || !m.Place.IsLocal() || !policy.covers(m.IP) || isIPv4LinkLocal(m.IP) || p.isDefence(m, now) {
+		if m.Override || m.IP.Is4() { // Every guest takes it.
+			p.forgetTold(addressOf(m.pkt.Label, m.IP), func(t told) bool { return t.owner != m.MAC })
+		}
 		return Verdict{}
 	}
 	return p.drop(dropAnnouncement)

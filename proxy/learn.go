@@ -169,6 +169,9 @@ func (p *Proxy) confirm(c *claim, s *sighting, now instant) {
 	c.hearsay = c.hearsay && (s.hearsay || s.answer && !p.hasRival(c))
 	c.alive, c.check, c.probes = !c.hearsay, 0, 0
 	c.secured = c.secured || s.source == SourceSEND
+	if s.answer { // It still had the address when others were told so.
+		p.forgetTold(c.address, func(t told) bool { return t.owner == c.MAC })
+	}
 	for o := range p.claims.of(c.address) {
 		if o == c || o.MAC == c.MAC && o.fixed() {
 			o.doubt = 0

@@ -47,6 +47,8 @@ func (p *Proxy) review(c *confirmation, now instant) {
 	switch ageing := c.at.add(recheckTime); {
 	case now < ageing:
 		due = sooner(ageing, p.correct(c, now))
+	case now < c.at.add(contestTime) && slices.ContainsFunc(c.told, func(t told) bool { return p.isDisputed(c.address, t.owner, now) }):
+		due = now.add(probeGap)
 	case c.rechecks < maxRechecks && p.recheck(c, now):
 		c.rechecks++
 		due = now.add(retryTime)
@@ -60,6 +62,32 @@ func (p *Proxy) review(c *confirmation, now instant) {
 	p.wakeBy(due)
 }
 
+// isDisputed reports whether a station has a rival, and may yet prove to hold its
+// address. A bridge would leave its guests with the owner that they have.
+func (p *Proxy) isDisputed(a address, owner ether.MAC, now instant) bool {
+	for c := range p.claims.of(a) {
+		if c.MAC == owner && c.usable(now) && !c.doubted(now) && p.hasRival(c) {
+			return true
+		}
+	}
+	return false
+}
+
+// forgetTold forgets the answers for an address that need no correction.
+func (p *Proxy) forgetTold(a address, settled func(told) bool) {
+	if c := p.confirmations[a]; c != nil {
+		p.setTold(c, slices.DeleteFunc(c.told, settled))
+	}
+}
+
+// open returns from when the querier takes another answer.
+func (t told) open() instant {
+	if t.querier.IP.Is4() {
+		return t.at.add(lockTime)
+	}
+	return t.at
+}
+
 // recheck lets the last query that was answered through, and reports whether there was one.
 func (p *Proxy) recheck(c *confirmation, now instant) bool {
 	if policy := p.cfg.policy(c.address.label); !policy.confirms() || !policy.covers(c.address.ip()) || p.lookup(c.address, now).fixed {
@@ -67,7 +95,7 @@ func (p *Proxy) recheck(c *confirmation, now instant) bool {
 	}
 	for _, t := range slices.Backward(c.told) {
 		q, ok := p.queryOf(c.address, t, now)
-		if !ok {
+		if !ok || p.isDisputed(c.address, t.owner, now) {
 			continue
 		}
 		if !p.isAsked(c.address) {
@@ -86,8 +114,8 @@ func (p *Proxy) correct(c *confirmation, now instant) (next instant) {
 		if t.owner == c.owner {
 			return false
 		}
-		if open := t.at.add(lockTime); now < open {
-			next = sooner(next, max(open, now.add(correctionGap)))
+		if now < t.open() || p.isDisputed(c.address, t.owner, now) {
+			next = sooner(next, max(t.open(), now.add(correctionGap)))
 			return false
 		}
 		if q, ok := p.queryOf(c.address, t, now); ok {

@@ -104,11 +104,29 @@ func TestClientsAnsweredJustAfterAMoveArePutRight(t *testing.T) {
 		if got := ownersToldTo(early, ip); !slices.Equal(got, []ether.MAC{heir.MAC}) {
 			t.Errorf("2 s after it asked, the early client has been told %v", got)
 		}
-		c.Wait(500 * time.Millisecond) // Linux ignores a second reply for a second.
-		late.Replies()
+		if c.Wait(500 * time.Millisecond); ip.Is4() {
+			late.Replies() // Linux ignores a second ARP reply for a second.
+		}
 		c.Wait(200 * time.Millisecond)
 		if got := ownersToldTo(late, ip); !slices.Equal(got, []ether.MAC{heir.MAC}) {
 			t.Errorf("then the late client is told %v", got)
+		}
+	})
+}
+
+func TestNoRecheckUndoesAnAnnouncedHandOver(t *testing.T) {
+	forEachServiceAddress(t, func(t *testing.T, c *campus.Campus, ip netip.Addr) {
+		first, second, heir := c.Host("rb1", ""), c.Host("rb1", ""), c.Host("rb3", "")
+		old := announcedOwner(c, "rb2", ip)
+		first.MustResolve(old, ip)
+		second.MustResolve(old, ip)
+		heir.Add(ip)
+		heir.Announce(ip)
+		c.Wait(2500 * time.Millisecond)
+		old.Drop(ip)
+		c.Wait(10 * time.Second)
+		if got := ownersToldTo(second, ip); len(got) > 0 {
+			t.Errorf("a client that had heard the announcement was told %v", got)
 		}
 	})
 }
