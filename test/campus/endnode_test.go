@@ -214,7 +214,6 @@ func TestEndnodesRecoverAtOnce(t *testing.T) {
 				guest.MustReach(near)
 				c.Settle() // For IS-IS.
 				smart.MustReach(guest)
-				far.Send(ether.Broadcast) // Nothing else tells an endnode of a far switch's new nickname.
 				mustAllTalk(t, guest, near, far, smart)
 			})
 		})

@@ -206,3 +206,53 @@ func TestEndnodeExample(t *testing.T) {
 	t.Parallel()
 	runExample(t, "endnode", "edge", "node", string(endnode.StatePrimary))
 }
+
+func TestEndnodesWithDifferentPrimariesShareALink(t *testing.T) {
+	t.Parallel()
+	c := bintest.Plan{Cables: bintest.Line(2)}.Build(t).Start()
+	lan := newLAN(t)
+	var nodes []*bintest.Switch
+	for i, edge := range c.Switches { // Each endnode hears only its own edge at first.
+		name, ns := fmt.Sprint("e", i), nstest.New(t)
+		lan.plug(edge.NS, "edge"+name)
+		lan.plug(ns, name)
+		if i == 1 {
+			dropOnEgress(t, lan.Namespace, "to-"+name, "ether saddr "+c.Switches[0].Port("edgee0").MAC.String())
+		}
+		edge.CLI("port", "add", "iface:edge"+name+",smart=only")
+		nodes = append(nodes, startEndnode(t, ns, name, "iface:"+name))
+	}
+	lan.Run("nft", "delete table netdev cut")
+	var hosts []host
+	primaries := map[ether.Nickname]bool{}
+	for i, node := range nodes {
+		waitEdges(t, node, 2)
+		for _, e := range bintest.Ask(node, node.Client.Endnodes) {
+			if e.State == endnode.StatePrimary {
+				primaries[e.Nickname] = true
+			}
+		}
+		hosts = append(hosts, newHost(t, node, "vm", 1+i))
+	}
+	if len(primaries) != 2 {
+		t.Fatalf("the primaries are %v", primaries)
+	}
+
+	// The edges come to know both addresses, and the endnodes neither of the other's.
+	far := newHost(t, c.Switches[0], "vm", 3)
+	for _, h := range hosts {
+		h.reach(far)
+		for _, edge := range c.Switches {
+			waitBinding(t, edge, h.ip4, h.MAC)
+		}
+	}
+	for i, h := range hosts {
+		other := hosts[1-i]
+		for _, ip := range other.addresses() {
+			if answers := h.resolve(ip); !slices.Equal(answers, []ether.MAC{other.MAC}) {
+				t.Errorf("one query for %s got the answers %v", ip, answers)
+			}
+		}
+	}
+	mustBroadcastOnce(t, hosts[0], hosts[1], far)
+}

@@ -26,6 +26,10 @@ func (b *batch) receiveFromEdge(in *Link, sender ether.MAC, f *frame) {
 		b.path.Tallies.Inc(tally.CopyIgnored)
 		return
 	}
+	if f.isESADI() && in.Spec.ESADI {
+		b.receiveLinkESADI(in, sender, f)
+		return
+	}
 	if why := b.checkForStations(f); why != drop.None {
 		dropInner(in, f, why)
 		return

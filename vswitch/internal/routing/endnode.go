@@ -37,7 +37,7 @@ func newEndnodeRole(cfg Config, ports *portTable) *endnodeRole {
 
 func (r *endnodeRole) addPort(p *datapath.Port, _ time.Time) {
 	if p.Spec.Uplink {
-		r.node.AddPort(endnode.Port{ID: p.ID, Name: p.Spec.Name, MAC: p.MAC, VLAN: p.Spec.VLAN})
+		r.node.AddPort(endnode.Port{ID: p.ID, Name: p.Spec.Name, MAC: p.MAC, VLAN: p.Spec.VLAN, ESADI: p.Spec.ESADI})
 	}
 }
 
