@@ -33,6 +33,7 @@ func (k *Keeper) forgetMisled(links []breaker.Link, strays map[breaker.Station]t
 		return strayed || misled[breaker.Link{Port: at.Port, Label: station.Label}]
 	})
 	for _, l := range links {
+		k.tables.Proxy.LabelsLost(l.Port, func(label ether.Label) bool { return label == l.Label })
 		if link := k.view.Link(l.Port); link != nil {
 			link.OnMisled()
 		}
