@@ -34,8 +34,8 @@ func Ports(w io.Writer, ports []vswitch.PortStatus) error {
 
 // MACs prints the learning table.
 func MACs(w io.Writer, stations []vswitch.Station) error {
-	return Table(w, "LABEL MAC PLACE SOURCE AGE", stations, func(s vswitch.Station) []string {
-		return []string{s.Label.String(), s.MAC.String(), s.Where.String(), s.Source, seconds(s.Age)}
+	return Table(w, "LABEL MAC PLACE SOURCE CONFIDENCE AGE", stations, func(s vswitch.Station) []string {
+		return []string{s.Label.String(), s.MAC.String(), s.Where.String(), s.Source, number(s.Confidence), seconds(s.Age)}
 	})
 }
 

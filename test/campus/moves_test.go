@@ -121,6 +121,60 @@ func TestOneFrameIsEnoughToMoveAndToMoveBack(t *testing.T) {
 	})
 }
 
+func TestAStragglerDoesNotPullAStationBack(t *testing.T) {
+	for _, announced := range []bool{false, true} {
+		forEachPeer(t, fmt.Sprint("announced ", announced), func(t *testing.T, c *campus.Campus, peer int) {
+			m := newMover(c)
+			to, leg := m.peers[peer], 0
+			for _, late := range []time.Duration{0, 10, 50, 200, 600, 1200} {
+				for _, busy := range []bool{true, false} {
+					m.talk(to, 50*time.Millisecond, 2*time.Second)
+					old, straggler := m.Segment(), m.Data(to.MAC)
+					leg = 1 - leg
+					if m.MoveTo(m.legs[leg]); announced {
+						m.Segment().Send(campus.RARP(m.MAC))
+					}
+					m.talk(to, 50*time.Millisecond, late*time.Millisecond)
+					old.Send(straggler)
+					// The old switch believes its own port until it hears otherwise, as a bridge would.
+					onOldSwitch := peer == 1-leg
+					for spent := time.Duration(0); spent < 3*time.Second; spent += 20 * time.Millisecond {
+						if busy {
+							m.Send(to.MAC)
+						}
+						if !to.Reaches(m.Host) && (busy || !onOldSwitch || spent > followTime) {
+							t.Fatalf("a frame is lost %v after a straggler that was %d ms late (busy: %v)", spent, late, busy)
+						}
+						c.Wait(20 * time.Millisecond)
+					}
+					m.mustBeReached(t, "in the end")
+				}
+			}
+		})
+	}
+}
+
+func TestAFrameDelayedInTheCampusDoesNotPullAStationBack(t *testing.T) {
+	for _, peer := range []int{1, 2} {
+		campus.Run(t, func(t *testing.T, c *campus.Campus) {
+			m := newMover(c)
+			link := c.Between("rb1", campus.Name(peer))
+			link.SetFate(func([]byte) campus.Fate { return campus.Fate{Delay: 80 * time.Millisecond} })
+			for range 5 {
+				m.Send(m.peers[peer].MAC)
+			}
+			link.Heal()
+			m.MoveTo(m.legs[1])
+			m.Segment().Send(campus.RARP(m.MAC))
+			for range 100 {
+				c.Wait(20 * time.Millisecond)
+				m.mustBeReached(t, "after the migration")
+			}
+			wantCount(t, c, "macs_moved", 3)
+		})
+	}
+}
+
 func TestAGuestLeavesAnEndnodeWithoutABroadcast(t *testing.T) {
 	for _, interval := range []time.Duration{50 * time.Millisecond, time.Second} {
 		campus.Run(t, func(t *testing.T, c *campus.Campus) {

@@ -60,6 +60,8 @@ type Config struct {
 	Ageing Duration `toml:"ageing"`
 	Limits Limits   `toml:"limits"`
 
+	Learning Learning `toml:"learning"`
+
 	Proxy     Proxy     `toml:"proxy"`
 	Labels    []Label   `toml:"label"`
 	Bindings  []Binding `toml:"binding"`

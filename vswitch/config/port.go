@@ -62,6 +62,8 @@ type Port struct {
 
 	// NoLearn keeps the proxy from learning bindings on the port.
 	NoLearn bool
+	// NoMACLearning keeps the port's frames from teaching the learning table.
+	NoMACLearning bool
 	// TrustDHCP ranks what DHCP servers on the port say above ARP and ND.
 	TrustDHCP bool
 

@@ -35,6 +35,7 @@ var portKeys = []portKey{
 	{name: "trunk", set: setTrunk, get: getTrunk},
 	{name: "fgl", set: setFGL, get: getFGL},
 	flagKey("learn", "off", "on", func(p *Port) *bool { return &p.NoLearn }),
+	flagKey("mac-learning", "off", "on", func(p *Port) *bool { return &p.NoMACLearning }),
 	flagKey("dhcp", "trust", "off", func(p *Port) *bool { return &p.TrustDHCP }),
 	{name: "mac", set: setMAC, get: getMAC},
 	{name: "ip", set: setIPs, get: getIPs},

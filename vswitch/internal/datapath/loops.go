@@ -7,7 +7,6 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/breaker"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
-	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 	"github.com/rbridge/rbridge/vswitch/internal/tally"
 )
 
@@ -27,7 +26,7 @@ func (b *batch) learnUnlessLooped(in *Link, f *frame) (goesOn bool) {
 	if handled := b.offerToBreaker(f, from); handled {
 		return false
 	}
-	if !teaches || b.learn(f, from) != mactable.Moved || b.isFlood(f) {
+	if !teaches || !b.learn(f, from).IsFromElsewhere() || b.isFlood(f) {
 		return true
 	}
 	// What another switch floods, this one may know the way for.

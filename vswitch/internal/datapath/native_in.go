@@ -137,7 +137,7 @@ func (b *batch) checkNative(in *Link, h *ether.Header, vlanEnabled bool) drop.Re
 
 // learn notes where a frame's source is (RFC 6325 §4.8.1).
 func (b *batch) learn(f *frame, from ether.Place) mactable.Outcome {
-	outcome := b.path.Tables.MACs.Learn(f.source(), from, b.stamp)
+	outcome := b.path.Tables.MACs.LearnFrom(f.source(), from, !f.Dst.IsGroup(), b.stamp)
 	if outcome == mactable.Unchanged {
 		return outcome
 	}

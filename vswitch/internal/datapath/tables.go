@@ -26,8 +26,10 @@ func (t *Tables) OnStationSeen(k mactable.Key, outcome mactable.Outcome, now tim
 	case mactable.Unchanged:
 		return
 	case mactable.Refused:
+		t.path.Tallies.Inc(tally.MovesRefused)
 		return
 	case mactable.Disputed:
+		t.path.Tallies.Inc(tally.MovesRefused)
 		t.path.Queues.Services.Bell.Ring()
 		return
 	case mactable.Full:
@@ -59,6 +61,7 @@ func (t *Tables) report(k mactable.Key, outcome mactable.Outcome) {
 	case outcome == mactable.Full:
 		t.path.Tallies.Inc(tally.MACsRefused)
 	case outcome == mactable.Refused:
+		t.path.Tallies.Inc(tally.MovesRefused)
 	case place != ether.Place{}:
 		t.emitMove(k, outcome, place)
 	}

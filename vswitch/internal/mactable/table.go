@@ -124,6 +124,10 @@ const (
 	Disputed // Not believed, unless [Table.Review] finds the present place silent.
 )
 
+// IsFromElsewhere reports whether a frame came from another place than the table
+// had, whether or not it was believed.
+func (o Outcome) IsFromElsewhere() bool { return o == Moved || o == Refused || o == Disputed }
+
 // Learn notes that a frame from k came from place. It is for a frame that all
 // switches see, as when a station announces itself.
 func (t *Table) Learn(k Key, place ether.Place, now Stamp) Outcome {

@@ -24,6 +24,7 @@ func (k *Keeper) AddPort(dp *datapath.Port, isNew bool) {
 	k.change(func(now time.Time) {
 		p := &port{Port: dp, announce: isNew}
 		k.ports[p.Spec.Name] = p
+		k.tables.MACs.SetPortLearning(p.ID, !p.Spec.NoMACLearning)
 		k.pinStatics(p, now)
 		k.tables.Proxy.SetPort(p.ID, proxy.PortPolicy{NoLearn: p.Spec.NoLearn, TrustDHCP: p.Spec.TrustDHCP})
 		k.bindSpec(p, now)

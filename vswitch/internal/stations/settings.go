@@ -24,6 +24,8 @@ func (k *Keeper) Reconfigure(settings *config.Config, changePorts func()) {
 func (k *Keeper) applySettings(now time.Time) error {
 	limits := k.settings.Limits.WithDefaults()
 	k.tables.MACs.Reconfigure(mactable.Limits{Total: limits.MACs, PerPort: limits.MACsPerPort}, k.settings.AgeingTime())
+	native, decapsulated := k.settings.Learning.Off(datapath.EveryLabel)
+	k.tables.MACs.StopLearning(native, decapsulated, k.tables.MACs.Stamp(now))
 	k.pinRemote(now)
 	for _, p := range k.ports {
 		k.pinStatics(p, now)

@@ -13,6 +13,7 @@ const (
 	MACsLearned
 	MACsMoved
 	MACsRefused
+	MovesRefused
 	ChannelErrors
 	CaptureLost
 	ISISIgnored
@@ -27,6 +28,7 @@ var names = []string{
 	MACsLearned:    "macs_learned",
 	MACsMoved:      "macs_moved",
 	MACsRefused:    "macs_over_limit",
+	MovesRefused:   "mac_moves_refused",
 	ChannelErrors:  "channel_errors_received",
 	CaptureLost:    "capture_lost",
 	ISISIgnored:    "endnode_ignored_isis",
