@@ -81,7 +81,7 @@ func Endnodes(w io.Writer, neighbors []endnode.Neighbor) error {
 	return Table(w, "PORT MAC STATE NICKNAME STATIONS REFUSED LABELS FOR FLAGS", neighbors, func(n endnode.Neighbor) []string {
 		return []string{
 			n.Port, n.MAC.String(), string(n.State), n.Nickname.String(), number(n.Stations), number(n.Refused),
-			n.Labels, since(n.Since), when(n.Multihomed, "multihomed"),
+			n.Labels, since(n.Since), words(when(n.Multihomed, "multihomed"), when(n.ESADI, "esadi")),
 		}
 	})
 }

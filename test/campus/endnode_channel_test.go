@@ -65,7 +65,16 @@ func TestFaultyNativeChannelMessagesGetErrors(t *testing.T) {
 		checkChannelErrors(t, c, "rb1", uplink, allEdgeRBridges, 0)
 		checkChannelErrors(t, c, "rb1", uplink, allEdgeRBridges, 10)
 		checkChannelErrors(t, c, "e1", uplink, ether.MAC{0x01, 0x80, 0xc2, 0, 0, 0x45}, 0)
-		wantCount(t, c, "channel_errors_received", 3*2*2)
+		plain := c.Access("rb2", "")
+		checkChannelErrors(t, c, "rb2", plain, allEdgeRBridges, 0)
+		wantCount(t, c, "channel_errors_received", 4*2*2)
+
+		// Between plain stations such a message is a frame like any other.
+		from, to := plain.Host(), c.Host("rb3", "")
+		frame := from.Data(to.MAC)
+		copy(frame[12:], must.Hex("8946 0ff8 2000"))
+		plain.Send(frame)
+		wantCopies(t, to, frame, 1)
 	})
 }
 

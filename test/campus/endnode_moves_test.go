@@ -47,7 +47,7 @@ func TestAnEndnodeFollowsAMovedStation(t *testing.T) {
 	}
 	for _, way := range [][2]string{
 		{"rb3", "rb2"}, {"rb3", "rb1"}, {"rb1", "rb3"}, {"rb3", "e2"}, {"e2", "rb3"}, {"e3", "rb2"}, {"rb2", "e3"},
-		{"e1", "rb3"}, {"e1", "e2"}, {"e1", "e3"},
+		{"e1", "rb3"}, {"e1", "e2"}, {"e1", "e3"}, {"e1", "rb1"},
 	} {
 		for name, sign := range signs {
 			for _, keys := range []string{"esadi=off", "esadi=on"} {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
@@ -160,9 +159,7 @@ func (b *batch) floodEndnodes(f *frame, from ether.Place, out *Link) {
 	switch _, enabled := out.VLANOf(f.Label); {
 	case !enabled, len(endnodes) == 0:
 	case out.ID == from.Port:
-		if !f.Dst.IsGroup() || proxy.Concerns(&f.Packet) || out.hasEndnodeWith(f.Label, f.Src) { // Or it was reflected as it came.
-			b.sendBack(f, out)
-		}
+		b.reflect(f, out)
 	case from.Switch != 0 && !f.via.Multi: // No other edge has it.
 		for _, mac := range endnodes {
 			b.sendToEndnodes(f, from, out, mac)
@@ -172,19 +169,11 @@ func (b *batch) floodEndnodes(f *frame, from ether.Place, out *Link) {
 	}
 }
 
-// reflect is [batch.sendBack] for a plain station's group frame, unless the proxy
-// is yet to say who hears it.
-func (b *batch) reflect(f *frame, in *Link, fromEndnode bool) {
-	if !proxy.Concerns(&f.Packet) && fromEndnode == in.hasEndnodeWith(f.Label, f.Src) {
-		b.sendBack(f, in)
-	}
-}
-
-// sendBack sends a flooded frame back on its link, for the stations there that ignore
+// reflect sends a flooded frame back on its link, for the stations there that ignore
 // it as it came: an endnode takes frames from its edges alone, and a plain station
 // native ones. Those whose primary or Appointed Forwarder is another edge get it
 // from there, by the tree.
-func (b *batch) sendBack(f *frame, in *Link) {
+func (b *batch) reflect(f *frame, in *Link) {
 	others, fromEndnode := len(in.endnodes.Load().Endnodes), in.hasEndnodeWith(f.Label, f.Src)
 	if fromEndnode {
 		others--

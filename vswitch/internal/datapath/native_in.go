@@ -52,7 +52,7 @@ func (b *batch) classify(in *Link, raw *ports.Frame) {
 		b.receiveTRILL(in, &outer, f)
 	case outer.Type == ether.TypeISIS:
 		b.receiveISIS(in, &outer, f.Payload)
-	case outer.Type == ether.TypeChannel && in.hasSmartHellos():
+	case outer.Type == ether.TypeChannel && in.takesChannel(outer.Dst):
 		b.receiveNativeChannel(in, &outer, f.Payload)
 	case isReserved(outer.Dst):
 		in.Drop(drop.Reserved)
@@ -105,9 +105,6 @@ func (b *batch) receiveNative(in *Link, h *ether.Header, f *frame) {
 	if goesOn := b.learnUnlessLooped(in, f); !goesOn {
 		return
 	}
-	if in.IsSmart() && f.Dst.IsGroup() {
-		b.reflect(f, in, false)
-	}
 	b.bridge(f, in.Place())
 }
 
@@ -140,6 +137,9 @@ func (b *batch) learn(f *frame, from ether.Place) mactable.Outcome {
 	outcome := b.path.Tables.MACs.LearnFrom(f.source(), from, !f.Dst.IsGroup(), b.stamp)
 	if outcome == mactable.Unchanged {
 		return outcome
+	}
+	if outcome == mactable.Refused && from.IsLocal() {
+		b.displaceEndnode(f.source())
 	}
 	if in := b.view.Link(from.Port); in != nil && outcome == mactable.Moved {
 		b.path.Queues.RoutingNews.add(News{Port: in.Port, MayLoop: true})
