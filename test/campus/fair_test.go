@@ -180,3 +180,34 @@ func TestWaitingFloodsEndWithTheirPort(t *testing.T) {
 		}
 	})
 }
+
+func TestALoopIsBrokenWhileFloodsWait(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		c.Line(2)
+		listener, from := audience(t, c, "rb2", 8), c.Access("rb1", "").Quiet().Host()
+		secondWay := c.Tunnel("rb1", "rb2", "flood-rate=20k")
+		secondWay.Cut()
+		c.Wait(5 * time.Second)
+		header, sent := ether.Header{Dst: ether.Broadcast, Src: from.MAC, Type: typeFlood}, 0
+		flood := func(milliseconds int) {
+			for range milliseconds {
+				for range 10 {
+					sent++
+					from.Transmit(fmt.Appendf(header.Append(nil), "%46d", sent))
+				}
+				c.Wait(time.Millisecond)
+			}
+		}
+		flood(500)
+		secondWay.SetFate(func(frame []byte) campus.Fate {
+			return campus.Fate{Lost: campus.IsControl(frame), Delay: time.Millisecond}
+		})
+		flood(1000)
+		must.Contain(t, c.Log("rb1")+c.Log("rb2"), "loop found")
+		c.Wait(time.Second)
+		before := listener.flooded.Load()
+		if c.Wait(time.Second); listener.flooded.Load() != before {
+			t.Error("the storm goes on")
+		}
+	})
+}

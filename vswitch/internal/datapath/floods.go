@@ -12,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill"
+	"github.com/rbridge/rbridge/vswitch/internal/breaker"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/fair"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
@@ -128,9 +129,10 @@ func (b *batch) postpone(in *Link, f *frame, from ether.Place, r reach) {
 	floods.bell.Ring()
 }
 
-// isVital reports whether other traffic depends on the frame: it is ARP, ND or DHCP.
+// isVital reports whether other traffic depends on the frame: it is ARP, ND, DHCP,
+// or a probe for loops.
 func (f *frame) isVital() bool {
-	return f.offload.Segment == ports.SegmentNone && proxy.Concerns(&f.Packet)
+	return f.offload.Segment == ports.SegmentNone && (proxy.Concerns(&f.Packet) || breaker.IsProbe(&f.Packet))
 }
 
 // keep copies a frame out of its reader's buffer.
@@ -222,7 +224,10 @@ func (b *batch) checkWaiting(w *waitingFlood, late bool) drop.Reason {
 		if tree := b.view.Table.Tree(w.via.Egress); tree == nil || tree.From[w.via.Ingress].Port != in.ID {
 			return drop.ReversePath
 		}
-	case w.cameBy == 0:
+	case w.cameBy != 0:
+	case b.path.Breaker.Blocks(breaker.Link{Port: in.ID, Label: w.Label}):
+		return drop.LoopBlocked
+	default:
 		if vlan, _ := in.VLANOf(w.Label); !in.forwards(vlan) {
 			return drop.NotForwarder
 		}
