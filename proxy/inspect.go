@@ -122,8 +122,8 @@ func (p *Proxy) inspect(m *arrival, now instant, scratch []byte) Verdict {
 		}
 		return p.route(&q, &policy, now, scratch)
 	}
-	if policy.confirms() && m.pkt.Dst.IsGroup() {
-		p.noteFloodedQuestion(m, now)
+	if policy.confirms() {
+		p.notePassingQuestion(m, now)
 	}
 	p.expectAnswer(m, now)
 	return Verdict{}

@@ -143,6 +143,8 @@ func (p *Proxy) planConfirmed(q *query, next plan, k knowledge, now instant) (st
 		return stepFlood, "the owner is silent"
 	case q.insistence >= polls:
 		return stepFlood, "the querier polls"
+	case q.Hairpin && k.owner.Place == q.Place:
+		return stepFlood, "the querier's endnode may have tried the owner already"
 	case next.step != stepRepeat:
 	case q.insistence >= asksAgain, q.isRecheck():
 		return stepPass, "the querier has had an answer already"

@@ -51,7 +51,7 @@ func (p *Proxy) noteQuestion(q *query, policy *Policy, now instant) {
 	}
 	key := q.question()
 	h, _ := from.questions.Get(key)
-	if elsewhere, _ := p.questions.Get(key); elsewhere.last > h.last { // The station has moved.
+	if elsewhere, _ := p.questions.Get(key); elsewhere.last > h.last { // The station has moved, or has an endnode.
 		h = elsewhere
 	}
 	if h.last != 0 && !p.isBoundSince(key.target, h.last, now) {
@@ -68,10 +68,14 @@ func (p *Proxy) noteQuestion(q *query, policy *Policy, now instant) {
 	p.questions.Put(key, habit{now, q.insistence})
 }
 
-// noteFloodedQuestion takes a query that another switch has flooded for a poll, so
-// that it stays one if its sender comes here, as a bond does when it fails over.
-func (p *Proxy) noteFloodedQuestion(m *arrival, now instant) {
-	p.questions.Put(m.question(), habit{now, polls})
+// notePassingQuestion has a query that another proxy has decided on count as a
+// poll, should its sender go on asking here. One that another switch flooded may
+// be a bond's, which is about to fail over. One that an endnode sent to the owner
+// is followed by a broadcast only if the endnode means all to hear that.
+func (p *Proxy) notePassingQuestion(m *arrival, now instant) {
+	if m.pkt.Dst.IsGroup() || m.Hairpin {
+		p.questions.Put(m.question(), habit{now, polls})
+	}
 }
 
 // isBoundSince reports whether an address has been given a configured owner after

@@ -150,6 +150,23 @@ func TestAStandbyLegHearsPollsAndTheirAnswersStopWithTheGateway(t *testing.T) {
 	})
 }
 
+func TestPollsFromBehindAnEndnodeAreHeardFromTheThird(t *testing.T) {
+	for _, gatewayAt := range []string{"e1", "rb1", "rb3"} {
+		campus.Run(t, func(t *testing.T, c *campus.Campus) {
+			smartLine(c, "smart=only")
+			active, standby := c.Host("e1", ""), c.Host("rb2", "")
+			gateway := announcedOwner(c, gatewayAt, guestIP4)
+			standby.Segment().Take()
+			for n := 1; n <= 6; n++ {
+				active.MustResolve(gateway, guestIP4)
+				if heard := queriesHeardBy(standby, guestIP4); heard != map[bool]int{true: 1}[n >= 3] {
+					t.Errorf("with the gateway at %s, poll %d was heard %d times", gatewayAt, n, heard)
+				}
+			}
+		})
+	}
+}
+
 func TestPollsOfABoundAddressAreHeardAndAnsweredOnce(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		c.Line(3)
