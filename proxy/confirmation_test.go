@@ -296,3 +296,10 @@ func TestRepeatingAReplyDoesNotAllocate(t *testing.T) {
 	}
 	equal(t, "allocations", testing.AllocsPerRun(1000, next), 0)
 }
+
+func BenchmarkAnswerFromAConfirmation(b *testing.B) {
+	ask := hotAddress(b)
+	for n := 0; b.Loop(); n++ {
+		ask(n)
+	}
+}

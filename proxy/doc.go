@@ -1,6 +1,7 @@
 // Package proxy answers ARP and Neighbor Discovery queries at the edge of a
-// TRILL campus, as RFC 8302 describes. It answers only what it knows to be
-// true; in doubt it passes the query to the owner, or floods it.
+// TRILL campus, as RFC 8302 describes. Under [KnownConfirmed] it answers only
+// what is configured or what the owner has just replied; otherwise it passes the
+// query to the owner, and floods it if the owner is silent.
 //
 // Only the values in a switch's settings and reports are meant for users, such as
 // [Source], [Confidence] and [Action]. The rest is the switch's plumbing.
