@@ -34,6 +34,7 @@ func generate(seed uint64, lulls bool) scenario {
 	a := &author{Rand: rand.New(rand.NewPCG(seed, 0)), holders: map[netip.Addr][]station{}, busy: map[interest]time.Duration{}}
 	a.name, a.switches = fmt.Sprint("seed ", seed), 2+a.IntN(2)
 	a.ring = a.switches > 2 && a.oneIn(2)
+	a.endnode = !a.ring && a.oneIn(3)
 	for range 4 + a.IntN(3) {
 		a.places = append(a.places, a.anyPort())
 	}
