@@ -12,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
 	"github.com/rbridge/rbridge/internal/testkit/must"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -93,6 +94,9 @@ func TestAFloodHarmsOnlyItsSender(t *testing.T) {
 		}, ether.Broadcast, 46, 8, 1, "rb1", "from="},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if story.flooders == 1 {
+				need.NoRace(t) // One story is enough for it.
+			}
 			campus.Run(t, func(t *testing.T, c *campus.Campus) {
 				story.build(c)
 				listener := audience(t, c, "rb2", story.guests)
@@ -202,8 +206,11 @@ func TestALoopIsBrokenWhileFloodsWait(t *testing.T) {
 		secondWay.SetFate(func(frame []byte) campus.Fate {
 			return campus.Fate{Lost: campus.IsControl(frame), Delay: time.Millisecond}
 		})
-		flood(1000)
-		must.Contain(t, c.Log("rb1")+c.Log("rb2"), "loop found")
+		for began := time.Now(); !strings.Contains(c.Log("rb1")+c.Log("rb2"), "loop found"); flood(100) {
+			if time.Since(began) > 20*time.Second { // A search may fail, and the next comes after a rest.
+				t.Fatal("the loop isn't found while the flood lasts")
+			}
+		}
 		c.Wait(time.Second)
 		before := listener.flooded.Load()
 		if c.Wait(time.Second); listener.flooded.Load() != before {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 // guest sends floods at an even rate.
@@ -35,6 +36,7 @@ const copyTime = 5 * time.Microsecond
 // simulate lets guests send for two seconds, and the worker finish.
 func simulate(t *testing.T, guests ...*guest) *Backlog[flood] {
 	t.Helper()
+	need.NoRace(t) // It is large, and has one goroutine.
 	const step, span = 500 * time.Microsecond, 2 * time.Second
 	b := NewBacklog[flood]()
 	var worker time.Duration
