@@ -71,6 +71,7 @@ func TestFaultyNativeChannelMessagesGetErrors(t *testing.T) {
 
 		// Between plain stations such a message is a frame like any other.
 		from, to := plain.Host(), c.Host("rb3", "")
+		c.Settle()
 		frame := from.Data(to.MAC)
 		copy(frame[12:], must.Hex("8946 0ff8 2000"))
 		plain.Send(frame)

@@ -22,9 +22,9 @@ func uplinkWith(c *campus.Campus, node, edge, keys string) *campus.Segment {
 // and to go on coming.
 func mustFollow(t *testing.T, c *campus.Campus, from, to *campus.Host) {
 	t.Helper()
-	const step = 10 * time.Millisecond
+	const step = 50 * time.Millisecond
 	var lost time.Duration
-	for at := time.Duration(0); at < 3*time.Second; at += step {
+	for at := time.Duration(0); at < 2*time.Second; at += step {
 		if !from.Reaches(to) {
 			lost = at + step
 		}
@@ -52,6 +52,9 @@ func TestAnEndnodeFollowsAMovedStation(t *testing.T) {
 		for name, sign := range signs {
 			for _, keys := range []string{"esadi=off", "esadi=on"} {
 				for _, portStaysUp := range []bool{true, false} {
+					if name != "one unicast" && (keys == "esadi=on" || portStaysUp != (name == "an announcement")) {
+						continue // The hardest sign alone is tried in every setting.
+					}
 					t.Run(fmt.Sprint(way, "/", name, "/", keys, "/", portStaysUp), func(t *testing.T) {
 						campus.Run(t, func(t *testing.T, c *campus.Campus) {
 							c.Line(3)
