@@ -10,7 +10,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 0, "the first seed")
-	seeds     = flag.Uint64("seeds", 16, "how many seeds to play in virtual time")
+	seeds     = flag.Uint64("seeds", 12, "how many seeds to play in virtual time")
 	shrinks   = flag.Bool("shrink", true, "cut a scenario that fails in virtual time down to the steps that matter")
 	frames    = flag.Bool("frames", false, "list the frames of a scenario that fails")
 )

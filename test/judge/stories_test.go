@@ -11,8 +11,8 @@ const (
 	E
 )
 
-// stories are situations that other switches' users have met.
-var stories = []scenario{silentHandOver, announcedOverlap, arpMonitor, privateContainers, emptyBoast, failOverAndBack}
+// stories are situations in which a switch has let its guests down.
+var stories = []scenario{silentHandOver, announcedOverlap, arpMonitor, privateContainers, emptyBoast, failOverAndBack, offAnEndnode}
 
 // silentHandOver moves service addresses that clients on both switches have used.
 // E asks while the switch remembers the old answer, and D afterwards.
@@ -103,6 +103,18 @@ var failOverAndBack = scenario{
 		{at: 1300 * ms, who: A, does: moves, port: port{1, 1}},
 		{at: 2800 * ms, who: A, does: moves, port: port{2, 1}},
 		{at: 3700 * ms, who: A, does: moves, port: port{1, 1}},
+	},
+}
+
+// offAnEndnode has A poll from an endnode, past the edge's proxy too, and B move
+// from that endnode to its edge.
+var offAnEndnode = scenario{
+	name: "off an endnode", switches: 2, endnode: true, places: []port{{2, 1}, {2, 2}, {1, 1}, {1, 2}},
+	steps: []step{
+		{who: C, does: announces, ip: C.ip4()},
+		{at: 250 * ms, who: A, does: asks, ip: C.ip4(), times: 8, every: 250 * ms},
+		{at: 350 * ms, who: B, does: reaches, ip: D.ip6(), times: 30, every: 100 * ms},
+		{at: time.Second, who: B, does: moves, port: port{1, 3}},
 	},
 }
 

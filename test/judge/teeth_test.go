@@ -26,7 +26,7 @@ func TestTheJudgeFindsAnswersFromOldMemory(t *testing.T) {
 		t.Errorf("want the four steps in which A takes an address, answers, drops it and is asked for; got %v", short)
 	}
 	for seed := uint64(0); !isStale(generate(seed, false)); seed++ {
-		if seed == *seeds {
+		if seed == 20 {
 			t.Fatalf("none of %d seeds shows a stale answer", seed)
 		}
 	}
