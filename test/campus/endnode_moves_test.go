@@ -246,3 +246,28 @@ func TestAnEndnodeGetsESADIOnRequest(t *testing.T) {
 		guest.MustReach(early)
 	})
 }
+
+func TestAStragglerAtAnEndnodeDoesNotKeepAStation(t *testing.T) {
+	for _, to := range []string{"rb1", "rb3"} {
+		for _, announced := range []bool{false, true} {
+			t.Run(fmt.Sprint(to, "/", announced), func(t *testing.T) {
+				campus.Run(t, func(t *testing.T, c *campus.Campus) {
+					smartLine(c, "smart=only")
+					watcher, mover, neighbor := c.Host("rb1", ""), c.Host("e1", ""), c.Host("e1", "")
+					before, after := mover.Segment(), c.Access(to, "")
+					c.Settle()
+					mustAllTalk(t, watcher, mover, neighbor)
+					c.Settle()
+					if mover.MoveTo(after); announced {
+						mover.Announce()
+					} else {
+						mover.Send(watcher.MAC)
+					}
+					c.Wait(100 * time.Millisecond)
+					before.Send(mover.Data(neighbor.MAC))
+					mustFollow(t, c, watcher, mover)
+				})
+			})
+		}
+	}
+}

@@ -63,6 +63,9 @@ func (b *batch) followMove(f *frame, edge ether.Nickname) {
 	case was == ether.Place{}, was == is:
 	case was.IsLocal() && is.Switch != edge && b.view.Edges.MayEcho(is.Switch, b.now):
 	default:
+		if was.IsLocal() {
+			b.noteLeaver(f.source())
+		}
 		b.path.Tables.OnStationSeen(f.source(), b.path.Tables.MACs.Learn(f.source(), is, b.stamp), b.now)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
+	"github.com/rbridge/rbridge/vswitch/internal/loop"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 	"github.com/rbridge/rbridge/vswitch/internal/tally"
 )
@@ -72,18 +73,16 @@ func (b *batch) isActive(k mactable.Key) bool {
 // switches at once. An endnode may have no ESADI to tell it so. It believes a
 // station's first move, and then stays where frames still come from (RFC 7782 §4.1).
 func (b *batch) learnUnlessMultihomed(f *frame, from ether.Place) {
-	if !f.via.Multi && b.isBehindAnother(f.source(), from) {
+	was := b.path.Tables.MACs.Lookup(f.source())
+	if was.IsLocal() {
+		b.noteLeaver(f.source())
+	} else if !f.via.Multi && was.Switch != 0 && was != from {
 		again := b.path.moves.note(f.source(), b.stamp)
 		if again && b.isActive(f.source()) {
 			return
 		}
 	}
 	b.learn(f, from)
-}
-
-func (b *batch) isBehindAnother(k mactable.Key, than ether.Place) bool {
-	at := b.path.Tables.MACs.Lookup(k)
-	return at.Switch != 0 && at != than
 }
 
 // endnodeRole is the [role] of a Smart Endnode: all that leaves it goes to an edge.
@@ -192,6 +191,10 @@ func (r *endnodeRole) publish(p *Path, v *View) {
 }
 
 func (r *endnodeRole) expireHeld(b *batch) time.Time {
+	return loop.Earliest(b.reviewLeavers(), r.expireUnannounced(b))
+}
+
+func (r *endnodeRole) expireUnannounced(b *batch) time.Time {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	overdue, next := r.unannounced.takeOverdue(b.now)

@@ -14,10 +14,12 @@ import (
 type recentMoves struct {
 	seed  maphash.Seed
 	slots []atomic.Uint64 // Half of a station's hash, and a stamp.
+
+	leavers *leavers
 }
 
 func newRecentMoves() recentMoves {
-	return recentMoves{maphash.MakeSeed(), make([]atomic.Uint64, 1<<14)}
+	return recentMoves{maphash.MakeSeed(), make([]atomic.Uint64, 1<<14), new(leavers)}
 }
 
 // note notes a station, and reports whether it was noted recently.
