@@ -57,7 +57,7 @@ func (b *Breaker) Advance(portOf func(Link) Port, now time.Time) (out Output) {
 			next.blocked[l] = true
 		case now.Before(w.echoesUntil):
 			next.suspect[l], next.wary[l.Label] = true, true
-		case !w.probeAt.IsZero():
+		case !w.probeAt.IsZero() && now.Sub(w.copiedAt) < linger:
 			next.suspect[l] = true
 		}
 		if due := w.next(now); due.IsZero() {

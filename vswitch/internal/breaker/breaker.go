@@ -97,25 +97,32 @@ func (b *Breaker) IsWary(label ether.Label) bool {
 	return all != nil && all.wary[label]
 }
 
-// IsCopy takes a frame that is flooded, or may have been, and reports whether it
-// has come round a loop and must be dropped.
-func (b *Breaker) IsCopy(p *ether.Packet, from ether.Place, now time.Time) bool {
-	s := b.copies.sight(p, from, b.IsWary(p.Label), now)
+// Suspects reports whether a link's unicast frames must be shown to [Breaker.Spins].
+func (b *Breaker) Suspects(l Link) bool {
+	all := b.loops.Load()
+	return all != nil && all.suspect[l]
+}
+
+// IsCopy reports whether a frame has come round a loop, and must be dropped. One that
+// isn't flooded can only be the copy of one that was.
+func (b *Breaker) IsCopy(p *ether.Packet, from ether.Place, isFlood bool, now time.Time) bool {
+	s := b.copies.sight(p, from, b.IsWary(p.Label), isFlood, now)
 	if s != (sighting{drop: s.drop}) {
 		b.onSighting(Link{from.Port, p.Label}, p.Src, s, now)
 	}
 	return s.drop
 }
 
+// HasCircled takes a frame that has waited in the switch, and reports whether it was in
+// a storm when it came. It may have outlasted the storm, and would start it again.
+func (b *Breaker) HasCircled(p *ether.Packet, now time.Time) bool { return b.copies.hasCircled(p, now) }
+
 // Spins takes a unicast frame whose way is known, and reports whether it must be
 // dropped. Tables that a loop has misled can send one round and round, with no flood.
 func (b *Breaker) Spins(p *ether.Packet, from ether.PortID, now time.Time) bool {
-	if all := b.loops.Load(); all == nil || !all.suspect[Link{from, p.Label}] {
-		return false
-	}
 	own := *p
 	own.Label = ^ether.Label(from) // Each port counts for itself, and apart from floods.
-	return b.copies.sight(&own, ether.Place{Port: from}, true, now).drop
+	return b.copies.sight(&own, ether.Place{Port: from}, true, true, now).drop
 }
 
 // Credit is how far a frame is believed.
@@ -162,14 +169,21 @@ func (b *Breaker) onSighting(from Link, source ether.MAC, s sighting, now time.T
 	if s.suspect && !s.drop {
 		b.strays.add(Station{from.Label, source}, now)
 	}
-	if s.judgeIn != 0 && b.strays.releaseBy(now.Add(s.judgeIn)) {
+	// The proxy may drop a query's copies, so there need be no storm to show the loop.
+	if (s.judgeIn != 0 || s.misleads) && b.strays.releaseBy(now.Add(max(s.judgeIn, 2*minHold))) {
 		b.wake()
 	}
-	if !s.suspect || from.Port == 0 {
+	if !s.suspect && !s.persists || from.Port == 0 {
 		return
 	}
 	w := b.watch(from, now)
 	if w == nil {
+		return
+	}
+	if s.persists {
+		if w.search(now) {
+			b.wake()
+		}
 		return
 	}
 	if s.drop {
@@ -226,9 +240,10 @@ func (b *Breaker) OnProbe(p *ether.Packet, from ether.Place, in Port, now time.T
 	}
 	var blocked ether.Place
 	if isOwn {
-		sent.watch.onReturn(sent, from, now)
 		blocked = ether.Place{Port: sent.watch.Port}
-		b.wake()
+		if sent.watch.onReturn(sent, from, now) {
+			b.wake()
+		}
 	}
 	// A probe is flooded, so it also enters by links that are in no loop: from another
 	// campus, or through a firewall from another label. Those have sent no copy.

@@ -18,8 +18,12 @@ const (
 	// places together allCopies times.
 	portCopies, allCopies = 24, 96
 	// echoCopies are enough to judge a port, since another switch may end the storm
-	// first. They are more than any burst of announcements.
+	// first. They are more than any burst of announcements. That is for a frame that
+	// its origin has sent only once.
 	echoCopies = 12
+	// stayCopies in a row from one other place, and then the origin again, are from a
+	// sender that has been away.
+	stayCopies = 3
 	// minHold is the least time for which a frame is withheld. It is also the
 	// pause after which repeats from one place are taken for a sender's own.
 	minHold = 50 * time.Millisecond
@@ -48,8 +52,10 @@ type flooded struct {
 	heldUntil    time.Duration // Not zero from when it is withheld until it comes again.
 	trustedUntil time.Duration
 	returns      uint8
-	hasRepeated  bool // Its origin has sent it more than once.
-	hasStrayed   bool // It has come from another place than its origin.
+	repeats      uint8 // How often its origin has sent it again, before any return.
+	changes      uint8 // Of the place that it comes from.
+	isCalm       bool  // The last of those followed a pause.
+	hasForked    bool  // Two places have returned it together, as no sender would.
 	ports        [4]portCount
 }
 
@@ -60,9 +66,13 @@ type portCount struct {
 
 // sighting is what one arrival of a frame says.
 type sighting struct {
-	drop    bool
-	suspect bool // It may have come round a loop.
-	prompt  bool // It is the frame's first return, and followed it at once.
+	drop     bool
+	suspect  bool // It may have come round a loop.
+	prompt   bool // It is the frame's first return, and followed it at once.
+	misleads bool // It followed the frame at once, so its source is hardly there.
+	// persists says that one place sends it without a pause. A sender may, and so does
+	// a loop that the frame has entered in one direction only.
+	persists bool
 	// acquits are the ports that were to be judged by a frame that goes on coming
 	// as no copy would.
 	acquits [4]portCount
@@ -76,12 +86,15 @@ func newCopyTable(now time.Time) *copyTable {
 	return &copyTable{epoch: now.Add(-2 * memory), seed: maphash.MakeSeed()} // So that an empty slot is old.
 }
 
-// sight notes a frame's arrival. In a label that is wary, a loop is known.
-func (t *copyTable) sight(p *ether.Packet, from ether.Place, wary bool, at time.Time) (s sighting) {
+// sight notes a frame's arrival. In a label that is wary, a loop is known. A frame
+// that isn't in the table is added only if admit is set.
+func (t *copyTable) sight(p *ether.Packet, from ether.Place, wary, admit bool, at time.Time) (s sighting) {
 	t.visit(p, at, func(f *flooded, digest uint64, now time.Duration) {
 		switch {
 		case !f.is(digest, now):
-			f.begin(digest, from, now)
+			if admit {
+				f.begin(digest, from, now)
+			}
 		case f.origin == ether.Place{}:
 			if from != f.last {
 				s.overtakenBy = f.last.Port
@@ -100,7 +113,7 @@ func (t *copyTable) isCopy(p *ether.Packet, from ether.Place, doubted bool, at t
 	t.visit(p, at, func(f *flooded, digest uint64, now time.Duration) {
 		if f.is(digest, now) {
 			is = f.origin != ether.Place{} && f.origin != from && !f.isRepeat(from, now)
-			f.last = from
+			f.comeFrom(from, now)
 		} else if doubted {
 			*f = flooded{digest: digest, last: from, passed: now}
 		}
@@ -108,20 +121,28 @@ func (t *copyTable) isCopy(p *ether.Packet, from ether.Place, doubted bool, at t
 	return is
 }
 
-// visit locks the slot that a frame has, or else the one that it would take.
+// hasCircled reports whether a frame was going round when it last came, however long ago.
+func (t *copyTable) hasCircled(p *ether.Packet, at time.Time) (has bool) {
+	t.visit(p, at, func(f *flooded, digest uint64, _ time.Duration) { has = f.digest == digest && f.returns > stayCopies })
+	return has
+}
+
+// visit locks the slot that a frame has, or else the one that it would take. The
+// first of a set is never taken from a frame that is remembered, so that some last
+// their time however many others are flooded.
 func (t *copyTable) visit(p *ether.Packet, at time.Time, use func(f *flooded, digest uint64, now time.Duration)) {
 	digest, now := t.digest(p), at.Sub(t.epoch)
 	set := &t.sets[digest%uint64(len(t.sets))]
 	set.mu.Lock()
 	defer set.mu.Unlock()
-	slot := &set.frames[0]
+	slot := &set.frames[1]
 	for i := range set.frames {
 		f := &set.frames[i]
 		if f.digest == digest {
 			slot = f
 			break
 		}
-		if f.passed < slot.passed {
+		if f.passed < slot.passed && (i > 0 || !f.is(f.digest, now)) {
 			slot = f
 		}
 	}
@@ -135,7 +156,25 @@ func (f *flooded) is(digest uint64, now time.Duration) bool {
 // isRepeat reports whether the frame comes as from a sender that is there, and may
 // have moved: after a pause, and from where it last came.
 func (f *flooded) isRepeat(from ether.Place, now time.Duration) bool {
-	return from == f.last && now-f.passed > minHold
+	return from == f.last && f.hasPaused(now) && !f.hasForked
+}
+
+// isBack reports whether the frame comes as from a sender that has failed over and back.
+func (f *flooded) isBack(from ether.Place, now time.Duration) bool {
+	return from == f.origin && from != f.last &&
+		(f.isCalm && f.hasPaused(now) || f.changes == 1 && f.returns >= stayCopies)
+}
+
+func (f *flooded) hasPaused(now time.Duration) bool { return now-f.passed > minHold }
+
+// comeFrom notes the place of an arrival.
+func (f *flooded) comeFrom(from ether.Place, now time.Duration) {
+	if from == f.last {
+		return
+	}
+	f.changes, f.isCalm = min(f.changes+1, allCopies), f.hasPaused(now)
+	f.hasForked = f.hasForked || !f.isCalm && from != f.origin && f.last != f.origin
+	f.last = from
 }
 
 func (f *flooded) begin(digest uint64, from ether.Place, now time.Duration) {
@@ -143,31 +182,30 @@ func (f *flooded) begin(digest uint64, from ether.Place, now time.Duration) {
 }
 
 func (f *flooded) again(from ether.Place, wary bool, now time.Duration) sighting {
-	repeat, stray := f.isRepeat(from, now), from != f.origin
-	f.last = from
+	repeat, stray := f.isRepeat(from, now) || f.isBack(from, now), from != f.origin
+	f.comeFrom(from, now)
 	switch {
 	case now < f.heldUntil:
 		return sighting{drop: true}
 	case f.heldUntil != 0: // No copy would have lasted that long.
 		tried := f.ports
 		f.begin(f.digest, from, now)
-		f.hasRepeated, f.trustedUntil = true, now+senderTrust
+		f.repeats, f.trustedUntil = 1, now+senderTrust
 		return sighting{acquits: tried}
 	case repeat:
 		tried := f.ports
 		f.begin(f.digest, from, now)
-		f.hasRepeated = true
+		f.repeats = 1
 		return sighting{acquits: tried}
 	case stray && wary:
 		return sighting{drop: true, suspect: true}
 	case !stray && (now < f.trustedUntil || f.returns == 0 && !wary):
-		f.passed, f.hasRepeated = now, true // Many a sender repeats itself.
-		return sighting{}
+		f.passed, f.repeats = now, min(f.repeats+1, allCopies) // Many a sender repeats itself.
+		return sighting{persists: f.repeats == portCopies}
 	}
-	first, soon := stray && !f.hasCounted(from), now-f.passed <= minHold
-	f.hasStrayed = f.hasStrayed || stray
+	first, misleads := !f.hasCounted(from), stray && !f.hasPaused(now) && f.repeats == 0
 	s := f.onReturn(from, now)
-	s.prompt = first && soon && !f.hasRepeated
+	s.prompt, s.misleads = first && misleads, misleads
 	return s
 }
 
@@ -178,8 +216,9 @@ func (f *flooded) onReturn(from ether.Place, now time.Duration) sighting {
 	copies := f.count(from)
 	// The slower the loop, the longer a copy may still be on its way.
 	hold := min(max((now-f.firstReturn)/4, minHold), memory)
-	s := sighting{suspect: f.hasStrayed, drop: copies >= portCopies || f.returns >= allCopies}
-	if f.hasStrayed && (copies >= echoCopies || !from.IsLocal() && f.returns >= echoCopies || s.drop) {
+	s := sighting{suspect: f.changes > 0, drop: copies >= portCopies || f.returns >= allCopies}
+	many := copies >= echoCopies || f.returns >= echoCopies && (f.hasForked || !from.IsLocal())
+	if s.suspect && (s.drop || many && f.repeats == 0) {
 		s.judgeIn = 2 * hold
 	}
 	switch {

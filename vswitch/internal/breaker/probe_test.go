@@ -95,7 +95,7 @@ func FuzzFrames(f *testing.F) {
 		for i := range 200 {
 			from := ether.Place{Port: ether.PortID(1 + i%2)}
 			if !IsProbe(&p) || !b.OnProbe(&p, from, Port{}, now) {
-				b.IsCopy(&p, from, now)
+				b.IsCopy(&p, from, true, now)
 			}
 			now = now.Add(5 * time.Millisecond)
 			b.Advance(func(Link) Port { return Port{State: Forwarding} }, now)

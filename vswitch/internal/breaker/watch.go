@@ -37,6 +37,7 @@ type watch struct {
 	Link
 	reported  Finding
 	keepUntil time.Time
+	copiedAt  time.Time
 	misled    bool // For [Output.Misled].
 
 	// Of its own probes.
@@ -70,6 +71,12 @@ func about(d time.Duration) time.Duration { return d/2 + rand.N(d) }
 
 // onCopy follows a frame that had been here before. It reports whether that starts a search.
 func (w *watch) onCopy(now time.Time) (starts bool) {
+	w.copiedAt = now
+	return w.search(now)
+}
+
+// search has the link send probes, unless it does already.
+func (w *watch) search(now time.Time) (starts bool) {
 	w.keepUntil = now.Add(linger)
 	if w.suspected || !w.probeAt.IsZero() {
 		return false
@@ -79,10 +86,12 @@ func (w *watch) onCopy(now time.Time) (starts bool) {
 }
 
 // onReturn follows one of the link's own probes, which has come back by another way.
-func (w *watch) onReturn(p sentProbe, by ether.Place, now time.Time) {
+// It reports whether that is news.
+func (w *watch) onReturn(p sentProbe, by ether.Place, now time.Time) (isNews bool) {
 	if w.probeAt.IsZero() && !now.Before(w.restUntil) {
-		return // The watch has ended.
+		return false // The watch has ended.
 	}
+	isNews = !w.blocked || p.body.blocked && !w.confirmed
 	w.other, w.roundTrip = by, now.Sub(p.at)
 	if p.round == w.round && w.passes == nil {
 		w.passes = &p.shape
@@ -98,6 +107,7 @@ func (w *watch) onReturn(p sentProbe, by ether.Place, now time.Time) {
 		}
 		w.roundsLeft, w.echoes = blockedRounds, echoes{}
 	}
+	return isNews
 }
 
 // onBlockedProbe follows a probe that says that its sender, which is given if it is

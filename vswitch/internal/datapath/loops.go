@@ -30,19 +30,25 @@ func (b *batch) learnUnlessLooped(in *Link, f *frame) (goesOn bool) {
 		return true
 	}
 	// What another switch floods, this one may know the way for.
-	return !b.dropIfCopy(f, from)
+	if b.path.Breaker.IsCopy(&f.Packet, from, false, b.now) {
+		in.Drop(drop.LoopCopy)
+		return false
+	}
+	return true
 }
 
 // screen tests a native frame while the switch knows of some loop, or suspects one.
 func (b *batch) screen(in *Link, f *frame) (why drop.Reason, teaches bool) {
-	loops := b.path.Breaker
-	if loops.Blocks(breaker.Link{Port: in.ID, Label: f.Label}) {
+	loops, link := b.path.Breaker, breaker.Link{Port: in.ID, Label: f.Label}
+	switch {
+	case loops.Blocks(link):
 		return drop.LoopBlocked, false
-	}
-	if !b.isFlood(f) && loops.Spins(&f.Packet, in.ID, b.now) {
+	case loops.Suspects(link) && !b.isFlood(f) && loops.Spins(&f.Packet, in.ID, b.now):
 		return drop.LoopCopy, false
+	case !loops.IsWary(f.Label):
+		return drop.None, true
 	}
-	if at := b.path.Tables.MACs.Lookup(f.source()); !loops.IsWary(f.Label) || at == (ether.Place{}) || at == in.Place() {
+	if at := b.path.Tables.MACs.Lookup(f.source()); at == (ether.Place{}) || at == in.Place() {
 		return drop.None, true
 	}
 	credit := loops.Vet(&f.Packet, in.ID, b.now)
@@ -76,10 +82,22 @@ func (b *batch) offerFloodToBreaker(f *frame, from ether.Place) (handled bool) {
 }
 
 func (b *batch) dropIfCopy(f *frame, from ether.Place) (dropped bool) {
-	if dropped = b.path.Breaker.IsCopy(&f.Packet, from, b.now); dropped {
+	if dropped = b.path.Breaker.IsCopy(&f.Packet, from, true, b.now); dropped {
 		b.drop(from, drop.LoopCopy)
 	}
 	return dropped
+}
+
+// forwardUnlessLooped is [batch.forward] for a frame that the proxy has held back.
+func (b *batch) forwardUnlessLooped(f *frame, from ether.Place) {
+	switch loops := b.path.Breaker; {
+	case loops.Blocks(breaker.Link{Port: from.Port, Label: f.Label}):
+		b.drop(from, drop.LoopBlocked)
+	case loops.HasCircled(&f.Packet, b.now):
+		b.drop(from, drop.LoopCopy)
+	default:
+		b.forward(f, from)
+	}
 }
 
 // forBreaker takes the port of a Smart Endnode for an uplink too: the guests are behind it.
