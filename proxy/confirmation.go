@@ -62,8 +62,9 @@ func (p *Proxy) noteReply(m *arrival, now instant) (confirmed, repeated bool) {
 		return false, false
 	}
 	p.errands.Delete(key)
-	repeated = e.told == m.pkt.Src && e.told == m.MAC
-	if m.MAC != m.pkt.Src || !m.Override || m.Secured {
+	own := m.MAC == m.pkt.Src
+	repeated = own && m.MAC == e.told
+	if !own || !m.Override || m.Secured {
 		return false, repeated
 	}
 	c := p.confirmations[key.address]

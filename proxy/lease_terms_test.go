@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"net"
+	"slices"
 	"testing"
 	"time"
 
@@ -61,7 +62,7 @@ func TestOnlyAnAnswerThatTheClientTakesBindsIPv4(t *testing.T) {
 		}, 0},
 		"with options in file and sname": {func(client, server *guest) {
 			client.sendToServers(message4(request, client).ToBytes())
-			body := append(message4(ack, client).ToBytes()[:240], 52, 1, 3, 255)
+			body := slices.Concat(message4(ack, client).ToBytes()[:240], []byte{52, 1, 3, 255})
 			copy(body[108:], []byte{53, 1, 5, 51, 2, 0, 0, 255})
 			copy(body[44:], []byte{51, 2, 0x0e, 0x10, 255})
 			server.sendToClients(body)
