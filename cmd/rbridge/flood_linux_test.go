@@ -38,7 +38,7 @@ func flood(t *testing.T, sw *bintest.Switch, g *bintest.Guest, count uint64, fra
 	defer func() { _ = unix.Close(fd) }()
 	link := g.Link(g.Dev)
 	must.Succeed(t, unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: link.Attrs().Index}))
-	const burst = 20_000
+	const burst = 16_000 // Newer kernels refuse a queue of over 32,767 frames.
 	must.Succeed(t, g.Netlink.LinkSetTxQLen(link, 2*burst))
 
 	deadline := time.Now().Add(4 * must.Patience)

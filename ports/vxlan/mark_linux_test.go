@@ -11,6 +11,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
 )
@@ -134,7 +135,7 @@ func TestMarksAreNeitherLostNorSpread(t *testing.T) {
 			b.Run("ping", "-c1", "-w10", ends[0]) // Datagrams would overflow the queues for ARP and ND.
 			// Byte 70 from the UDP header on is the first of the TCP payload.
 			router.Run("nft", `table inet t { chain c { type filter hook forward priority 0;
-				udp dport 4789 @th,560,8 1 ip ecn ect0 ip ecn set ce; udp dport 4789 @th,560,8 1 ip6 ecn ect0 ip6 ecn set ce; }; }`)
+				udp dport 4789 @th,560,8 1 ip ecn ect0 ip ecn set ce; udp dport 4789 @th,560,8 1 ip6 ecn ect0 `+nstest.SetIPv6CE+`; }; }`)
 			sender := porttest.In(t, a, new(Sockets).Open, Config{Host: ends[1]})
 			porttest.Record(t, sender)
 			r := porttest.Record(t, porttest.In(t, b, new(Sockets).Open, Config{Host: ends[0]}))

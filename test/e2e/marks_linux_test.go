@@ -15,7 +15,7 @@ import (
 // congest sets CE on every tunnel datagram that comes to a namespace.
 func congest(ns *nstest.Namespace) {
 	ns.Run("nft", `table inet congest { chain c { type filter hook prerouting priority 0;
-		udp dport 4789 ip ecn set ce; udp dport 4789 ip6 ecn set ce; }; }`)
+		udp dport 4789 ip ecn set ce; udp dport 4789 `+nstest.SetIPv6CE+`; }; }`)
 }
 
 var nftPackets = regexp.MustCompile(`packets (\d+)`)

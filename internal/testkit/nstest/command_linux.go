@@ -40,3 +40,7 @@ func (n *Namespace) Run(name string, args ...string) string {
 func (n *Namespace) Path() string {
 	return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), int(n.handle))
 }
+
+// SetIPv6CE is an nftables statement that marks IPv6 packets as congested. It writes the
+// header's whole first word, since newer kernels ignore the one byte of `ip6 ecn set`.
+const SetIPv6CE = "meta nfproto ipv6 @nh,0,32 set @nh,0,32 | 0x300000"

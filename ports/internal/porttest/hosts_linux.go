@@ -35,7 +35,7 @@ func Throttle(t testing.TB, n *nstest.Namespace, name string) {
 	t.Helper()
 	need.Tools(t, "tc")
 	link := n.Link(name)
-	must.Succeed(t, n.Netlink.LinkSetTxQLen(link, 100000))
+	must.Succeed(t, n.Netlink.LinkSetTxQLen(link, 32767)) // The most that newer kernels allow.
 	n.Run("tc", "qdisc", "add", "dev", name, "root", "handle", "1:", "tbf", "rate", "1mbit", "burst", "2k", "limit", "100m")
 	n.Run("tc", "qdisc", "add", "dev", name, "parent", "1:1", "pfifo_fast")
 }
