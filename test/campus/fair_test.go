@@ -207,7 +207,7 @@ func TestALoopIsBrokenWhileFloodsWait(t *testing.T) {
 			return campus.Fate{Lost: campus.IsControl(frame), Delay: time.Millisecond}
 		})
 		for began := time.Now(); !strings.Contains(c.Log("rb1")+c.Log("rb2"), "loop found"); flood(100) {
-			if time.Since(began) > 20*time.Second { // A search may fail, and the next comes after a rest.
+			if time.Since(began) > 5*time.Second { // A search may fail, and the next comes after a rest.
 				t.Fatal("the loop isn't found while the flood lasts")
 			}
 		}

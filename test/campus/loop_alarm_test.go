@@ -2,6 +2,7 @@ package campustest
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -161,4 +162,41 @@ func TestThreeLinksBetweenSeparateCampuses(t *testing.T) {
 			}
 		}
 	})
+}
+
+// The proxy holds queries for longer than the breaker withholds copies, and each
+// round of a query draws another equal reply into the loop.
+func TestNoQueryOrReplyCirclesForGood(t *testing.T) {
+	targets := map[string]func(owner *campus.Host) netip.Addr{
+		"answered": func(owner *campus.Host) netip.Addr { return owner.IP4 },
+		"dropped":  func(owner *campus.Host) netip.Addr { owner.Drop(owner.IP6); return owner.IP6 },
+		"unknown":  func(*campus.Host) netip.Addr { return netip.MustParseAddr("10.9.9.9") },
+	}
+	for _, sites := range loopSites {
+		for name, targetOf := range targets {
+			for _, delay := range []time.Duration{5 * time.Millisecond, 30 * time.Millisecond} {
+				t.Run(fmt.Sprint(sites, name, delay), func(t *testing.T) {
+					campus.Run(t, func(t *testing.T, c *campus.Campus) {
+						c.Defaults = withoutBFD
+						guest, hosts := loopCampus(t, c, sites)
+						query := hosts[0].Query(targetOf(hosts[2]))
+						guest.delay = delay
+						guest.pass(passHostsAnd(0))
+						for range 4 {
+							hosts[0].Say(query)
+							c.Wait(time.Second)
+						}
+						c.Wait(5 * time.Second)
+						first := guest.takeRepeated()
+						c.Wait(2 * time.Second)
+						if later := guest.takeRepeated(); first == 0 || later != 0 {
+							t.Errorf("frames went round %d times at first, and %d times later", first, later)
+						}
+						guest.pass(nil)
+						c.Settle()
+					})
+				})
+			}
+		}
+	}
 }

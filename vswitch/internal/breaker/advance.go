@@ -57,7 +57,7 @@ func (b *Breaker) Advance(portOf func(Link) Port, now time.Time) (out Output) {
 			next.blocked[l] = true
 		case now.Before(w.echoesUntil):
 			next.suspect[l], next.wary[l.Label] = true, true
-		case !w.probeAt.IsZero() && now.Sub(w.copiedAt) < linger:
+		case now.Sub(w.copiedAt) < linger:
 			next.suspect[l] = true
 		}
 		if due := w.next(now); due.IsZero() {
@@ -90,7 +90,7 @@ func (b *Breaker) probe(w *watch, port Port, now time.Time) (probes []Probe) {
 		if w.passes != nil && *w.passes != s {
 			continue
 		}
-		body := body{nonce: newNonce(), label: w.Label, uplink: port.Uplink, blocked: w.blocked}
+		body := body{nonce: newNonce(), label: w.Label, uplink: port.Uplink, blocked: w.blocked, newly: w.blocked && !w.confirmed}
 		b.awaiting[body.nonce] = sentProbe{watch: w, body: body, shape: s, round: w.round, at: now}
 		probes = append(probes, Probe{w.Port, s.build(port.MAC, body)})
 	}

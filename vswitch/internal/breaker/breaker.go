@@ -117,12 +117,17 @@ func (b *Breaker) IsCopy(p *ether.Packet, from ether.Place, isFlood bool, now ti
 // a storm when it came. It may have outlasted the storm, and would start it again.
 func (b *Breaker) HasCircled(p *ether.Packet, now time.Time) bool { return b.copies.hasCircled(p, now) }
 
-// Spins takes a unicast frame whose way is known, and reports whether it must be
-// dropped. Tables that a loop has misled can send one round and round, with no flood.
-func (b *Breaker) Spins(p *ether.Packet, from ether.PortID, now time.Time) bool {
+// Spins takes a unicast frame, and reports whether it must be dropped. Tables that a loop
+// has misled can send one round and round, and it goes on as a flood when they forget.
+// The learning table has the frame's source at source.
+func (b *Breaker) Spins(p *ether.Packet, from ether.PortID, source ether.Place, now time.Time) bool {
+	trust := spinTrust
+	if source != (ether.Place{Port: from}) {
+		trust = 0 // A sender that goes on is heard here alone.
+	}
 	own := *p
 	own.Label = ^ether.Label(from) // Each port counts for itself, and apart from floods.
-	return b.copies.sight(&own, ether.Place{Port: from}, true, true, now).drop
+	return b.copies.spins(&own, ether.Place{Port: from}, trust, now)
 }
 
 // Credit is how far a frame is believed.
@@ -247,13 +252,26 @@ func (b *Breaker) OnProbe(p *ether.Packet, from ether.Place, in Port, now time.T
 	}
 	// A probe is flooded, so it also enters by links that are in no loop: from another
 	// campus, or through a firewall from another label. Those have sent no copy.
-	if body.blocked && from.IsLocal() && (isOwn || !in.Uplink && body.label == p.Label) {
-		b.watch(here, now)
-	}
-	if w := b.watches[here]; w != nil && body.blocked && w.onBlockedProbe(blocked, now) {
-		b.wake()
+	if body.blocked && from.IsLocal() {
+		b.onBlockedProbe(here, blocked, isOwn || !in.Uplink && body.label == p.Label, body.newly, now)
 	}
 	return isOwn
+}
+
+// onBlockedProbe follows a blocked port's probe that has come in by a link. Whether or
+// not the link is in the loop, a new block may have cut it off from its stations.
+func (b *Breaker) onBlockedProbe(in Link, sender ether.Place, inLoop, newly bool, now time.Time) {
+	w := b.watches[in]
+	if w == nil && (inLoop || newly) {
+		w = b.watch(in, now)
+	}
+	if w == nil {
+		return
+	}
+	isNews := newly && w.forgetSoon(now)
+	if (inLoop || w.isInvolved) && w.onBlockedProbe(sender, now) || isNews {
+		b.wake()
+	}
 }
 
 // onLoopBroken follows word that some port has broken a loop. What its storm has shown

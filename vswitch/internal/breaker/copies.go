@@ -29,6 +29,9 @@ const (
 	minHold = 50 * time.Millisecond
 	// senderTrust is how long a place is believed that went on sending a withheld frame.
 	senderTrust = 10 * time.Second
+	// spinTrust is the same for unicast. An equal frame may just have been put into the
+	// loop anew, so it must be tried again while its link is still suspected.
+	spinTrust = time.Second
 )
 
 // copyTable remembers the frames that were flooded lately.
@@ -125,6 +128,19 @@ func (t *copyTable) isCopy(p *ether.Packet, from ether.Place, doubted bool, at t
 func (t *copyTable) hasCircled(p *ether.Packet, at time.Time) (has bool) {
 	t.visit(p, at, func(f *flooded, digest uint64, _ time.Duration) { has = f.digest == digest && f.returns > stayCopies })
 	return has
+}
+
+// spins notes a frame that only ever comes from one place, and reports whether it is withheld.
+func (t *copyTable) spins(p *ether.Packet, from ether.Place, trust time.Duration, at time.Time) (drop bool) {
+	t.visit(p, at, func(f *flooded, digest uint64, now time.Duration) {
+		if !f.is(digest, now) {
+			f.begin(digest, from, now)
+			return
+		}
+		drop = f.again(from, true, now).drop
+		f.trustedUntil = min(f.trustedUntil, now+trust)
+	})
+	return drop
 }
 
 // visit locks the slot that a frame has, or else the one that it would take. The

@@ -29,6 +29,7 @@ const (
 	flagUplink  = 1
 	flagBlocked = 2
 	flagStandby = 4
+	flagNewly   = 8
 
 	arpLen, ipv4Len, ipv6Len, udpLen = 28, 20, 40, 8
 	protocolUDP                      = 17
@@ -52,6 +53,8 @@ type body struct {
 	nonce           nonce
 	label           ether.Label
 	uplink, blocked bool
+	// newly says that the port has only just been blocked, so stations have changed their way.
+	newly bool
 	// standby says that hellos have just broken the loop. Such a probe only
 	// tells all switches that they have been misled.
 	standby bool
@@ -83,7 +86,7 @@ func bodyOf(p *ether.Packet) body {
 	rest := p.Payload[bodyAt(p.Type)+len(magic):]
 	return body{
 		uplink: rest[0]&flagUplink != 0, blocked: rest[0]&flagBlocked != 0, standby: rest[0]&flagStandby != 0,
-		label: ether.Label(binary.BigEndian.Uint32(rest[1:])), nonce: nonce(rest[5:]),
+		newly: rest[0]&flagNewly != 0, label: ether.Label(binary.BigEndian.Uint32(rest[1:])), nonce: nonce(rest[5:]),
 	}
 }
 
@@ -94,6 +97,9 @@ func (b body) bytes() []byte {
 	}
 	if b.blocked {
 		flags |= flagBlocked
+	}
+	if b.newly {
+		flags |= flagNewly
 	}
 	if b.standby {
 		flags |= flagStandby

@@ -27,6 +27,9 @@ const (
 	confirmRounds = 2
 	confirmEvery  = 60 * time.Millisecond
 
+	// forgetEvery limits how often others' probes have a link's stations forgotten.
+	forgetEvery = time.Second
+
 	probeLife = 3 * time.Second
 	// linger outlasts the pause between the probes of a blocked port.
 	linger = 4 * time.Second
@@ -39,6 +42,8 @@ type watch struct {
 	keepUntil time.Time
 	copiedAt  time.Time
 	misled    bool // For [Output.Misled].
+	// isInvolved is false while only others' probes have come by the link.
+	isInvolved bool
 
 	// Of its own probes.
 	suspected          bool // It is to start a search.
@@ -53,6 +58,8 @@ type watch struct {
 	// Of a blocked port's probes that come in here.
 	partnerUntil time.Time
 	partner      ether.Place
+	// When they last had the link's stations forgotten, and when they will again, or zero.
+	forgotAt, forgetAt time.Time
 
 	echoes
 }
@@ -77,7 +84,7 @@ func (w *watch) onCopy(now time.Time) (starts bool) {
 
 // search has the link send probes, unless it does already.
 func (w *watch) search(now time.Time) (starts bool) {
-	w.keepUntil = now.Add(linger)
+	w.keepUntil, w.isInvolved = now.Add(linger), true
 	if w.suspected || !w.probeAt.IsZero() {
 		return false
 	}
@@ -115,11 +122,24 @@ func (w *watch) onReturn(p sentProbe, by ether.Place, now time.Time) (isNews boo
 // that is news.
 func (w *watch) onBlockedProbe(sender ether.Place, now time.Time) (isNews bool) {
 	isNews = !now.Before(w.partnerUntil)
-	w.partner, w.partnerUntil, w.misled = sender, now.Add(linger), w.misled || isNews
+	w.partner, w.partnerUntil = sender, now.Add(linger)
 	if isNews {
-		w.echoes = echoes{}
+		w.forgetSoon(now)
 	}
 	return isNews
+}
+
+// forgetSoon has the link's stations forgotten, and reports whether that wasn't due yet.
+func (w *watch) forgetSoon(now time.Time) (isNews bool) {
+	w.keepUntil = now.Add(linger)
+	if !w.forgetAt.IsZero() {
+		return false
+	}
+	w.forgetAt = now
+	if earliest := w.forgotAt.Add(forgetEvery); now.Before(earliest) {
+		w.forgetAt = earliest
+	}
+	return true
 }
 
 func (w *watch) pause() time.Duration {
@@ -136,6 +156,9 @@ func (w *watch) pause() time.Duration {
 func (w *watch) advance(port Port, now time.Time) (probe bool) {
 	if w.judge(now) {
 		w.misled = true
+	}
+	if !w.forgetAt.IsZero() && !now.Before(w.forgetAt) {
+		w.misled, w.forgotAt, w.forgetAt, w.echoes = true, now, time.Time{}, echoes{}
 	}
 	if !w.probeAt.IsZero() && !now.Before(w.probeAt) && w.roundsLeft == 0 {
 		w.giveUp(now)
@@ -191,7 +214,9 @@ func (w *watch) finding(now time.Time) Finding {
 
 // next returns when the watch has something to do, or zero if it is over.
 func (w *watch) next(now time.Time) (first time.Time) {
-	for _, t := range []time.Time{w.probeAt, w.restUntil, w.judgeAt, w.echoesUntil, w.lastPrompt.Add(echoMemory), w.partnerUntil, w.keepUntil} {
+	for _, t := range []time.Time{
+		w.probeAt, w.restUntil, w.judgeAt, w.echoesUntil, w.lastPrompt.Add(echoMemory), w.partnerUntil, w.forgetAt, w.keepUntil,
+	} {
 		if t.After(now) && (first.IsZero() || t.Before(first)) {
 			first = t
 		}

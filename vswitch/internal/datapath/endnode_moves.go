@@ -48,6 +48,8 @@ func (p *Path) SendLayer2Updates() {
 		b.frame = frame{Packet: ether.Packet{
 			Dst: ether.Broadcast, Src: st.MAC, Label: st.Label, Type: layer2UpdateLen, Payload: layer2Update[:],
 		}}
-		p.role.sendToTree(b, &b.frame)
+		if !b.dropIfCopy(&b.frame, p.Tables.MACs.Lookup(b.frame.source())) { // Or a loop would keep it going.
+			p.role.sendToTree(b, &b.frame)
+		}
 	}
 }

@@ -40,15 +40,12 @@ func (b *batch) learnUnlessLooped(in *Link, f *frame) (goesOn bool) {
 // screen tests a native frame while the switch knows of some loop, or suspects one.
 func (b *batch) screen(in *Link, f *frame) (why drop.Reason, teaches bool) {
 	loops, link := b.path.Breaker, breaker.Link{Port: in.ID, Label: f.Label}
-	switch {
+	switch at := b.path.Tables.MACs.Lookup(f.source()); {
 	case loops.Blocks(link):
 		return drop.LoopBlocked, false
-	case loops.Suspects(link) && !b.isFlood(f) && loops.Spins(&f.Packet, in.ID, b.now):
+	case loops.Suspects(link) && !f.Dst.IsGroup() && loops.Spins(&f.Packet, in.ID, at, b.now):
 		return drop.LoopCopy, false
-	case !loops.IsWary(f.Label):
-		return drop.None, true
-	}
-	if at := b.path.Tables.MACs.Lookup(f.source()); at == (ether.Place{}) || at == in.Place() {
+	case !loops.IsWary(f.Label) || at == (ether.Place{}) || at == in.Place():
 		return drop.None, true
 	}
 	credit := loops.Vet(&f.Packet, in.ID, b.now)

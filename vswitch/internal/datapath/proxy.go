@@ -96,7 +96,7 @@ func (n proxyNetwork) Forward(pkt ether.Packet, from ether.PortID) {
 	if at := n.path.Tables.MACs.Lookup(b.frame.source()); at != (ether.Place{}) && at.Port != from {
 		return // Its sender has moved meanwhile, and the campus would learn the old place.
 	}
-	b.forward(&b.frame, ether.Place{Port: from})
+	b.forwardUnlessLooped(&b.frame, ether.Place{Port: from})
 }
 
 func (n proxyNetwork) Pull(label ether.Label, ip netip.Addr) {
