@@ -77,7 +77,7 @@ func TestCongestionMarksWithKernelVXLAN(t *testing.T) {
 			guest, kernel := newHost(t, sw, "vm", 1), kernelPeer(t, sw, 2, ipv6, true)
 			kernel.reach(guest)
 			// Like a router, it marks only what has ECN in the outer header.
-			const mark = "udp dport 4789 ip ecn ect0 ip ecn set ce; udp dport 4789 ip6 ecn ect0 ip6 ecn set ce;"
+			const mark = "udp dport 4789 ip ecn ect0 ip ecn set ce; udp dport 4789 ip6 ecn ect0 " + nstest.SetIPv6CE + ";"
 			sw.NS.Run("nft", fmt.Sprintf(`table inet t { chain in { type filter hook prerouting priority 0; %s };
 				chain out { type filter hook postrouting priority 0; %[1]s }; }`, mark))
 
