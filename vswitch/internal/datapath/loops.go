@@ -39,13 +39,16 @@ func (b *batch) learnUnlessLooped(in *Link, f *frame) (goesOn bool) {
 
 // screen tests a native frame while the switch knows of some loop, or suspects one.
 func (b *batch) screen(in *Link, f *frame) (why drop.Reason, teaches bool) {
-	loops, link := b.path.Breaker, breaker.Link{Port: in.ID, Label: f.Label}
-	switch at := b.path.Tables.MACs.Lookup(f.source()); {
-	case loops.Blocks(link):
+	loops := b.path.Breaker
+	switch {
+	case loops.Blocks(breaker.Link{Port: in.ID, Label: f.Label}):
 		return drop.LoopBlocked, false
-	case loops.Suspects(link) && !f.Dst.IsGroup() && loops.Spins(&f.Packet, in.ID, at, b.now):
+	case !b.isFlood(f) && b.spins(f, in.ID): // Floods are tried when the breaker has counted their copies.
 		return drop.LoopCopy, false
-	case !loops.IsWary(f.Label) || at == (ether.Place{}) || at == in.Place():
+	case !loops.IsWary(f.Label):
+		return drop.None, true
+	}
+	if at := b.path.Tables.MACs.Lookup(f.source()); at == (ether.Place{}) || at == in.Place() {
 		return drop.None, true
 	}
 	credit := loops.Vet(&f.Packet, in.ID, b.now)
@@ -53,6 +56,13 @@ func (b *batch) screen(in *Link, f *frame) (why drop.Reason, teaches bool) {
 		return drop.LoopCopy, false
 	}
 	return drop.None, credit == breaker.Believed
+}
+
+// spins reports whether a unicast frame goes round and round by a suspected port.
+func (b *batch) spins(f *frame, from ether.PortID) bool {
+	loops := b.path.Breaker
+	return loops.Suspects(breaker.Link{Port: from, Label: f.Label}) &&
+		loops.Spins(&f.Packet, from, b.path.Tables.MACs.Lookup(f.source()), b.now)
 }
 
 func (b *batch) isFlood(f *frame) bool { return f.Dst.IsGroup() || b.lookup(f) == ether.Place{} }

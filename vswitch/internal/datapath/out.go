@@ -37,6 +37,10 @@ func (b *batch) floodUnknown(f *frame, from ether.Place) {
 	if !f.isForMany() && b.dropIfCopy(f, from) { // The breaker has seen the others.
 		return
 	}
+	if b.spins(f, from.Port) {
+		b.drop(from, drop.LoopCopy)
+		return
+	}
 	b.path.Tallies.Inc(tally.UnknownUnicast)
 	b.flood(f, from)
 }
