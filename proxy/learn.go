@@ -106,7 +106,8 @@ func (p *Proxy) learn(s *sighting, policy *Policy, now instant) (successor bool)
 		p.confirm(c, s, now)
 		p.confront(c, s, policy, now)
 		p.reschedule(c, now)
-		successor = c.successor && now < c.since.add(staleTime)
+		// One ARP request corrects every guest, so it is flooded however late it comes.
+		successor = c.successor && (now < c.since.add(staleTime) || s.address.ip().Is4())
 		c.successor = successor && !s.everyone
 	}
 	if s.advert && !s.secondhand {

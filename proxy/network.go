@@ -11,7 +11,7 @@ import (
 // proxy's locks. They may call the proxy, may keep the packets that they are
 // given, and must not block.
 type Network interface {
-	// Send delivers a unicast packet to a local port or another switch. It
+	// Send delivers a packet to a local port, or a unicast one to another switch. It
 	// neither inspects the packet nor learns its source.
 	Send(pkt ether.Packet, to ether.Place)
 	// Forward switches a packet that was held as if it had just come from the

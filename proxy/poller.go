@@ -51,7 +51,7 @@ func (p *Proxy) noteQuestion(q *query, policy *Policy, now instant) {
 	}
 	key := q.question()
 	h, _ := from.questions.Get(key)
-	if elsewhere, _ := p.questions.Get(key); elsewhere.last > h.last { // The station has moved, or has an endnode.
+	if elsewhere, _ := p.questions.Get(key); elsewhere.last >= h.last { // The station has moved, or has an endnode.
 		h = elsewhere
 	}
 	if h.last != 0 && !p.isBoundSince(key.target, h.last, now) {

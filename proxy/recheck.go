@@ -22,17 +22,18 @@ const (
 
 // told is an answer that the owner has not confirmed since.
 type told struct {
-	querier  neighbor.Host
-	port     ether.PortID
-	priority ether.Priority
-	owner    ether.MAC
-	at       instant
+	querier   neighbor.Host
+	port      ether.PortID
+	priority  ether.Priority
+	owner     ether.MAC
+	at        instant
+	linkAsked bool // See [Proxy.askOwnLink].
 }
 
 // noteAnswer remembers an answer from a confirmation.
 func (p *Proxy) noteAnswer(q *query, now instant) {
 	if c := p.confirmations[q.target()]; len(c.told) < maxToldOfAddress && p.told < maxTold {
-		p.setTold(c, append(c.told, told{neighbor.Host{IP: q.IP, MAC: q.MAC}, q.Place.Port, q.pkt.Priority, c.owner, now}))
+		p.setTold(c, append(c.told, told{neighbor.Host{IP: q.IP, MAC: q.MAC}, q.Place.Port, q.pkt.Priority, c.owner, now, false}))
 	}
 }
 
@@ -121,11 +122,38 @@ func (p *Proxy) correct(c *confirmation, now instant) (next instant) {
 		if q, ok := p.queryOf(c.address, t, now); ok {
 			q.pkt.Dst = c.owner
 			p.counters.Inc(answersCorrected)
+			if p.isAt(c.address, Station{c.owner, q.Place}) {
+				p.askOwnLink(&t, c.address, now)
+			}
 			p.later(func() { p.net.Forward(q.pkt, t.port) })
 		}
 		return true
 	}))
 	return next
+}
+
+// askOwnLink sends an answered ARP query back to its own link. A new owner there has
+// replied to it, but too soon after the switch for Linux to believe that. The frame is
+// the switch's, so that no bridge is misled; the reply goes to the sender that it names.
+func (p *Proxy) askOwnLink(t *told, a address, now instant) {
+	if t.linkAsked || now < t.open() || !t.querier.IP.Is4() { // An advertisement overrides at any time.
+		return
+	}
+	t.linkAsked = true
+	pkt, to := neighbor.QueryAll(a.label, t.querier, a.ip()), ether.Place{Port: t.port}
+	pkt.Src, pkt.Priority = p.cfg.MAC, t.priority
+	p.later(func() { p.net.Send(pkt, to) })
+}
+
+// seekOnOwnLink follows a recheck that is flooded, and so reaches all links but the querier's.
+func (p *Proxy) seekOnOwnLink(q *query, now instant) {
+	c := p.confirmations[q.target()]
+	if c == nil {
+		return
+	}
+	if i := slices.IndexFunc(c.told, func(t told) bool { return t.querier.MAC == q.MAC && t.port == q.Place.Port }); i >= 0 {
+		p.askOwnLink(&c.told[i], c.address, now)
+	}
 }
 
 // queryOf builds an answered query again. A query also tells where its sender is,

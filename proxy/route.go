@@ -17,6 +17,12 @@ const (
 func (p *Proxy) route(q *query, policy *Policy, now instant, scratch []byte) Verdict {
 	next := p.plan(q, policy, p.lookup(q.target(), now), now)
 	q.besideOwner = next.owner.Place == q.Place && !q.Hairpin
+	if policy.confirms() && q.Hairpin && next.owner.Place == q.Place {
+		p.notePassingQuestion(&q.arrival, now) // Its endnode may have kept the first polls to itself.
+	}
+	if q.isRecheck() && next.step == stepFlood {
+		p.seekOnOwnLink(q, now)
+	}
 	switch next.step {
 	case stepAnswer:
 		return p.answer(&q.arrival, next, scratch)

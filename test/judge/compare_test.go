@@ -117,7 +117,8 @@ func (c *comparison) nothingFalse() {
 // nothingTwice wants no more answers from a station than there were queries,
 // and no second copy of an echo. An answer from outdated memory allows one more:
 // the owner may have moved to where it hears the query itself, and a new owner
-// must repeat itself if Linux still holds on to the first MAC.
+// must repeat itself if Linux still holds on to the first MAC. A querier that has
+// just moved also gets the true replies to its former switch's check of an answer.
 func (c *comparison) nothingTwice() {
 	type question struct {
 		who    station
@@ -135,6 +136,9 @@ func (c *comparison) nothingTwice() {
 				asked[question{s.who, s.target}]++
 			}
 			allowed, same.packet = asked[question{s.who, s.target}], packet{owner: s.names(), target: s.target}
+			if c.hasJustMoved(s.who, s.at) {
+				allowed += 2
+			}
 		case !s.isForMe(echo) && !s.isForMe(echoReply):
 			continue
 		}

@@ -10,16 +10,20 @@ import (
 // carries. Where there are two times, they bound that frame's way.
 
 // isSpared reports whether a broadcast query is too early to show that its sender
-// polls. Only those count that the sender's present switch can have heard.
-func (c *comparison) isSpared(step, round int) bool {
-	r, s := c.subject, c.subject.steps[step]
+// polls. Only those count that the sender's present switch can have heard. An edge
+// may hear none while the owner is on the sender's endnode.
+func (c *comparison) isSpared(nth, round int) bool {
+	r, s := c.subject, c.subject.steps[nth]
 	heard, lastSwitch, last := 0, 0, time.Duration(0)
-	for _, at := range r.done[step][:round+1] {
+	for _, at := range r.done[nth][:round+1] {
 		place := r.placeOf(s.who, at)
 		if !r.isUp(place, at) {
 			continue
 		}
-		if at-last > c.address || place.sw != lastSwitch && heard <= c.spared {
+		ownerLeft := r.endnode && place.sw == r.switches && r.did(last, at, func(m step) bool {
+			return m.does == moves && r.holds(m.who, s.ip, at) && r.placeOf(m.who, last).sw == place.sw
+		})
+		if ownerLeft || at-last > c.address || place.sw != lastSwitch && heard <= c.spared {
 			heard = 0
 		}
 		heard, lastSwitch, last = heard+1, place.sw, at

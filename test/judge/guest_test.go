@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -137,7 +138,7 @@ func (g *guest) receive(p packet, now time.Duration) {
 }
 
 func (g *guest) answerTo(q packet) packet {
-	return packet{kind: answer, dst: q.src, src: g.mac(), owner: g.mac(), from: q.target, to: q.from, target: q.target}
+	return packet{kind: answer, dst: cmp.Or(q.owner, q.src), src: g.mac(), owner: g.mac(), from: q.target, to: q.from, target: q.target}
 }
 
 func (g *guest) receiveARP(p packet, now time.Duration) {

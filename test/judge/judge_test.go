@@ -3,6 +3,7 @@ package judge
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -55,7 +56,7 @@ func mustMatchModel(t *testing.T, sc scenario) verdict {
 
 func TestStoriesGoAsOnTheModelBridge(t *testing.T) {
 	t.Parallel()
-	for _, sc := range stories {
+	for _, sc := range slices.Concat(stories, longStories) {
 		t.Run(sc.name, func(t *testing.T) {
 			if v := mustMatchModel(t, sc); v.matched == 0 {
 				t.Error("nothing was compared")

@@ -12,7 +12,13 @@ const (
 )
 
 // stories are situations in which a switch has let its guests down.
-var stories = []scenario{silentHandOver, announcedOverlap, arpMonitor, privateContainers, emptyBoast, failOverAndBack, offAnEndnode}
+var stories = []scenario{
+	silentHandOver, announcedOverlap, arpMonitor, privateContainers, emptyBoast, failOverAndBack, offAnEndnode,
+	handOverOnAnEndnode, handOverToANeighbor,
+}
+
+// longStories take minutes, so they are played in virtual time only.
+var longStories = []scenario{lateWord}
 
 // silentHandOver moves service addresses that clients on both switches have used.
 // E asks while the switch remembers the old answer, and D afterwards.
@@ -115,6 +121,47 @@ var offAnEndnode = scenario{
 		{at: 250 * ms, who: A, does: asks, ip: C.ip4(), times: 8, every: 250 * ms},
 		{at: 350 * ms, who: B, does: reaches, ip: D.ip6(), times: 30, every: 100 * ms},
 		{at: time.Second, who: B, does: moves, port: port{1, 3}},
+	},
+}
+
+// handOverOnAnEndnode has A's first poll stay on its link, so that the edge never sees it.
+var handOverOnAnEndnode = scenario{
+	name: "hand-over on an endnode", switches: 2, endnode: true, places: []port{{2, 1}, {2, 1}, {1, 1}},
+	steps: []step{
+		{who: B, does: takes, ip: service(true, 0)},
+		{at: 100 * ms, who: B, does: announces, ip: service(true, 0)},
+		{at: 250 * ms, who: A, does: asks, ip: service(true, 0), times: 4, every: time.Second},
+		{at: 400 * ms, who: B, does: drops, ip: service(true, 0)},
+		{at: 500 * ms, who: C, does: takes, ip: service(true, 0)},
+	},
+}
+
+// handOverToANeighbor has C's link-mate B take an address, just after A has confirmed it to D.
+var handOverToANeighbor = scenario{
+	name: "hand-over to a neighbor", switches: 2, places: []port{{1, 1}, {1, 2}, {1, 2}, {1, 3}},
+	steps: eachFamily(func(v6 bool) []step {
+		ip := service(v6, 0)
+		return []step{
+			{who: A, does: takes, ip: ip},
+			{at: 250 * ms, who: D, does: reaches, ip: ip},
+			{at: 700 * ms, who: A, does: drops, ip: ip},
+			{at: 800 * ms, who: B, does: takes, ip: ip},
+			{at: 1050 * ms, who: C, does: reaches, ip: ip, times: 40, every: 100 * ms},
+		}
+	}),
+}
+
+// lateWord has C first speak for an address minutes after it took it from B. A still has B's MAC.
+var lateWord = scenario{
+	name: "late word", switches: 2, places: []port{{1, 1}, {1, 2}, {2, 1}},
+	steps: []step{
+		{who: B, does: takes, ip: service(false, 0)},
+		{at: 150 * ms, who: A, does: pings, ip: service(false, 0)},
+		{at: 1000 * ms, who: B, does: drops, ip: service(false, 0)},
+		{at: 1100 * ms, who: C, does: takes, ip: service(false, 0)},
+		{at: 4050 * ms, who: B, does: asks, ip: service(false, 0)},
+		{at: 70050 * ms, who: C, does: asks, ip: B.ip4(), as: service(false, 0)},
+		{at: 70150 * ms, who: A, does: pings, ip: service(false, 0), times: 3, every: 100 * ms},
 	},
 }
 
