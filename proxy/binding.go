@@ -112,4 +112,5 @@ type Explanation struct {
 	Owner   Station // For Reply and ToOwner.
 	Reason  string
 	Entries []Entry // Every binding of the address.
+	Held    bool    // With Drop: the query would wait for an owner or a directory.
 }

@@ -245,6 +245,7 @@ func TestKnownPullAnswersOnlyWithAFreshRecord(t *testing.T) {
 	}
 	b.SetDirectory(vlan, Directory{Pull: true}, b.c.now)
 	record(old)
+	equal(t, "explained as held", b.Explain(vlan, v4(9), b.c.now).Held, true)
 	first, second, third := b.guest(v4(1)), b.guest(v4(2)), b.guest(v4(3))
 	first.mustNotResolve(v4(9))
 	second.mustNotResolve(v4(9))

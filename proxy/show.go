@@ -52,8 +52,7 @@ func (p *Proxy) appendEntries(entries []Entry, a address, now instant) []Entry {
 }
 
 // Explain says what would become of an ordinary broadcast query for an address,
-// from a port other than the owner's and within the rate limits. A query that
-// would be held shows as [Drop].
+// from a port other than the owner's and within the rate limits.
 func (p *Proxy) Explain(label ether.Label, ip netip.Addr, now time.Time) Explanation {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
@@ -72,7 +71,7 @@ func (p *Proxy) Explain(label ether.Label, ip netip.Addr, now time.Time) Explana
 	case stepPass:
 		e.Action, e.Owner = ToOwner, next.owner
 	case stepWait, stepPull, stepDrop:
-		e.Action = Drop
+		e.Action, e.Held = Drop, next.step != stepDrop
 	}
 	return e
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/rbridge/rbridge/internal/lab/session"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/must"
+	"github.com/rbridge/rbridge/vswitch/config"
 )
 
 // visibleCommands returns them by their whole names, with the program itself.
@@ -81,6 +82,19 @@ func TestHabitsFitTheCommands(t *testing.T) {
 			}
 			if at == nil {
 				t.Errorf("%s advises %s, which is no command", name, line[1])
+			}
+		}
+	}
+}
+
+func TestHelpNamesEveryPortKey(t *testing.T) {
+	words := regexp.MustCompile(`[a-z-]+`).FindAllString(specHelp, -1)
+	for _, target := range []string{"tap:a", "vxlan:192.0.2.1"} {
+		_, err := config.ParsePort(target + ",zzzzzzzz=1")
+		_, keys, _ := strings.Cut(err.Error(), "one of ")
+		for key := range strings.SplitSeq(keys, ", ") {
+			if !slices.Contains(words, key) {
+				t.Errorf("the help lacks the key %q", key)
 			}
 		}
 	}

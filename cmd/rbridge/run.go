@@ -15,8 +15,9 @@ const specHelp = `A port SPEC is KIND:TARGET[,key=value]...
    stream:PATH          a socket for VMs with QEMU's -netdev stream
    dgram:PATH           a socket for VMs with QEMU's -netdev dgram
 
-   Keys: name, vlan, trunk, fgl, trill, cost, smart, mac, ip, guard, learn,
-   dhcp, netns, offload, mtu, dscp, ecn.`
+   Keys: name, vlan, trunk, fgl, trill, cost, smart, uplink, esadi, mac, ip,
+   guard, learn, mac-learning, dhcp, rate, burst, flood-rate, flood-burst,
+   netns, offload, mtu, dscp, ecn.`
 
 func runCommand() *cli.Command {
 	return &cli.Command{

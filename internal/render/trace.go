@@ -46,7 +46,7 @@ func trace(w io.Writer, t vswitch.Trace, noPath string) error {
 	end("source", t.Source)
 	end("destination", t.Destination)
 	if t.Proxy != nil {
-		line("proxy", "%s: %s", queryAction(t.Proxy.Action), t.Proxy.Reason)
+		line("proxy", "%s: %s", queryAction(t.Proxy.Action, t.Proxy.Held), t.Proxy.Reason)
 	}
 	for _, path := range t.Paths {
 		var hops []string
@@ -66,8 +66,11 @@ func trace(w io.Writer, t vswitch.Trace, noPath string) error {
 }
 
 // queryAction words what becomes of a broadcast query: forwarded, it floods.
-func queryAction(a proxy.Action) string {
-	if a == proxy.Forward {
+func queryAction(a proxy.Action, held bool) string {
+	switch {
+	case held:
+		return "hold"
+	case a == proxy.Forward:
 		return "flood"
 	}
 	return a.String()

@@ -10,6 +10,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -199,4 +200,108 @@ func TestNoQueryOrReplyCirclesForGood(t *testing.T) {
 			}
 		}
 	}
+}
+
+// Linux sends each IGMP report twice, some time apart.
+func TestAFrameThatIsSentAgainStartsNoLongStorm(t *testing.T) {
+	for _, sites := range loopSites[:2] {
+		campus.Run(t, func(t *testing.T, c *campus.Campus) {
+			guest, _ := loopCampus(t, c, sites)
+			guest.delay = time.Millisecond
+			guest.pass(passHostsAnd(0))
+			report := c.Segment(ports.Info{}).Host().Data(ether.Broadcast)
+			for range 3 {
+				for _, leg := range guest.legs {
+					leg.Write([]ports.Frame{{Body: report}})
+				}
+				c.Wait(250 * time.Millisecond)
+			}
+			c.Wait(time.Second)
+			if n := guest.takeRepeated(); n > 200 {
+				t.Errorf("%v: it went round %d times", sites, n)
+			}
+			guest.pass(nil)
+			c.Settle()
+		})
+	}
+}
+
+func TestHellosThroughAGuestNeverSilenceAnUplink(t *testing.T) {
+	filters := map[string]loopFilter{
+		"both ways":       passAll,
+		"to the uplink":   func(from int, f ether.Frame) bool { return from == 1 || passNoHello(from, f) },
+		"from the uplink": func(from int, f ether.Frame) bool { return from == 0 || passNoHello(from, f) },
+	}
+	for name, filter := range filters {
+		for _, sites := range [][2]string{{"rb1", "rb1"}, {"rb1", "rb2"}, {"rb2", "rb1"}} {
+			t.Run(fmt.Sprint(name, sites), func(t *testing.T) {
+				campus.Run(t, func(t *testing.T, c *campus.Campus) {
+					c.Line(2)
+					host, guest := c.Host("rb1", ""), newLooper(t, c)
+					uplink, own := guest.plug(sites[0], "", ports.Info{Shared: true}), guest.plug(sites[1], "", ports.Info{})
+					guest.delay = time.Millisecond
+					c.Settle()
+					guest.pass(filter)
+					for range 60 {
+						host.Send(ether.Broadcast)
+						c.Wait(100 * time.Millisecond)
+						if p := uplink.status(); p.State != vswitch.PortUp {
+							t.Fatalf("the uplink is %s: %s", p.State, p.Detail)
+						}
+					}
+					if p := own.status(); p.State == vswitch.PortUp || !strings.Contains(p.Detail, "loop in") {
+						t.Errorf("the guest's port is %s: %q", p.State, p.Detail)
+					}
+					guest.pass(nil)
+					c.Settle()
+				})
+			})
+		}
+	}
+}
+
+func TestAPortThatStandsByForHellosThatPassOneWayIsNamed(t *testing.T) {
+	for _, sites := range loopSites[:2] {
+		for way := range 2 {
+			campus.Run(t, func(t *testing.T, c *campus.Campus) {
+				guest, hosts := loopCampus(t, c, sites)
+				guest.pass(func(from int, _ ether.Frame) bool { return from == way })
+				c.Wait(6 * time.Second)
+				if _, named := guest.count(); named != 1 {
+					t.Errorf("%v, from leg %d: %d ports are named, want the one that stands by", sites, way, named)
+				}
+				guest.pass(nil)
+				c.Wait(10 * time.Second)
+				wantLoopGone(t, guest, hosts[0])
+			})
+		}
+	}
+}
+
+// The guest is the LAN's only way in while the LAN's own port is blocked.
+func TestStationsBehindAPortThatOpensAreReached(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		guest, hosts := loopCampus(t, c, []string{"rb1", "rb2"})
+		guest.delay = time.Millisecond
+		guest.pass(passNoHello)
+		hosts[2].Send(ether.Broadcast)
+		c.Wait(3 * time.Second)
+		station := c.Segment(ports.Info{}).Host()
+		for _, leg := range guest.legs {
+			leg.Write([]ports.Frame{{Body: station.Data(ether.Broadcast)}})
+		}
+		c.Settle()
+		guest.pass(func(int, ether.Frame) bool { return false })
+		c.Wait(6 * time.Second)
+		var heard [2]bool
+		guest.pass(func(leg int, f ether.Frame) bool {
+			heard[leg] = heard[leg] || ether.MAC(f[:6]) == station.MAC
+			return false
+		})
+		hosts[2].Send(station.MAC)
+		guest.pass(nil)
+		if !heard[0] || !heard[1] {
+			t.Errorf("a frame for the station came to the legs %v; want it flooded to both", heard)
+		}
+	})
 }

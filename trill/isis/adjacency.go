@@ -34,6 +34,11 @@ type adjacency struct {
 	service  service
 	extended extendedSupport
 
+	// deafSince is when its hellos ceased to list this port, or zero. staysDeaf says
+	// that it has had the time to hear of the port since.
+	deafSince time.Time
+	staysDeaf bool
+
 	// The holding timers for the Designated VLAN, which counts only if
 	// inDesignated, and for all others. hold fires for both.
 	designatedHolding, otherHolding holding

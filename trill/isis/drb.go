@@ -12,10 +12,12 @@ import (
 	"github.com/rbridge/rbridge/trill/internal/timer"
 )
 
-// The priorities to be DRB. The first is the standard's default.
+// The priorities to be DRB. The first is the standard's default. A guest's port has
+// the least, so that a guest that bridges it to a LAN doesn't displace the LAN's port.
 const (
 	trillPriority  = 64
 	accessPriority = 63
+	guestPriority  = 62
 )
 
 // rank names a port, and orders it for the election of RFC 7177 §4.2.1. Ports
@@ -47,8 +49,11 @@ func (p *port) rank() rank { return p.rankAs(p.formsAdjacencies()) }
 
 func (p *port) rankAs(trill bool) rank {
 	r := rank{trill, accessPriority, p.MAC, p.ID, p.in.cfg.System}
-	if trill {
+	switch {
+	case trill:
 		r.priority = trillPriority
+	case !p.Shared:
+		r.priority = guestPriority
 	}
 	return r
 }

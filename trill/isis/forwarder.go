@@ -66,6 +66,12 @@ func (p *port) appoint(now time.Time) {
 		if !p.formsAdjacencies() && a.compare(p.rank()) > 0 {
 			appointed = appointed.Without(a.service.offers())
 		}
+		switch {
+		case p.Shared && a.isPeer() && a.priority == guestPriority:
+			continue // Or a guest could silence a LAN by passing hellos one way. Probes find its loop.
+		case !p.formsAdjacencies() && a.staysDeaf: // It will never let go.
+			appointed = appointed.Without(a.service.claims())
+		}
 		// No VLAN is taken over before its last forwarder has let go (RFC 8139 §3, item 4).
 		inhibited = inhibited.Union(a.service.claims())
 	}

@@ -81,6 +81,7 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 		p.greetSoon(now) // To list it.
 	}
 	a.hear(h, designated, now)
+	a.noteDeafness(deaf, now)
 	if deaf && (designated || a.isPeer()) {
 		p.greetSoon(now)
 	}
@@ -98,6 +99,17 @@ func (p *port) receiveLANHello(src ether.MAC, vlan ether.VLAN, h *pdu.Hello, now
 	}
 	p.update(now)
 	return hellosReceived
+}
+
+// noteDeafness follows a hello that lists this port, or fails to.
+func (a *adjacency) noteDeafness(deaf bool, now time.Time) {
+	switch {
+	case !deaf:
+		a.deafSince = time.Time{}
+	case a.deafSince.IsZero():
+		a.deafSince = now
+	}
+	a.staysDeaf = deaf && now.Sub(a.deafSince) >= time.Second
 }
 
 // forgetRenumbered drops the entry of a peer that has restarted with another

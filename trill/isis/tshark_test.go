@@ -107,7 +107,7 @@ var expectations = strings.Split(strings.NewReplacer("H.", "isis.hello.", "L.", 
 		H.vlan_flags.designated_vlan=1 H.af.nickname=0x1001 H.af.start_vlan=20 H.af.end_vlan=21
 		H.trill_neighbor.sf=1 H.trill_neighbor.lf=1 H.trill_neighbor.mtu=1470 H.trill_neighbor.snpa=02ee.0001.0002;
 	isis.type=15 H.source_id=0200.0000.0001 H.vlan_flags.outer_vlan=21 H.vlan_flags.af=1;
-	isis.type=15 H.vlan_flags.ac=1 H.vlan_flags.port_id=3 H.priority=63;
+	isis.type=15 H.vlan_flags.ac=1 H.vlan_flags.port_id=3 H.priority=62;
 	isis.type=18 L.lsp_id=0200.0000.0001.00-00 L.hostname=rb1 L.originating_lsp_buffer_size=1470 L.overload=0
 		C.nickname.nickname=0x1001 C.nickname.nickname_priority=192 C.nickname.tree_root_priority=36864
 		C.trill.maximum_version=0 C.trill.fgl_safe=1 C.trees.nof_trees_to_compute=4 C.trees.maximum_nof_trees_to_compute=16

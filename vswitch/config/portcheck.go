@@ -88,7 +88,7 @@ func (p *Port) checkRole() error {
 	case p.TRILL && smart:
 		return errors.New("smart= is for a link to end stations; remove trill=on")
 	case p.ESADI && !p.Uplink:
-		return errors.New("esadi=on is for an endnode's uplink; remove it, since a switch has esadi under [proxy]")
+		return errors.New("esadi=on is for an endnode's uplink; set it on the endnode's --uplink, and not on the edge's port")
 	case p.Uplink && (p.TRILL || smart):
 		return errors.New("an uplink leads to an edge switch, whose port has smart=; remove trill= and smart= here")
 	case p.Guard && (p.TRILL || smart || p.Uplink):

@@ -107,7 +107,7 @@ func (q quantity) parse(text string) (uint64, error) {
 	case !slices.ContainsFunc(q.units, func(u string) bool { return strings.EqualFold(u, unit) }):
 		return 0, fmt.Errorf("unknown unit %q; %w", match[2]+unit, wrong)
 	case prefix == "" && strings.Contains(strings.TrimSuffix(number, ".0"), "."): // 1.000 is a thousand in some countries.
-		return 0, fmt.Errorf("write a whole number without separators, or one like %s", q.examples)
+		return 0, fmt.Errorf("write a whole number without separators, like %s", q.examples)
 	case q.isRate && value.Sign() == 0:
 		return 0, fmt.Errorf("write off for no limit, or %s like %s", q.what, q.examples)
 	case !n.IsUint64() || n.Uint64() < q.least || n.Uint64() > q.most:

@@ -46,11 +46,13 @@ func (b *Breaker) Advance(portOf func(Link) Port, now time.Time) (out Output) {
 		if w.advance(port, now) {
 			out.Probes = append(out.Probes, b.probe(w, port, now)...)
 		}
+		if found := w.finding(now); found.State != w.reported.State {
+			// Stations that were heard here through the loop may now be behind the port that opens.
+			w.misled = w.misled || w.reported.State == Partner
+			out.Changes, w.reported = append(out.Changes, found), found
+		}
 		if w.misled {
 			out.Misled, w.misled = append(out.Misled, l), false
-		}
-		if found := w.finding(now); found.State != w.reported.State {
-			out.Changes, w.reported = append(out.Changes, found), found
 		}
 		switch {
 		case w.blocked:

@@ -53,6 +53,7 @@ type flooded struct {
 	passed       time.Duration
 	firstReturn  time.Duration
 	heldUntil    time.Duration // Not zero from when it is withheld until it comes again.
+	withheld     time.Duration // When it last came during that time.
 	trustedUntil time.Duration
 	returns      uint8
 	repeats      uint8 // How often its origin has sent it again, before any return.
@@ -202,13 +203,14 @@ func (f *flooded) again(from ether.Place, wary bool, now time.Duration) sighting
 	f.comeFrom(from, now)
 	switch {
 	case now < f.heldUntil:
+		f.withheld = now
 		return sighting{drop: true}
-	case f.heldUntil != 0: // No copy would have lasted that long.
+	case f.heldUntil != 0 && now-f.withheld <= minHold: // No copy would have lasted that long.
 		tried := f.ports
 		f.begin(f.digest, from, now)
 		f.repeats, f.trustedUntil = 1, now+senderTrust
 		return sighting{acquits: tried}
-	case repeat:
+	case repeat, f.heldUntil != 0: // After a silence it may start a storm anew, so it isn't trusted.
 		tried := f.ports
 		f.begin(f.digest, from, now)
 		f.repeats = 1

@@ -39,7 +39,7 @@ func (n LoopNews) with() string {
 	case n.Other.Nickname != 0:
 		return " with a port of " + n.Other.String()
 	case n.Remedy == RemedyPartner:
-		return " with a port of another switch"
+		return " with a port in another label or switch"
 	}
 	return ""
 }

@@ -68,6 +68,8 @@ type TraceEnd struct {
 type Answer struct {
 	Action proxy.Action `json:"action"`
 	Reason string       `json:"reason"`
+	// Held says, with the action drop, that the query would wait for an owner or a directory.
+	Held bool `json:"held,omitempty"`
 }
 
 const maxTracePaths = 16
@@ -128,7 +130,7 @@ func (r *Reporter) traceEnd(v *datapath.View, label ether.Label, a Address, now 
 	end.Address = a
 	if a.IP.IsValid() {
 		x := r.Path.Tables.Proxy.Explain(label, a.IP, now)
-		answer, end.MAC = &Answer{x.Action, x.Reason}, x.Owner.MAC
+		answer, end.MAC = &Answer{x.Action, x.Reason, x.Held}, x.Owner.MAC
 		for _, e := range x.Entries {
 			end.Bindings, end.MAC = append(end.Bindings, bindingOf(v, e)), cmp.Or(end.MAC, e.MAC)
 		}
