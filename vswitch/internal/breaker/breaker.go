@@ -141,12 +141,13 @@ const (
 )
 
 // Vet takes a frame from a port whose source is known to be elsewhere, in a label
-// that is wary. What it believes is still to be shown to [Breaker.IsCopy].
-func (b *Breaker) Vet(p *ether.Packet, from ether.PortID, now time.Time) Credit {
+// that is wary. The source has been silent there for idle. What Vet believes is still
+// to be shown to [Breaker.IsCopy].
+func (b *Breaker) Vet(p *ether.Packet, from ether.PortID, idle time.Duration, now time.Time) Credit {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	w := b.watches[Link{from, p.Label}]
-	doubts := w != nil && w.doubts(now)
+	doubts := w != nil && w.doubts(p.Src, now.Add(-idle), now)
 	switch isCopy := b.copies.isCopy(p, ether.Place{Port: from}, doubts, now); {
 	case isCopy && w != nil:
 		w.onEcho(now)
@@ -154,7 +155,6 @@ func (b *Breaker) Vet(p *ether.Packet, from ether.PortID, now time.Time) Credit 
 	case isCopy:
 		return Copy
 	case doubts:
-		w.onDoubted(now)
 		return Doubted
 	}
 	return Believed
@@ -164,7 +164,7 @@ func (b *Breaker) onSighting(from Link, source ether.MAC, s sighting, now time.T
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if w := b.watches[Link{s.overtakenBy, from.Label}]; w != nil {
-		w.onOvertaking(now)
+		w.onEcho(now)
 	}
 	for _, port := range s.acquits {
 		if w := b.watches[Link{port.id, from.Label}]; w != nil {

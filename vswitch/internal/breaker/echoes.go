@@ -1,6 +1,10 @@
 package breaker
 
-import "time"
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+)
 
 const (
 	// echoMemory is how long a link is distrusted after its last copy.
@@ -11,6 +15,11 @@ const (
 	promptApart  = 100 * time.Millisecond
 	// patience is how long the frame itself may lag behind its copy.
 	patience = 250 * time.Millisecond
+	// lately is how long before its copy a frame may seem to have come, by the
+	// learning table's coarse clock.
+	lately = 125 * time.Millisecond
+	// maxDoubted bounds the stations that a link doubts. Further ones are believed.
+	maxDoubted = 1024
 )
 
 // echoes is what floods have shown of a link. A guest can make another's link look
@@ -22,9 +31,10 @@ type echoes struct {
 	prompts    int
 	lastPrompt time.Time
 
-	// unmatched counts the doubted frames whose original is yet to come.
-	unmatched      int
-	unmatchedSince time.Time
+	// doubted has the stations of other places that have appeared on the link since
+	// doubtedSince, each with when it did so first while silent at its place.
+	doubted      map[ether.MAC]time.Time
+	doubtedSince time.Time
 }
 
 // judge reports whether the link has now been found to echo.
@@ -59,24 +69,22 @@ func (e *echoes) onPromptCopy(now time.Time) bool {
 	return true
 }
 
-// doubts reports whether the link may not take a station from another place. That
-// ends for a while when it turns out to have frames that are nobody's copies.
-func (e *echoes) doubts(now time.Time) bool {
-	waited := now.Sub(e.unmatchedSince)
-	if waited > echoMemory {
-		e.unmatched = 0
+// doubts reports whether the link may not take a station from the place where it was
+// last heard, at heard. That ends if the station stays silent there: it has moved.
+func (e *echoes) doubts(station ether.MAC, heard, now time.Time) bool {
+	if !now.Before(e.echoesUntil) {
+		return false
 	}
-	return now.Before(e.echoesUntil) && (e.unmatched == 0 || waited <= patience)
-}
-
-func (e *echoes) onDoubted(now time.Time) {
-	if e.unmatched++; e.unmatched == 1 {
-		e.unmatchedSince = now
+	if now.Sub(e.doubtedSince) > echoMemory {
+		e.doubted, e.doubtedSince = map[ether.MAC]time.Time{}, now
 	}
-}
-
-// onOvertaking follows the original of a doubted frame.
-func (e *echoes) onOvertaking(now time.Time) {
-	e.unmatched = max(0, e.unmatched-1)
-	e.onEcho(now)
+	since, listed := e.doubted[station]
+	switch {
+	case listed && since.Sub(heard) > lately:
+		return now.Sub(since) <= patience
+	case !listed && len(e.doubted) == maxDoubted:
+		return false
+	}
+	e.doubted[station] = now
+	return true
 }

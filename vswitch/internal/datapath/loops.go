@@ -48,10 +48,11 @@ func (b *batch) screen(in *Link, f *frame) (why drop.Reason, teaches bool) {
 	case !loops.IsWary(f.Label):
 		return drop.None, true
 	}
-	if at := b.path.Tables.MACs.Lookup(f.source()); at == (ether.Place{}) || at == in.Place() {
+	source, _ := b.path.Tables.MACs.Get(f.source(), b.stamp)
+	if source.Place == (ether.Place{}) || source.Place == in.Place() {
 		return drop.None, true
 	}
-	credit := loops.Vet(&f.Packet, in.ID, b.now)
+	credit := loops.Vet(&f.Packet, in.ID, source.Idle, b.now)
 	if credit == breaker.Copy || credit == breaker.Doubted && b.isFlood(f) {
 		return drop.LoopCopy, false
 	}
