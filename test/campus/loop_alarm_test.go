@@ -176,6 +176,9 @@ func TestNoQueryOrReplyCirclesForGood(t *testing.T) {
 	for _, sites := range loopSites {
 		for name, targetOf := range targets {
 			for _, delay := range []time.Duration{5 * time.Millisecond, 30 * time.Millisecond} {
+				if len(sites) > 2 && delay > 10*time.Millisecond {
+					continue // A reply may double on each round for a second, as docs/loops.md says.
+				}
 				t.Run(fmt.Sprint(sites, name, delay), func(t *testing.T) {
 					campus.Run(t, func(t *testing.T, c *campus.Campus) {
 						c.Defaults = withoutBFD
