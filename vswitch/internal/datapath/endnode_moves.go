@@ -48,7 +48,7 @@ func (p *Path) SendLayer2Updates() {
 		b.frame = frame{Packet: ether.Packet{
 			Dst: ether.Broadcast, Src: st.MAC, Label: st.Label, Type: layer2UpdateLen, Payload: layer2Update[:],
 		}}
-		if !b.dropIfCopy(&b.frame, p.Tables.MACs.Lookup(b.frame.source())) { // Or a loop would keep it going.
+		if !b.dropIfCopy(&b.frame, madeHere) {
 			p.role.sendToTree(b, &b.frame)
 		}
 	}

@@ -89,6 +89,10 @@ func (b *batch) offerFloodToBreaker(f *frame, from ether.Place) (handled bool) {
 	return b.dropIfCopy(f, from)
 }
 
+// madeHere is where the breaker has a flood come from that this switch makes for a
+// station. No switch has that nickname, so by whatever way it returns, it is a copy.
+var madeHere = ether.Place{Switch: 0xffff}
+
 func (b *batch) dropIfCopy(f *frame, from ether.Place) (dropped bool) {
 	if dropped = b.path.Breaker.IsCopy(&f.Packet, from, true, b.now); dropped {
 		b.drop(from, drop.LoopCopy)

@@ -81,7 +81,7 @@ func (p *Path) AnnouncePlace(k mactable.Key) {
 	b := p.newBatch()
 	defer b.finish()
 	b.frame = frame{Packet: ether.Packet{Dst: ether.Broadcast, Src: k.MAC, Label: k.Label, Type: layer2UpdateLen, Payload: layer2Update[:]}}
-	if from := p.Tables.MACs.Lookup(k); from.IsLocal() && !b.dropIfCopy(&b.frame, from) { // Or a loop would keep it going.
+	if from := p.Tables.MACs.Lookup(k); from.IsLocal() && !b.dropIfCopy(&b.frame, madeHere) {
 		for _, out := range b.view.smart {
 			b.floodEndnodes(&b.frame, from, out)
 		}
