@@ -54,7 +54,7 @@ const settleTime = time.Second
 
 // idleCPU returns percent of one core.
 func idleCPU(n *network) float64 {
-	time.Sleep(settleTime)
+	time.Sleep(4 * n.length) // With the default, the guests' first queries have had their rechecks.
 	n.timed(func() { time.Sleep(n.length) })
 	return 100 * n.perSecond(n.cpu.own.Seconds())
 }
