@@ -67,7 +67,7 @@ func resolve(build func(from, to member) query, f func(resolver) float64) func(*
 		value := f(r)
 		answers, _ := a.received()
 		leaked, _ := b.received()
-		if answers, leaked = answers-atAsker, leaked-atOwner; leaked > answers/100 {
+		if answers, leaked = answers-atAsker, leaked-atOwner; leaked > answers/20 { // New guests send a few multicasts.
 			n.t.Fatalf("for %.0f answers the owner received %.0f frames", answers, leaked)
 		}
 		return value
