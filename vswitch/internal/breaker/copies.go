@@ -221,9 +221,9 @@ func (f *flooded) again(from ether.Place, wary bool, now time.Duration) sighting
 		f.passed, f.repeats = now, min(f.repeats+1, allCopies) // Many a sender repeats itself.
 		return sighting{persists: f.repeats == portCopies}
 	}
-	first, misleads := !f.hasCounted(from), stray && !f.hasPaused(now) && f.repeats == 0
+	first, misleads := !f.hasCounted(from), stray && !f.hasPaused(now)
 	s := f.onReturn(from, now)
-	s.prompt, s.misleads = first && misleads, misleads
+	s.prompt, s.misleads = first && misleads && f.repeats == 0, misleads
 	return s
 }
 
