@@ -39,11 +39,11 @@ func (b *batch) learnUnlessLooped(in *Link, f *frame) (goesOn bool) {
 
 // screen tests a native frame while the switch knows of some loop, or suspects one.
 func (b *batch) screen(in *Link, f *frame) (why drop.Reason, teaches bool) {
-	loops := b.path.Breaker
+	loops, link := b.path.Breaker, breaker.Link{Port: in.ID, Label: f.Label}
 	switch {
-	case loops.Blocks(breaker.Link{Port: in.ID, Label: f.Label}):
+	case loops.Blocks(link):
 		return drop.LoopBlocked, false
-	case !b.isFlood(f) && b.spins(f, in.ID): // Floods are tried when the breaker has counted their copies.
+	case loops.Suspects(link) && !b.isFlood(f) && b.spins(f, in.ID): // Floods are tried when the breaker has counted their copies.
 		return drop.LoopCopy, false
 	case !loops.IsWary(f.Label):
 		return drop.None, true
@@ -59,11 +59,9 @@ func (b *batch) screen(in *Link, f *frame) (why drop.Reason, teaches bool) {
 	return drop.None, credit == breaker.Believed
 }
 
-// spins reports whether a unicast frame goes round and round by a suspected port.
+// spins takes a unicast frame from a suspected port, and reports whether it goes round and round.
 func (b *batch) spins(f *frame, from ether.PortID) bool {
-	loops := b.path.Breaker
-	return loops.Suspects(breaker.Link{Port: from, Label: f.Label}) &&
-		loops.Spins(&f.Packet, from, b.path.Tables.MACs.Lookup(f.source()), b.now)
+	return b.path.Breaker.Spins(&f.Packet, from, b.path.Tables.MACs.Lookup(f.source()), b.now)
 }
 
 func (b *batch) isFlood(f *frame) bool { return f.Dst.IsGroup() || b.lookup(f) == ether.Place{} }

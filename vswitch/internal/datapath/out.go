@@ -37,7 +37,7 @@ func (b *batch) floodUnknown(f *frame, from ether.Place) {
 	if !f.isForMany() && b.dropIfCopy(f, from) { // The breaker has seen the others.
 		return
 	}
-	if b.spins(f, from.Port) {
+	if b.path.Breaker.Suspects(breaker.Link{Port: from.Port, Label: f.Label}) && b.spins(f, from.Port) {
 		b.drop(from, drop.LoopCopy)
 		return
 	}
