@@ -214,9 +214,7 @@ func TestAFrameThatIsSentAgainStartsNoLongStorm(t *testing.T) {
 			guest.pass(passHostsAnd(0))
 			report := c.Segment(ports.Info{}).Host().Data(ether.Broadcast)
 			for range 3 {
-				for _, leg := range guest.legs {
-					leg.Write([]ports.Frame{{Body: report}})
-				}
+				guest.flood(report)
 				c.Wait(250 * time.Millisecond)
 			}
 			c.Wait(time.Second)
@@ -281,7 +279,7 @@ func TestAPortThatStandsByForHellosThatPassOneWayIsNamed(t *testing.T) {
 	}
 }
 
-// The guest is the LAN's only way in while the LAN's own port is blocked.
+// A station that was learned at the loop's open end may be behind the other once the loop is gone.
 func TestStationsBehindAPortThatOpensAreReached(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		guest, hosts := loopCampus(t, c, []string{"rb1", "rb2"})
@@ -290,9 +288,7 @@ func TestStationsBehindAPortThatOpensAreReached(t *testing.T) {
 		hosts[2].Send(ether.Broadcast)
 		c.Wait(3 * time.Second)
 		station := c.Segment(ports.Info{}).Host()
-		for _, leg := range guest.legs {
-			leg.Write([]ports.Frame{{Body: station.Data(ether.Broadcast)}})
-		}
+		guest.flood(station.Data(ether.Broadcast))
 		c.Settle()
 		guest.pass(func(int, ether.Frame) bool { return false })
 		c.Wait(6 * time.Second)

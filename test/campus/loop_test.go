@@ -167,10 +167,7 @@ func TestALoopersOwnFrameMakesNoStorm(t *testing.T) {
 			guest.pass(passHostsAnd(0))
 			own := c.Segment(ports.Info{}).Host()
 			for range 3 { // The first makes the loop known, and the others meet that.
-				frame := own.Data(ether.Broadcast)
-				for _, leg := range guest.legs {
-					leg.Write([]ports.Frame{{Body: frame}})
-				}
+				guest.flood(own.Data(ether.Broadcast))
 				c.Wait(time.Second)
 				if n := guest.takeRepeated(); n > 200 {
 					t.Errorf("%v: one frame went round %d times", sites, n)

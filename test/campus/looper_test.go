@@ -67,6 +67,13 @@ func (l *looper) pass(filter loopFilter) {
 	l.passes = filter
 }
 
+// flood sends a frame of the guest's own on all its legs, as its bridge would.
+func (l *looper) flood(frame ether.Frame) {
+	for _, leg := range l.legs {
+		leg.Write([]ports.Frame{{Body: frame}})
+	}
+}
+
 // takeRepeated returns how many frames it has repeated since the last call.
 func (l *looper) takeRepeated() (n int) {
 	l.mu.Lock()
