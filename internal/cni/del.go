@@ -1,10 +1,8 @@
 package cni
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"strings"
 
 	"github.com/containernetworking/cni/pkg/skel"
 
@@ -54,30 +52,4 @@ func (n *network) detach(a attachment) (container string, err error) {
 	}
 	container, err = a.removeDevice()
 	return container, errors.Join(errPort, err)
-}
-
-// collect serves GC. It removes the network's ports but for those listed.
-func collect(n *network, _ *skel.CmdArgs) error {
-	ports, errPorts := n.ports()
-	pool, errPool := n.ipam()
-	errs := []error{errPorts, errPool}
-	for _, valid := range n.ValidAttachments {
-		delete(ports, n.portName(valid.ContainerID, valid.IfName))
-	}
-	for name, port := range ports {
-		rest, ours := strings.CutPrefix(name, n.portPrefix())
-		spec, err := config.ParsePort(port.Spec)
-		if !ours || err != nil {
-			continue
-		}
-		a := attachment{port: name, device: spec.Target, netns: spec.Netns}
-		inName, _, _ := strings.Cut(rest, "/")
-		onDevice, err := n.detach(a)
-		a.container = cmp.Or(onDevice, inName)
-		if err == nil && pool != nil && !pool.knows("GC") && !strings.Contains(a.container, "~") {
-			err = pool.release(a)
-		}
-		errs = append(errs, err)
-	}
-	return joined(append(errs, pool.forward("GC"))...)
 }
