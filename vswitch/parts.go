@@ -16,6 +16,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/report"
 	"github.com/rbridge/rbridge/vswitch/internal/routing"
 	"github.com/rbridge/rbridge/vswitch/internal/services"
+	"github.com/rbridge/rbridge/vswitch/internal/statefile"
 	"github.com/rbridge/rbridge/vswitch/internal/stations"
 )
 
@@ -26,7 +27,7 @@ import (
 // A goroutine that holds a lock takes only locks of later lines:
 //
 //  1. portset.Set
-//  2. dirserver.Server
+//  2. dirserver.Server or statefile.File
 //  3. One of the loops: routing.Loop, stations.Keeper or services.Loop
 //  4. datapath's held frames: an edge's, then the directories', then an endnode's
 //  5. One of the tables: mactable.Table, proxy.Proxy or breaker.Breaker
@@ -47,6 +48,7 @@ type parts struct {
 	stations  *stations.Keeper
 	services  *services.Loop
 	directory *dirserver.Server
+	state     *statefile.File
 	ports     *portset.Set
 	report    *report.Reporter
 }
@@ -78,6 +80,9 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 		return err
 	}
 	p.path = path
+	if p.state, err = statefile.Open(statePath(cfg), cfg.Limits.WithDefaults().FileSize, log); err != nil {
+		return err
+	}
 	smartHellos := endnode.Config{HoldingTime: time.Duration(cfg.HoldingTime), Keys: keys.SmartHello, Logger: log}
 	p.stations, err = stations.New(stations.Config{MAC: id.MAC, Log: log, Path: path, Events: p.events, SmartHellos: smartHellos}, cfg)
 	if err != nil {
@@ -95,7 +100,7 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	})
 	p.ports = portset.New(portset.Config{
 		Identity: id, Log: log, Events: p.events, Tasks: p.tasks,
-		Path: path, Drops: path.Drops, Routing: p.routing, Stations: p.stations,
+		Path: path, Drops: path.Drops, Routing: p.routing, Stations: p.stations, State: p.state,
 		Fits: func(spec config.Port) error { return spec.Fits(role.isEndnode) },
 	}, cfg)
 	p.report = &report.Reporter{
@@ -105,11 +110,20 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	return nil
 }
 
-// run starts the three loops, and the flood worker.
+// statePath is empty if the switch stores nothing.
+func statePath(cfg *config.Config) string {
+	if cfg.State == config.NoState {
+		return ""
+	}
+	return cfg.State
+}
+
+// run starts the three loops, the flood worker, and what writes files.
 func (p *parts) run() {
 	done := p.tasks.Done()
 	p.tasks.Go(func() { p.routing.Run(done) })
 	p.tasks.Go(func() { p.stations.Run(done) })
 	p.tasks.Go(func() { p.services.Run(done) })
 	p.tasks.Go(func() { p.path.RunFloods(done, p.log) })
+	p.tasks.Go(func() { p.state.Run(done) })
 }

@@ -29,10 +29,6 @@ func New(cfg config.Config, log *slog.Logger) (*Switch, error) {
 	if err != nil {
 		return nil, err
 	}
-	remembered, err := portset.ReadState(&cfg)
-	if err != nil {
-		return nil, err
-	}
 	s := new(Switch)
 	s.settings.Store(&cfg)
 	if err := s.build(&cfg, files.keys, ratelog.Limit(cmp.Or(log, slog.New(slog.DiscardHandler)))); err != nil {
@@ -41,7 +37,7 @@ func New(cfg config.Config, log *slog.Logger) (*Switch, error) {
 	s.services.SetKeys(files.keys.ISIS)
 	s.directory.SetFile(files.directory) // This first step of routing also chooses the nickname.
 	s.run()
-	if err := s.ports.Start(remembered); err != nil {
+	if err := s.ports.Start(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
@@ -67,6 +63,7 @@ func (s *Switch) Reload(cfg config.Config) error {
 	}
 	return s.ports.Reload(&cfg, func(changePorts func()) {
 		s.settings.Store(&cfg)
+		s.state.SetLimit(cfg.Limits.WithDefaults().FileSize)
 		s.routing.Reconfigure(&cfg)
 		s.stations.Reconfigure(&cfg, changePorts)
 		// The keys come after the ports, whose goodbyes the neighbors must be able to check.
@@ -108,7 +105,7 @@ func (s *Switch) AttachUplink(spec config.Port, dev ports.Port) error {
 }
 
 // RemovePort closes a port, and forgets the stations on it. Removing a listener
-// removes the ports that it accepted.
+// removes the ports that it accepted. It works also while the state file can't be written.
 func (s *Switch) RemovePort(name string) error { return s.ports.Remove(name) }
 
 // AddRecord puts a record in the directory that the switch serves, and in its

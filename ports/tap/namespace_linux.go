@@ -15,14 +15,15 @@ type namespace struct {
 	witness  string // The path that last showed it to be in use; empty if none did.
 }
 
-// inNamespace calls f on a thread inside the network namespace at path. If that
-// is the process's own, f's argument is nil.
-func inNamespace(path string, f func(*namespace) error) error {
-	target, err := inside.Open(path)
-	if err != nil {
-		return err
+// inNamespace calls f on a thread inside the network namespace at path, which is
+// target unless that is nil. If it is the process's own, f's argument is nil.
+func inNamespace(path string, target *os.File, f func(*namespace) error) (err error) {
+	if target == nil {
+		if target, err = inside.Open(path); err != nil {
+			return err
+		}
+		defer func() { _ = target.Close() }()
 	}
-	defer func() { _ = target.Close() }()
 	identity, err := target.Stat()
 	if err != nil {
 		return err

@@ -16,7 +16,7 @@ func open(c Config) (p ports.Port, err error) {
 	if c.Netns == "" {
 		return openHere(c, nil)
 	}
-	err = inNamespace(c.Netns, func(n *namespace) error {
+	err = inNamespace(c.Netns, c.Namespace, func(n *namespace) error {
 		p, err = openHere(c, n)
 		return err
 	})

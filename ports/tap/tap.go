@@ -4,7 +4,11 @@
 // tap: instead.
 package tap
 
-import "github.com/rbridge/rbridge/ports"
+import (
+	"os"
+
+	"github.com/rbridge/rbridge/ports"
+)
 
 // Config describes a TAP port.
 type Config struct {
@@ -26,6 +30,9 @@ type Config struct {
 	// container, the port reports Gone within a second once the path no longer
 	// names the namespace and no other process that it can see is inside.
 	Netns string
+	// Namespace, if not nil, is the namespace at Netns, already open. It is used
+	// whatever the path names by now, and stays the caller's to close.
+	Namespace *os.File
 }
 
 // Open creates the TAP, or attaches to the one of that name, and brings it up.

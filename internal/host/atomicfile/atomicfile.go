@@ -34,6 +34,14 @@ func Write(path string, data []byte, perm fs.FileMode) error {
 	return nil
 }
 
+// Remove removes the file at path, if there is one.
+func Remove(path string) error {
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		return nil // A read-only disk would refuse even that.
+	}
+	return os.Remove(path)
+}
+
 // explain names the file, and not the temporary one beside it.
 func explain(path string, err error) error {
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {

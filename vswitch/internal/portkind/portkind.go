@@ -5,6 +5,7 @@ package portkind
 import (
 	"fmt"
 	"log/slog"
+	"os"
 
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/iface"
@@ -36,6 +37,8 @@ type Options struct {
 	MaxPeers int // Of a listener.
 	// Remembered says that the switch had this port before, and is taking it up again.
 	Remembered bool
+	// Namespace is the one that the spec names, already open. It stays the caller's.
+	Namespace *os.File
 	// Log takes the device's warnings. It may be nil.
 	Log *slog.Logger
 }
@@ -45,7 +48,7 @@ func (o *Opener) Open(spec config.Port, opts Options) (d Device, err error) {
 	switch t := spec.Tunnel; {
 	case spec.Kind == config.TAP:
 		d.Port, err = tap.Open(tap.Config{
-			Name: spec.Target, Netns: spec.Netns, MTU: spec.MTU, NoOffload: spec.NoOffload,
+			Name: spec.Target, Netns: spec.Netns, Namespace: opts.Namespace, MTU: spec.MTU, NoOffload: spec.NoOffload,
 			// If a container's own TAP was deleted meanwhile, its addresses may be another's by now.
 			Existing: spec.Netns != "" && spec.MAC.IsStation() && opts.Remembered,
 		})

@@ -7,7 +7,7 @@ import (
 )
 
 func (s *Set) reopen(spec config.Port) error {
-	o, err := s.open(s.settings, spec, s.checkNew)
+	o, err := s.open(s.settings, spec, s.checkNew, s.rememberedAs(spec))
 	if err == nil {
 		s.start(o)
 	}
@@ -47,7 +47,7 @@ func (s *Set) retryMissing() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for name, m := range s.missing {
-		if err := s.reopen(m.spec); err != nil {
+		if err := s.reopen(m.spec); err != nil && !s.dropIfGone(m.spec, err) {
 			s.missing[name] = missingPort{m.spec, err}
 		}
 	}

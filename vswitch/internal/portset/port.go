@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/rbridge/rbridge/internal/host/nsid"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/portkind"
+	"github.com/rbridge/rbridge/vswitch/internal/statefile"
 )
 
 // This file is a port's life, in its order: open, start, register, and back.
@@ -18,6 +20,7 @@ import (
 type opened struct {
 	portkind.Device
 	spec   config.Port
+	netns  nsid.ID   // Of the namespace that the spec names.
 	parent *listener // That accepted the port.
 	isNew  bool      // The port's station has not been on the network before.
 }
@@ -29,13 +32,14 @@ type port struct {
 	parent *listener
 }
 
-// open opens the device of a spec that passes a check.
-func (s *Set) open(settings *config.Config, spec config.Port, check func(config.Port) error) (opened, error) {
+// open opens the device of a spec that passes a check. was is what is remembered
+// of a port that is being taken up again, or nil.
+func (s *Set) open(settings *config.Config, spec config.Port, check func(config.Port) error, was *statefile.Port) (opened, error) {
 	o, err := opened{spec: spec}, check(spec)
 	if err == nil {
-		opts := portkind.Options{MaxPeers: settings.Limits.WithDefaults().Peers, Remembered: s.isRemembered(spec)}
+		opts := portkind.Options{MaxPeers: settings.Limits.WithDefaults().Peers, Remembered: was != nil}
 		opts.Log = s.Log.With("port", spec.Name)
-		o.Device, err = s.opener.Open(spec, opts)
+		o.Device, o.netns, err = s.openDevice(spec, opts, was)
 	}
 	if err != nil {
 		return opened{}, fmt.Errorf("port %v: %w", spec, err)
@@ -47,7 +51,7 @@ func (s *Set) open(settings *config.Config, spec config.Port, check func(config.
 // no frame moves on behalf of a config that turns out to be bad.
 func (s *Set) openAll(settings *config.Config, specs []config.Port, check func(config.Port) error) (all []opened, err error) {
 	for _, spec := range specs {
-		o, err := s.open(settings, spec, check)
+		o, err := s.open(settings, spec, check, nil)
 		if err != nil {
 			for _, o := range all {
 				_ = o.Close() // The first error is the one to tell.
@@ -149,7 +153,8 @@ func (s *Set) onGone(gone *datapath.Port) {
 			level = slog.LevelWarn
 		}
 		s.Log.Log(context.Background(), level, "port's device or peer is gone", "port", name)
-		s.warnOfRemoval(name, errors.Join(s.stopPort(p), s.remember(s.rememberedBut(name))))
+		s.warnOfRemoval(name, s.stopPort(p))
+		s.forget(name)
 		if configured && portkind.MayComeBack(p.Spec.Kind) {
 			s.await(p.Spec, errors.New("the interface is gone"))
 		}

@@ -40,22 +40,21 @@ type portChange struct {
 	refit  [][2]config.Port // From and to, on the same device.
 	add    []config.Port
 	opened []opened
-	// remembered are the run-time ports that the config hasn't taken over.
-	remembered []config.Port
+	// takenOver names the run-time ports that the config now has.
+	takenOver []string
 }
 
 func (s *Set) planPorts(cfg *config.Config) (*portChange, error) {
 	wanted := cfg.AllPorts()
-	c := &portChange{remembered: slices.Clone(s.remembered)}
+	c := new(portChange)
 	for _, spec := range s.settings.AllPorts() {
 		if running, ok := s.specOf(spec.Name); ok && sameSpec(running, spec) && s.isConfigured(spec.Name) {
 			c.remove = append(c.remove, running)
 		}
 	}
 	for _, spec := range wanted {
-		if i := slices.IndexFunc(c.remembered, named(spec.Name)); i >= 0 {
-			c.remove = append(c.remove, c.remembered[i])
-			c.remembered = slices.Delete(c.remembered, i, i+1)
+		if was, ok := s.State.Find(spec.Name); ok {
+			c.remove, c.takenOver = append(c.remove, was.Spec), append(c.takenOver, spec.Name)
 		}
 	}
 	for _, spec := range wanted {
@@ -111,9 +110,6 @@ func (s *Set) prepare(cfg *config.Config, c *portChange) (err error) {
 	more, err := s.openAll(cfg, last, s.Fits)
 	c.opened = append(c.opened, more...)
 	if err == nil {
-		err = s.remember(c.remembered)
-	}
-	if err == nil {
 		return nil
 	}
 	for _, o := range c.opened {
@@ -128,6 +124,7 @@ func (s *Set) prepare(cfg *config.Config, c *portChange) (err error) {
 }
 
 func (s *Set) commit(c *portChange) {
+	s.State.Remove(c.takenOver...)
 	for _, spec := range c.remove {
 		s.warnOfRemoval(spec.Name, s.stop(spec.Name))
 	}

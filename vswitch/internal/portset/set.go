@@ -19,6 +19,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
 	"github.com/rbridge/rbridge/vswitch/internal/portkind"
+	"github.com/rbridge/rbridge/vswitch/internal/statefile"
 )
 
 // Config is what a [Set] is built from.
@@ -31,6 +32,7 @@ type Config struct {
 	Drops    *drop.Counters // Of the whole switch.
 	Routing  Routing
 	Stations Stations
+	State    *statefile.File // The ports that were added at run time.
 	// Fits refuses a spec that the switch's role has no use for.
 	Fits func(config.Port) error
 }
@@ -59,15 +61,14 @@ type Stations interface {
 type Set struct {
 	Config
 
-	mu         sync.Mutex // Unexported methods need it, unless they say otherwise.
-	settings   *config.Config
-	opener     portkind.Opener
-	ports      map[string]*port
-	listeners  map[string]*listener
-	remembered []config.Port // Those added at run time.
-	missing    map[string]missingPort
-	retrying   bool // A goroutine is trying the missing ones.
-	closed     bool
+	mu        sync.Mutex // Unexported methods need it, unless they say otherwise.
+	settings  *config.Config
+	opener    portkind.Opener
+	ports     map[string]*port
+	listeners map[string]*listener
+	missing   map[string]missingPort
+	retrying  bool // A goroutine is trying the missing ones.
+	closed    bool
 }
 
 // ErrNoPort is the error for a port name that the switch doesn't have.
@@ -84,7 +85,7 @@ func New(cfg Config, settings *config.Config) *Set {
 }
 
 // Start opens all of the settings' ports or none, and then the remembered ones.
-func (s *Set) Start(remembered []config.Port) error {
+func (s *Set) Start() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	all, err := s.openAll(s.settings, s.settings.AllPorts(), s.checkNew)
@@ -94,18 +95,19 @@ func (s *Set) Start(remembered []config.Port) error {
 	for _, o := range all {
 		s.start(o)
 	}
-	return s.restore(remembered)
+	s.restore()
+	return nil
 }
 
 // Add opens a port, and notes it in the state file. If it fails, nothing has changed.
 func (s *Set) Add(spec config.Port) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	o, err := s.open(s.settings, spec, s.checkNew)
+	o, err := s.open(s.settings, spec, s.checkNew, nil)
 	if err != nil {
 		return err
 	}
-	if err := s.remember(append(s.rememberedBut(spec.Name), spec)); err != nil {
+	if err := s.remember(o); err != nil {
 		return errors.Join(err, o.Close())
 	}
 	o.isNew = true
@@ -131,9 +133,7 @@ func (s *Set) Remove(name string) error {
 	if err := s.checkExists(name); err != nil {
 		return err
 	}
-	if err := s.remember(s.rememberedBut(name)); err != nil {
-		return err
-	}
+	s.forget(name)
 	return s.stop(name)
 }
 
