@@ -40,7 +40,7 @@ var commandHabits = map[string]habits{
 	"rbridge": {words: map[string]string{
 		"start daemon":                didYouMean("run"),
 		"stop kill restart":           "stop a switch with Ctrl-C, SIGTERM or `systemctl stop rbridge`, and a lab with `rbridge lab down`",
-		"reload":                      "send the switch SIGHUP, or run `systemctl reload rbridge`",
+		"apply reconfigure hup":       didYouMean("reload"),
 		"link links interfaces ls":    didYouMean("show ports"),
 		"fdb mac":                     didYouMean("show macs"),
 		"arp addr":                    didYouMean("show bindings"),
@@ -92,6 +92,7 @@ var commandHabits = map[string]habits{
 		words:    map[string]string{"-d --detach --daemon": noDetach},
 		argument: "an uplink needs --uplink before it, a port --port, and a file --config; " + inSpec,
 	},
+	"rbridge reload":  {argument: "a switch reads the file that it was started with; to name that, write --config FILE"},
 	"rbridge check":   {words: map[string]string{"-c -f --config --file": "write the file alone: `rbridge check FILE`"}, argument: "check one file at a time"},
 	"rbridge capture": captureHabits("a port needs -i before it; " + toTcpdump),
 	"rbridge trace":   traceHabits,

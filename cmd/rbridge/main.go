@@ -43,6 +43,7 @@ func newApp() *cli.App {
 			labCommand(),
 			showCommand(),
 			portCommand(),
+			reloadCommand(),
 			captureCommand(),
 			traceCommand(),
 			eventsCommand(),

@@ -24,7 +24,7 @@ func runCommand() *cli.Command {
 		Name:        "run",
 		Usage:       "run a switch until it is stopped",
 		UsageText:   "rbridge run [--config FILE] [--name NAME] [--control SOCKET] [--port SPEC]...",
-		Description: specHelp + "\n\nSIGHUP reloads the config, key and directory files.",
+		Description: specHelp + "\n\n`rbridge reload` or SIGHUP reloads the config, key and directory files.",
 		Flags:       settingFlags(),
 		Action: func(c *cli.Context) error {
 			return serveAlone(c, func(*config.Config) error { return nil })

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -25,6 +24,7 @@ type daemon struct {
 	sw      *vswitch.Switch
 	log     *slog.Logger
 	level   slog.LevelVar
+	reloads *control.Reloader
 	closers []io.Closer // In the order of their opening.
 }
 
@@ -40,19 +40,19 @@ func serve(c *cli.Context, adjust func(*config.Config) error) error {
 	signal.Ignore(syscall.SIGPIPE) // Whoever reads the log may leave.
 
 	var d daemon
+	d.reloads = control.NewReloader(c.String("config"), func() error {
+		return d.reload(func() (config.Config, error) { return settings(c, adjust) })
+	})
 	logQueue := ratelog.NewQueue(os.Stderr, func(lost uint64) { d.log.Warn("the log's reader fell behind", "lines_lost", lost) })
 	defer logQueue.Flush()
 	if err := d.start(cfg, logQueue); err != nil {
 		return errors.Join(err, d.close())
 	}
+	d.notify(systemd.SdNotifyReady)
 	for {
-		d.notify(systemd.SdNotifyReady)
 		select {
 		case <-reload:
-			d.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
-			if err := d.reload(settings(c, adjust)); err != nil {
-				d.log.Error("not reloaded", "error", err)
-			}
+			_ = d.reloads.Reload() // A refusal is logged.
 		case <-stop:
 			signal.Stop(stop) // A second signal ends the process at once.
 			d.notify(systemd.SdNotifyStopping)
@@ -76,18 +76,17 @@ func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
 	d.closers = []io.Closer{socket}
 	var metrics net.Listener
 	if cfg.Metrics != "" {
-		if metrics, err = net.Listen("tcp", cfg.Metrics); err != nil {
-			return fmt.Errorf("metrics: %w; give another address with --metrics", err)
+		if metrics, err = listenForMetrics(cfg.Metrics, d.log); err != nil {
+			return err
 		}
 		d.closers = append(d.closers, metrics)
 	}
 	if d.sw, err = vswitch.New(cfg, d.log); err != nil {
 		return err
 	}
-	d.closers = []io.Closer{control.Serve(socket, d.sw), d.sw}
+	d.closers = []io.Closer{control.ServeWithReload(socket, d.sw, d.reloads), d.sw}
 	if metrics != nil {
 		d.closers = append(d.closers, control.ServeMetrics(metrics, d.sw))
-		d.log.Info("serving metrics", "address", metrics.Addr())
 	}
 	status := d.sw.Status()
 	log := d.log.With("name", status.Name)
@@ -98,14 +97,19 @@ func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
 	return nil
 }
 
-func (d *daemon) reload(cfg config.Config, err error) error {
+func (d *daemon) reload(read func() (config.Config, error)) error {
+	d.notify(systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec())
+	defer d.notify(systemd.SdNotifyReady)
+	cfg, err := read()
 	if err == nil {
 		err = d.sw.Reload(cfg)
 	}
-	if err == nil {
-		d.level.Set(slog.Level(cfg.LogLevel))
+	if err != nil {
+		d.log.Error("not reloaded", "error", err)
+		return err
 	}
-	return err
+	d.level.Set(slog.Level(cfg.LogLevel))
+	return nil
 }
 
 func (d *daemon) notify(state string) {
