@@ -2,6 +2,7 @@ package cni
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -38,8 +39,7 @@ func add(n *network, args *skel.CmdArgs) error {
 		err = types.PrintResult(n.merge(result, lease), n.CNIVersion)
 	}
 	if err != nil {
-		_, undo := n.detach(a)
-		return joined(err, undo, pool.forward("DEL"))
+		return joined(err, n.detach(a, func(string) error { return pool.forward("DEL") }))
 	}
 	return nil
 }
@@ -53,12 +53,11 @@ func checkForeign(args *skel.CmdArgs) error {
 }
 
 func (n *network) checkVacant(a attachment) error {
-	ports, err := n.ports()
-	if err != nil {
-		return err
-	}
-	if _, taken := ports[a.port]; taken {
+	switch _, err := n.port(a.port); {
+	case err == nil:
 		return fmt.Errorf("the switch already has the port %s; DEL that attachment first", a.port)
+	case !errors.Is(err, vswitch.ErrNoPort):
+		return err
 	}
 	return a.checkNoDevice()
 }
@@ -74,7 +73,7 @@ func (n *network) attach(a attachment, spec config.Port, lease *current.Result) 
 	for _, ip := range lease.IPs {
 		spec.IPs = append(spec.IPs, addressOf(ip))
 	}
-	if err := ask(func(ctx context.Context) error { return n.client.AddPort(ctx, spec) }); err != nil {
+	if err := n.ask(func(ctx context.Context) error { return n.client.AddPort(ctx, spec) }); err != nil {
 		return err
 	}
 	_, err = n.awaitPort(a.port)
@@ -85,13 +84,11 @@ func (n *network) attach(a attachment, spec config.Port, lease *current.Result) 
 func (n *network) awaitPort(name string) (vswitch.PortStatus, error) {
 	deadline := time.Now().Add(switchTimeout)
 	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
-		ports, err := n.ports()
-		port, exists := ports[name]
-		switch {
+		switch port, err := n.port(name); {
+		case errors.Is(err, vswitch.ErrNoPort):
+			return port, fmt.Errorf("the switch has no port %s; attach the container anew", name)
 		case err != nil:
 			return port, err
-		case !exists:
-			return port, fmt.Errorf("the switch has no port %s; attach the container anew", name)
 		case port.State == vswitch.PortUp:
 			return port, nil
 		case time.Now().After(deadline):

@@ -73,7 +73,7 @@ func addressOf(ip *current.IPConfig) netip.Addr {
 
 // status serves STATUS. Without the switch, running containers are cut off too.
 func status(n *network, _ *skel.CmdArgs) error {
-	err := ask(func(ctx context.Context) error {
+	err := n.ask(func(ctx context.Context) error {
 		_, err := n.client.Status(ctx)
 		return err
 	})

@@ -6,22 +6,16 @@
 package cni
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"syscall"
-	"time"
+	"slices"
 
 	"github.com/containernetworking/cni/pkg/skel"
 	"github.com/containernetworking/cni/pkg/types"
 	"github.com/containernetworking/cni/pkg/version"
 )
-
-// switchTimeout is how long the plugin waits for the switch to do one thing.
-const switchTimeout = 10 * time.Second
 
 // IsInvoked reports whether a container runtime called this process as a plugin.
 func IsInvoked() bool { return len(os.Args) == 1 && os.Getenv("CNI_COMMAND") != "" }
@@ -63,35 +57,14 @@ func coded(code uint, err error) error {
 
 // joined is [errors.Join] for the runtime, which is shown one error and its code.
 func joined(errs ...error) error {
-	all := errors.Join(errs...)
+	all := errors.Join(slices.CompactFunc(errs, sameText)...)
 	if first, ok := errors.AsType[*types.Error](all); ok {
 		return coded(first.Code, all)
 	}
 	return all
 }
 
-// isDown reports whether an error says that no switch runs.
-func isDown(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED)
-}
-
-// ask makes a request of the switch, within its time limit.
-func ask(request func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(context.Background(), switchTimeout)
-	defer cancel()
-	err := request(ctx)
-	if isDown(err) || ctx.Err() != nil && err != nil {
-		return &unavailable{err}
-	}
-	return err
-}
-
-// unavailable is the error of a switch that may answer later.
-type unavailable struct{ error }
-
-func (u *unavailable) Unwrap() []error {
-	return []error{coded(types.ErrTryAgainLater, u.error), u.error}
-}
+func sameText(a, b error) bool { return a != nil && b != nil && a.Error() == b.Error() }
 
 func invalidf(format string, args ...any) error {
 	return coded(types.ErrInvalidNetworkConfig, fmt.Errorf(format, args...))

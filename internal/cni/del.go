@@ -1,12 +1,8 @@
 package cni
 
 import (
-	"context"
-	"errors"
-
 	"github.com/containernetworking/cni/pkg/skel"
 
-	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -15,21 +11,19 @@ func del(n *network, args *skel.CmdArgs) error {
 	if a.netns == "" {
 		a.netns = n.findNamespace(a)
 	}
-	// While the container may still use its addresses, nobody else gets them.
-	if _, err := n.detach(a); err != nil {
-		return joined(err)
-	}
-	pool, err := n.ipam()
-	if err != nil {
-		return err
-	}
-	return pool.forward("DEL")
+	return n.detach(a, func(string) error {
+		pool, err := n.ipam()
+		if err != nil {
+			return err
+		}
+		return pool.forward("DEL")
+	})
 }
 
 // findNamespace asks the switch, or else the result of ADD.
 func (n *network) findNamespace(a attachment) string {
-	ports, _ := n.ports() // If it matters, detach tells.
-	if spec, err := config.ParsePort(ports[a.port].Spec); err == nil {
+	port, _ := n.port(a.port) // If it matters, detach tells.
+	if spec, err := config.ParsePort(port.Spec); err == nil {
 		return spec.Netns
 	}
 	if result, err := n.previous(); err == nil {
@@ -40,16 +34,18 @@ func (n *network) findNamespace(a attachment) string {
 	return ""
 }
 
-// detach removes whatever exists of an attachment's device and port. It returns
-// the container's ID if the device was there to tell it.
+// detach removes whatever exists of an attachment's device and port, and then calls
+// release to free its addresses. That gets the container's ID, if the device was
+// there to tell it.
 //
-// A switch that is down needs no word: when it starts, it forgets a container's
-// port whose device has gone.
-func (n *network) detach(a attachment) (container string, err error) {
-	errPort := ask(func(ctx context.Context) error { return n.client.RemovePort(ctx, a.port) })
-	if errors.Is(errPort, vswitch.ErrNoPort) || isDown(errPort) {
-		errPort = nil
+// The device goes first. The kernel takes long over that, and many plugins can wait
+// for it at once. It also settles the rest: a switch that doesn't answer now drops
+// the port when it finds the device gone, and the addresses are out of use.
+func (n *network) detach(a attachment, release func(container string) error) error {
+	container, errDevice := a.removeDevice()
+	errPort := n.removePort(a.port)
+	if errDevice != nil { // While the container may use its addresses, nobody else gets them.
+		return joined(errDevice, errPort)
 	}
-	container, err = a.removeDevice()
-	return container, errors.Join(errPort, err)
+	return joined(errPort, release(container))
 }

@@ -49,12 +49,12 @@ func collect(n *network, _ *skel.CmdArgs) error {
 		}
 		a := attachment{port: name, device: spec.Target, netns: spec.Netns}
 		inName, _, _ := strings.Cut(rest, "/")
-		onDevice, err := n.detach(a)
-		a.container = cmp.Or(onDevice, inName)
-		if err == nil && pool != nil && !pool.knows("GC") && !strings.Contains(a.container, "~") {
-			err = pool.release(a)
-		}
-		errs = append(errs, err)
+		errs = append(errs, n.detach(a, func(onDevice string) error {
+			if a.container = cmp.Or(onDevice, inName); pool == nil || pool.knows("GC") || strings.Contains(a.container, "~") {
+				return nil
+			}
+			return pool.release(a)
+		}))
 	}
 	return joined(append(errs, pool.forward("GC"))...)
 }

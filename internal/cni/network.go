@@ -2,7 +2,6 @@ package cni
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -15,7 +14,6 @@ import (
 	"github.com/containernetworking/cni/pkg/version"
 
 	"github.com/rbridge/rbridge/internal/text/suggest"
-	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
 
@@ -35,6 +33,8 @@ type network struct {
 
 	fields map[string]json.RawMessage
 	client *control.Client
+	// silence is set once the switch has been silent too long. It is not waited for twice.
+	silence error
 }
 
 // ownKeys are the keys that this plugin adds to the specification's.
@@ -73,16 +73,4 @@ func (n *network) previous() (*current.Result, error) {
 		return &current.Result{CNIVersion: current.ImplementedSpecVersion}, nil
 	}
 	return current.NewResultFromResult(n.PrevResult)
-}
-
-// ports returns the switch's ports by name.
-func (n *network) ports() (map[string]vswitch.PortStatus, error) {
-	byName := map[string]vswitch.PortStatus{}
-	return byName, ask(func(ctx context.Context) error {
-		all, err := n.client.Ports(ctx)
-		for _, p := range all {
-			byName[p.Name] = p
-		}
-		return err
-	})
 }

@@ -1,7 +1,7 @@
 package control
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
 	"github.com/rbridge/rbridge/vswitch"
@@ -51,6 +50,17 @@ func (c *Client) Status(ctx context.Context) (vswitch.Status, error) {
 // Ports is [vswitch.Switch.Ports].
 func (c *Client) Ports(ctx context.Context) ([]vswitch.PortStatus, error) {
 	return get[[]vswitch.PortStatus](ctx, c, "ports")
+}
+
+// Port describes the port of a name. Its error may be [vswitch.ErrNoPort].
+func (c *Client) Port(ctx context.Context, name string) (vswitch.PortStatus, error) {
+	listed, err := get[[]vswitch.PortStatus](ctx, c, "ports"+query("name", name))
+	for _, p := range listed { // An older switch lists all.
+		if p.Name == name {
+			return p, err
+		}
+	}
+	return vswitch.PortStatus{}, cmp.Or(err, fmt.Errorf("%w: %q; `rbridge show ports` lists them", vswitch.ErrNoPort, name))
 }
 
 // MACs is [vswitch.Switch.MACs].
@@ -143,36 +153,3 @@ func send[T any](ctx context.Context, c *Client, method, route string, body T) e
 }
 
 func ignore(io.Reader) error { return nil }
-
-// exchange makes a request, and passes the body of a good response to read.
-func (c *Client) exchange(ctx context.Context, method, route string, body []byte, read func(io.Reader) error) error {
-	req, err := http.NewRequestWithContext(ctx, method, "http://rbridge/v1/"+route, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	resp, err := c.http.Do(req)
-	if err != nil {
-		return unreachable(c.socket, err)
-	}
-	defer func() { _ = resp.Body.Close() }()
-	if resp.StatusCode < http.StatusMultipleChoices {
-		return read(resp.Body)
-	}
-	var f failure
-	if json.NewDecoder(resp.Body).Decode(&f) != nil || f.Error == "" {
-		return fmt.Errorf("the switch at %s answered %q; is it of an older version?", c.socket, resp.Status)
-	}
-	return &refusal{f.Error, resp.StatusCode}
-}
-
-// refusal is an error that the switch sent.
-type refusal struct {
-	text   string
-	status int
-}
-
-func (r *refusal) Error() string { return r.text }
-
-func (r *refusal) Is(target error) bool {
-	return (target == vswitch.ErrNoPort || target == directory.ErrNoRecord) && r.status == http.StatusNotFound
-}

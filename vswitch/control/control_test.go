@@ -122,25 +122,55 @@ func TestBadRequestsAreExplained(t *testing.T) {
 	})
 }
 
-func TestRequestsPastTheLimitAreRefusedAtOnce(t *testing.T) {
+func TestStreamsPastTheLimitAreRefusedAndKeepNobodyOut(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		client, _ := connect(t, Serve, c.Start("rb", func(cfg *config.Config) { cfg.Limits.ControlRequests = 2 }))
 		ctx, leave := context.WithCancel(t.Context())
+		watch := func() error { return client.Events(ctx, func(vswitch.Event) error { return nil }) }
 		for range 2 {
-			go func() { _ = client.Events(ctx, func(vswitch.Event) error { return nil }) }()
+			go func() { _ = watch() }()
 		}
 		synctest.Wait()
 		start := time.Now()
-		_, err := client.Status(t.Context())
-		must.Fail(t, err, "limits.control-requests")
+		must.Fail(t, watch(), "limits.control-requests")
+		if r := must.Get(client.Resources(t.Context())); r.Streams != 2 || r.StreamLimit != 2 || r.Descriptors == 0 || r.Descriptors >= r.DescriptorLimit {
+			t.Errorf("resources: %+v", r)
+		}
 		if waited := time.Since(start); waited > 0 {
-			t.Errorf("the refusal took %v", waited)
+			t.Errorf("that took %v", waited)
 		}
 		leave()
 		synctest.Wait()
-		_, err = client.Status(t.Context())
-		must.Succeed(t, err)
+		if r := must.Get(client.Resources(t.Context())); r.Streams != 0 {
+			t.Errorf("%d streams are left", r.Streams)
+		}
 	})
+}
+
+func TestStuckClientsMakeWayForOneThatAsks(t *testing.T) {
+	for name, c := range map[string]struct {
+		request string
+		clients int
+	}{
+		"silent":      {"", 100},
+		"half a body": {"POST /v1/ports HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n{", 100},
+		"not reading": {"GET /v1/counters HTTP/1.1\r\nHost: x\r\n\r\n", 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			campus.Run(t, func(t *testing.T, site *campus.Campus) {
+				client, listener := connect(t, Serve, site.Start("rb", func(cfg *config.Config) { cfg.Limits.ControlRequests = 1 }))
+				start := time.Now()
+				for range c.clients {
+					_, err := io.WriteString(listener.dial(), c.request)
+					must.Succeed(t, err)
+				}
+				_, err := client.Status(t.Context())
+				if waited := time.Since(start); err != nil || waited < patience || waited > 2*patience {
+					t.Errorf("after %v: %v", waited, err)
+				}
+			})
+		})
+	}
 }
 
 func TestStuckClientsAreSentAway(t *testing.T) {

@@ -21,7 +21,7 @@ func ServeMetrics(l net.Listener, sw *vswitch.Switch) *Server {
 	registry.MustRegister(collector{sw}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}))
-	s := &Server{sw: sw}
+	s := &Server{sw: sw, public: true}
 	s.serve(l, mux)
 	return s
 }

@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
-	"golang.org/x/net/netutil"
+	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/trill/directory"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -26,9 +28,11 @@ const (
 
 // Server serves one switch's control socket.
 type Server struct {
-	sw   *vswitch.Switch
-	http http.Server
-	done chan struct{}
+	sw      *vswitch.Switch
+	http    http.Server
+	public  bool // Its clients are not the operator, and may not use the last descriptors.
+	done    chan struct{}
+	streams chan struct{} // Has an item for each.
 }
 
 // Serve answers requests on l in the background, until [Server.Close].
@@ -40,31 +44,16 @@ func Serve(l net.Listener, sw *vswitch.Switch) *Server {
 
 func (s *Server) serve(l net.Listener, routes http.Handler) {
 	limit := s.sw.Config().Limits.WithDefaults().ControlRequests
-	s.done = make(chan struct{})
-	s.http.Handler = refusePast(limit, routes)
+	s.done, s.streams = make(chan struct{}), make(chan struct{}, limit)
+	s.http.Handler, s.http.ConnContext, s.http.ConnState = admit(routes), withConnection, noteIdle
 	s.http.ReadTimeout, s.http.IdleTimeout = requestTimeout, requestTimeout
 	s.http.WriteTimeout = responseTimeout
 	s.http.MaxHeaderBytes = maxRequestSize
+	clients := newConnections(l, 2*limit, !s.public)
 	go func() {
 		defer close(s.done)
-		// The spare connections are for refusals. Serve ends when l is closed.
-		_ = s.http.Serve(netutil.LimitListener(l, 2*limit))
+		_ = s.http.Serve(clients) // It ends when l is closed.
 	}()
-}
-
-// refusePast serves at most limit requests at once.
-func refusePast(limit int, routes http.Handler) http.HandlerFunc {
-	busy := make(chan struct{}, limit)
-	return func(w http.ResponseWriter, r *http.Request) {
-		select {
-		case busy <- struct{}{}:
-			defer func() { <-busy }()
-			routes.ServeHTTP(w, r)
-		default:
-			text := fmt.Sprintf("the switch is serving its limit of %d requests; try again, or raise limits.control-requests", limit)
-			respond(w, http.StatusServiceUnavailable, failure{text})
-		}
-	}
 }
 
 // Close ends all requests and closes the listener. The switch runs on.
@@ -77,7 +66,7 @@ func (s *Server) Close() error {
 func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /v1/status", report(s.sw.Status))
-	mux.Handle("GET /v1/ports", report(s.sw.Ports))
+	mux.HandleFunc("GET /v1/ports", s.ports)
 	mux.Handle("GET /v1/macs", report(s.sw.MACs))
 	mux.Handle("GET /v1/bindings", report(s.sw.Bindings))
 	mux.Handle("GET /v1/duplicates", report(s.sw.Duplicates))
@@ -88,14 +77,15 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/lsdb", report(s.sw.LSDB))
 	mux.Handle("GET /v1/topology", report(s.sw.Topology))
 	mux.Handle("GET /v1/counters", report(s.sw.Counters))
+	mux.Handle("GET /v1/resources", report(s.resources))
 	mux.HandleFunc("GET /v1/trace", s.trace)
-	mux.HandleFunc("GET /v1/events", s.events)
-	mux.HandleFunc("GET /v1/capture", s.capture)
+	mux.Handle("GET /v1/events", s.stream(s.events))
+	mux.Handle("GET /v1/capture", s.stream(s.capture))
 	mux.Handle("GET /v1/directories", report(s.sw.Directories))
 	mux.HandleFunc("GET /v1/records", s.records)
 	mux.Handle("POST /v1/records", action(s.addRecord))
 	mux.Handle("DELETE /v1/records/{label}/{ip}", action(s.deleteRecord))
-	mux.Handle("POST /v1/ports", action(s.addPort))
+	mux.HandleFunc("POST /v1/ports", s.addPort)
 	mux.Handle("DELETE /v1/ports/{name...}", action(s.removePort))
 	return explainUnrouted(mux)
 }
@@ -112,7 +102,6 @@ type failure struct {
 // action serves a request that changes something, and returns nothing.
 func action(do func(*http.Request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		r.Body = http.MaxBytesReader(w, r.Body, maxRequestSize)
 		if err := do(r); err != nil {
 			fail(w, err)
 			return
@@ -122,6 +111,10 @@ func action(do func(*http.Request) error) http.HandlerFunc {
 }
 
 func fail(w http.ResponseWriter, err error) {
+	if errors.Is(err, unix.EMFILE) || errors.Is(err, unix.ENFILE) {
+		refuseForNow(w, descriptors.Explain(err))
+		return
+	}
 	status := http.StatusBadRequest
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		status, err = http.StatusRequestEntityTooLarge, fmt.Errorf("the request is larger than the limit of %d bytes", maxRequestSize)
@@ -146,20 +139,38 @@ func decode[T any](r *http.Request) (body T, err error) {
 	return body, nil
 }
 
+// ports lists all ports, or those of one name.
+func (s *Server) ports(w http.ResponseWriter, r *http.Request) {
+	all := s.sw.Ports()
+	if q := r.URL.Query(); q.Has("name") {
+		all = slices.DeleteFunc(all, func(p vswitch.PortStatus) bool { return p.Name != q.Get("name") })
+	}
+	respond(w, http.StatusOK, all)
+}
+
 type portRequest struct {
 	Spec string `json:"spec"`
 }
 
-func (s *Server) addPort(r *http.Request) error {
+// addPort takes the port away again if its client has given up meanwhile. Nobody
+// would know of it, and so nobody would delete it.
+func (s *Server) addPort(w http.ResponseWriter, r *http.Request) {
+	var spec config.Port
 	body, err := decode[portRequest](r)
-	if err != nil {
-		return err
+	if err == nil {
+		spec, err = config.ParsePort(body.Spec)
 	}
-	spec, err := config.ParsePort(body.Spec)
-	if err != nil {
-		return err
+	if err == nil {
+		err = s.sw.AddPort(spec)
 	}
-	return s.sw.AddPort(spec)
+	if err != nil {
+		fail(w, err)
+		return
+	}
+	w.WriteHeader(http.StatusNoContent)
+	if waits(r) && http.NewResponseController(w).Flush() != nil {
+		_ = s.sw.RemovePort(spec.Name) // It may have gone with its device.
+	}
 }
 
 func (s *Server) removePort(r *http.Request) error { return s.sw.RemovePort(r.PathValue("name")) }
