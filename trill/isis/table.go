@@ -48,8 +48,9 @@ func (in *Instance) reviewLinks(now time.Time) {
 			continue
 		}
 		if links == nil {
-			links = make(map[ether.PortID]*trill.Link, len(in.table.Links)+1)
-			maps.Copy(links, in.table.Links)
+			if links = maps.Clone(in.table.Links); links == nil { // Unlike a copy, a clone hashes nothing.
+				links = map[ether.PortID]*trill.Link{}
+			}
 			in.nextTable().Links = links
 		}
 		if links[p.ID] = link; link == nil {

@@ -10,7 +10,8 @@ type Cause uint8
 
 // The causes.
 const (
-	// Change means that some device, address or route has changed.
+	// Change means that the claimed device may have changed or, without one, some
+	// device, address or route.
 	Change Cause = iota
 	// Tick comes once a second, for changes that the kernel doesn't announce.
 	Tick

@@ -2,10 +2,9 @@ package linkwatch
 
 import (
 	"fmt"
-	"maps"
 	"os"
-	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -32,6 +31,7 @@ type watcher struct {
 	running   sync.WaitGroup
 
 	watches map[*Watch]func(Cause) // Guarded by registry. Nil until started.
+	news    news
 }
 
 var registry = struct {
@@ -42,7 +42,11 @@ var registry = struct {
 // Watch is one user's share of a watcher.
 type Watch struct {
 	*watcher
-	port int // The index of the device that it has claimed, or zero. Guarded by registry.
+	poked atomic.Bool
+
+	// These are guarded by registry.
+	port    int // The index of the device that it has claimed, or zero.
+	movedTo int // The index that the device last got in another namespace.
 }
 
 // Open returns a watch on the calling thread's namespace.
@@ -75,6 +79,7 @@ func (w *Watch) Start(check func(Cause)) {
 }
 
 // Claim says that a device is a port of the switch, until the watch is closed.
+// From then on the watch hears only of changes to that device.
 func (w *Watch) Claim(index int) {
 	registry.Lock()
 	defer registry.Unlock()
@@ -109,8 +114,13 @@ func (w *Watch) Close() {
 	}
 }
 
-// Poke acts as if the kernel had announced a change. It never blocks.
-func (w *watcher) Poke() {
+// Poke acts as if the kernel had announced a change for this watch. It never blocks.
+func (w *Watch) Poke() {
+	w.poked.Store(true)
+	w.wake()
+}
+
+func (w *watcher) wake() {
 	select {
 	case w.changed <- struct{}{}:
 	default:
@@ -152,44 +162,58 @@ func subscribe() (int, error) {
 	return fd, nil
 }
 
-// listen discards the announcements. Each watch asks for the present state
-// instead, so it doesn't matter which namespace spoke or if some were lost.
+// listen notes only which devices the announcements are about. Each watch asks for
+// the present state, so it doesn't matter which namespace spoke.
 func (w *watcher) listen() {
-	discard := make([]byte, 1)
+	message := make([]byte, announcementLen)
 	_ = sysio.ReadLoop(w.events, func(fd int) bool { // If it fails, the ticks remain.
 		for {
-			if _, errno := sysio.Read(fd, discard); errno != 0 && errno != unix.ENOBUFS {
+			switch n, errno := sysio.Read(fd, message); errno {
+			case 0:
+				w.news.note(message[:n])
+			case unix.ENOBUFS:
+				w.news.noteLoss()
+			default:
 				return true
 			}
-			w.Poke()
+			w.wake()
 		}
 	})
 }
 
+// epoch lets the watchers of all namespaces tick together, in one wake-up.
+var epoch = time.Now()
+
+func untilTick() time.Duration { return tickEvery - time.Since(epoch)%tickEvery }
+
 func (w *watcher) notify() {
-	ticker := time.NewTicker(tickEvery)
-	defer ticker.Stop()
+	tick := time.NewTimer(untilTick())
+	defer tick.Stop()
 	limit := rate.NewLimiter(changesPerSecond, changeBurst)
 	for {
 		select {
 		case <-w.done:
 			return
-		case <-ticker.C:
-			w.call(Tick)
+		case <-tick.C:
+			tick.Reset(untilTick())
+			w.call(Tick, func(*Watch) bool { return true })
 		case <-w.changed:
-			w.call(Change)
+			w.call(Change, w.news.take().concern)
 			time.Sleep(max(time.Millisecond, limit.Reserve().Delay()))
 		}
 	}
 }
 
-func (w *watcher) call(cause Cause) {
+func (w *watcher) call(cause Cause, concerned func(*Watch) bool) {
+	var checks []func(Cause)
 	registry.Lock()
-	checks := slices.AppendSeq(make([]func(Cause), 0, len(w.watches)), maps.Values(w.watches))
+	for watch, check := range w.watches {
+		if check != nil && concerned(watch) {
+			checks = append(checks, check)
+		}
+	}
 	registry.Unlock()
 	for _, check := range checks {
-		if check != nil {
-			check(cause)
-		}
+		check(cause)
 	}
 }

@@ -43,40 +43,65 @@ type Link struct {
 	plain            bool           // See [Port.IsPlain].
 	forwardsUntagged bool           // Saves most frames a search of Forwards.
 	heard            []atomic.Int64 // For each of Neighbors, when its data last came; see batch.elapsed.
+
+	state  *trill.Link    // What it was made from. Nil if the link is down.
+	labels ether.LabelSet // Those of the spec.
+	yields bool
 }
 
 var noEdges = new(endnode.View)
 
 // NewView joins a table with the ports, which are indexed by ID.
-func NewView(table *trill.Table, all []*Port) *View {
-	v := &View{Table: table, Edges: noEdges, Links: make([]*Link, len(all))}
+func NewView(table *trill.Table, all []*Port) *View { return new(View).Next(table, all) }
+
+// Next is [NewView], but that it shares the links that have not changed with v, so
+// that a change of one port costs little for each of the others.
+func (v *View) Next(table *trill.Table, all []*Port) *View {
+	next := &View{Table: table, Edges: noEdges, Links: make([]*Link, len(all)), Plain: make([]*Link, 0, len(all))}
+	var plain, smart labelList
 	for id, p := range all {
 		if p == nil {
 			continue
 		}
-		l := newLink(p, table.Links[p.ID])
-		v.Links[id] = l
+		l, state := v.Link(ether.PortID(id)), table.Links[ether.PortID(id)]
+		if l == nil || l.Port != p || l.state != state || l.yields { // That one's StandsByFor is yet to be set.
+			l = newLink(p, state)
+		}
+		next.Links[id] = l
 		if len(l.Neighbors) > 0 {
-			v.trunks = append(v.trunks, l)
+			next.trunks = append(next.trunks, l)
 		}
 		if l.plain {
-			v.Plain = append(v.Plain, l)
-			v.PlainLabels = v.PlainLabels.Union(p.Spec.Labels())
+			next.Plain = append(next.Plain, l)
+			plain.add(l.labels)
 		}
 		if p.IsSmart() {
-			v.smart = append(v.smart, l)
-			v.Labels = v.Labels.Union(p.Spec.Labels())
+			next.smart = append(next.smart, l)
+			smart.add(l.labels)
 		}
 	}
-	v.Labels = v.Labels.Union(v.PlainLabels)
-	return v
+	next.PlainLabels = ether.LabelRanges(plain...)
+	next.Labels = ether.LabelRanges(smart...).Union(next.PlainLabels)
+	return next
+}
+
+// labelList gathers many sets, to be sorted once and not for each.
+type labelList []ether.LabelRange
+
+func (list *labelList) add(labels ether.LabelSet) {
+	for r := range labels.Ranges() {
+		if n := len(*list); n == 0 || (*list)[n-1] != r {
+			*list = append(*list, r)
+		}
+	}
 }
 
 func newLink(p *Port, state *trill.Link) *Link {
-	l := &Link{Port: p, plain: p.IsPlain()}
+	l := &Link{Port: p, plain: p.IsPlain(), state: state, labels: p.Spec.Labels()}
 	switch {
 	case state != nil:
 		l.Link = *state
+		l.yields = !p.Spec.TRILL && !l.Appointed.Equal(p.VLANs())
 	case !p.Shared && !p.Spec.TRILL:
 		// A guest's first frames come before the routing loop has heard that
 		// its link is up. They must not be lost.
@@ -111,6 +136,10 @@ func (v *View) Where(place ether.Place) feed.Where {
 func (v *View) Claimant(s proxy.Station) feed.Claimant {
 	return feed.Claimant{MAC: s.MAC, Where: v.Where(s.Place)}
 }
+
+// Yields reports whether the link is that of an access port that is up, and leaves
+// some VLAN to another. The link may be nil.
+func (l *Link) Yields() bool { return l != nil && l.yields }
 
 // forwards reports whether the port is an uninhibited Appointed Forwarder.
 func (l *Link) forwards(vlan ether.VLAN) bool {

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/rbridge/rbridge/ether"
@@ -11,10 +12,13 @@ import (
 type portTable struct {
 	byID []*datapath.Port        // With gaps. No port has the ID zero.
 	up   map[*datapath.Port]bool // As last reported.
+
+	ranges map[ether.LabelRange]int // How many ports have end stations in each.
+	union  *ether.LabelSet          // Of ranges. Nil if that has changed.
 }
 
 func newPortTable() *portTable {
-	return &portTable{byID: []*datapath.Port{nil}, up: map[*datapath.Port]bool{}}
+	return &portTable{byID: []*datapath.Port{nil}, up: map[*datapath.Port]bool{}, ranges: map[ether.LabelRange]int{}}
 }
 
 func (t *portTable) has(p *datapath.Port) bool { return t.byID[p.ID] == p }
@@ -26,11 +30,13 @@ func (t *portTable) add(p *datapath.Port) {
 		id, t.byID = len(t.byID), append(t.byID, nil)
 	}
 	p.ID, t.byID[id] = ether.PortID(id), p
+	t.countLabels(p, 1)
 }
 
 func (t *portTable) remove(p *datapath.Port) {
 	t.byID[p.ID] = nil
 	delete(t.up, p)
+	t.countLabels(p, -1)
 }
 
 func (t *portTable) all(yield func(*datapath.Port) bool) {
@@ -42,11 +48,25 @@ func (t *portTable) all(yield func(*datapath.Port) bool) {
 }
 
 // labels returns those of all end stations.
-func (t *portTable) labels() (labels ether.LabelSet) {
-	for p := range t.all {
-		if p.IsPlain() || p.IsSmart() {
-			labels = labels.Union(p.Spec.Labels())
+func (t *portTable) labels() ether.LabelSet {
+	if t.union == nil {
+		t.union = new(ether.LabelRanges(slices.Collect(maps.Keys(t.ranges))...))
+	}
+	return *t.union
+}
+
+// countLabels follows the coming or going of a port.
+func (t *portTable) countLabels(p *datapath.Port, by int) {
+	if !p.IsPlain() && !p.IsSmart() {
+		return
+	}
+	for r := range p.Spec.Labels().Ranges() {
+		was := t.ranges[r]
+		if t.ranges[r] = was + by; was+by == 0 {
+			delete(t.ranges, r)
+		}
+		if was == 0 || was+by == 0 {
+			t.union = nil
 		}
 	}
-	return labels
 }

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/rbridge/rbridge/trill/isis"
@@ -15,18 +16,11 @@ import (
 // noteStandbys says, in a view that is yet to be published, for whom each access
 // port stands by.
 func (r *switchRole) noteStandbys(v *datapath.View) {
-	yields := func(l *datapath.Link) bool {
-		return l != nil && !l.Spec.TRILL && v.Table.Links[l.ID] != nil && !l.Appointed.Equal(l.VLANs())
-	}
-	var some bool
-	for _, l := range v.Plain {
-		some = some || yields(l)
-	}
-	if !some {
+	if !slices.ContainsFunc(v.Plain, (*datapath.Link).Yields) {
 		return
 	}
 	for _, n := range r.isis.Neighbors() {
-		if l := v.Link(n.Port); yields(l) && (l.StandsByFor == feed.Where{}) {
+		if l := v.Link(n.Port); l.Yields() && (l.StandsByFor == feed.Where{}) {
 			l.StandsByFor = rivalOf(v, n)
 		}
 	}

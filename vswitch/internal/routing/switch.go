@@ -89,7 +89,7 @@ func (r *switchRole) carryOut(out isis.Output) {
 	after := before
 	if out.Table != nil || r.stale {
 		r.table, r.stale = cmp.Or(out.Table, r.table), false
-		after = datapath.NewView(r.table, r.ports.byID)
+		after = before.Next(r.table, r.ports.byID)
 		after.ESADI = r.esadi
 		r.noteStandbys(after)
 		r.path.Publish(after)

@@ -1,0 +1,98 @@
+package linkwatch
+
+import (
+	"encoding/binary"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// announcementLen is how much of an announcement is read. What counts comes early.
+	announcementLen = 1024
+	// maxDevices bounds those that are told apart between two rounds of calls.
+	maxDevices = 4096
+)
+
+// news gathers what has changed since the last round of calls.
+type news struct {
+	mu      sync.Mutex
+	changes changes
+}
+
+type changes struct {
+	any  bool
+	lost bool // So any device may have changed.
+	// devices has the indexes of those that have changed, each with the index that
+	// it has got in another namespace, or zero.
+	devices map[int]int
+}
+
+func (n *news) note(message []byte) {
+	index, movedTo := parseAnnouncement(message)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	c := &n.changes
+	c.any = true
+	switch {
+	case index == 0:
+	case len(c.devices) >= maxDevices:
+		c.lost = true
+	case c.devices == nil:
+		c.devices = map[int]int{index: movedTo}
+	case c.devices[index] == 0:
+		c.devices[index] = movedTo
+	}
+}
+
+func (n *news) noteLoss() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.changes.lost = true
+}
+
+func (n *news) take() changes {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	taken := n.changes
+	n.changes = changes{}
+	return taken
+}
+
+// concern reports whether a watch should look again, and follows its device to
+// another namespace. If it loses track, the ticks remain. It needs registry.
+func (c changes) concern(w *Watch) bool {
+	concerned := c.lost || c.any && w.port == 0
+	for _, index := range [...]int{w.port, w.movedTo} {
+		movedTo, changed := c.devices[index]
+		if concerned = concerned || changed; movedTo != 0 {
+			w.movedTo = movedTo
+		}
+	}
+	return w.poked.Swap(false) || concerned
+}
+
+// parseAnnouncement returns the index of the device that a netlink message is about,
+// and its new one if it has left for another namespace. Either may be zero. The
+// message may be cut short; the kernel announces each change in one of its own.
+func parseAnnouncement(message []byte) (index, movedTo int) {
+	const typeAt, indexAt = 4, unix.SizeofNlMsghdr + 4
+	const attributesAt = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg
+	order := binary.NativeEndian
+	if len(message) < attributesAt {
+		return 0, 0
+	}
+	kind := order.Uint16(message[typeAt:])
+	if kind != unix.RTM_NEWLINK && kind != unix.RTM_DELLINK {
+		return 0, 0
+	}
+	index = int(order.Uint32(message[indexAt:]))
+	for rest := message[attributesAt:]; kind == unix.RTM_DELLINK && len(rest) >= unix.SizeofRtAttr+4; {
+		if order.Uint16(rest[2:]) == unix.IFLA_NEW_IFINDEX {
+			return index, int(order.Uint32(rest[unix.SizeofRtAttr:]))
+		}
+		padded := (int(order.Uint16(rest)) + 3) &^ 3
+		rest = rest[min(max(padded, unix.SizeofRtAttr), len(rest)):]
+	}
+	return index, 0
+}
