@@ -43,12 +43,13 @@ type adjacency struct {
 	// inDesignated, and for all others. hold fires for both.
 	designatedHolding, otherHolding holding
 	inDesignated                    bool
-	lastData                        uptime
+	lastData, lastAnswer            uptime // Signs of life: TRILL data, and the answer to a probe.
 	hold                            *timer.Timer
 
 	// The connectivity tests, nil below the 2-Way state.
-	mtu *mtuTest
-	bfd *bfdSession
+	gauge *gauge
+	mtu   *mtuTest
+	bfd   *bfdSession
 }
 
 // holding is how long a hello holds, and since when.
@@ -132,7 +133,7 @@ func (in *Instance) Heard(neighbor trill.Neighbor, at time.Time) {
 // checkHolding acts on the two holding timers of RFC 7177 §3.2.
 func (a *adjacency) checkHolding(now time.Time) {
 	clock := &a.port.in.clock
-	designated := clock.deadline(max(a.designatedHolding.since, a.lastData), a.designatedHolding.length)
+	designated := clock.deadline(max(a.designatedHolding.since, a.lastData, a.answeredWhileLossy()), a.designatedHolding.length)
 	other := clock.deadline(a.otherHolding.since, a.otherHolding.length)
 	switch {
 	case a.inDesignated && designated.After(now):
@@ -147,6 +148,14 @@ func (a *adjacency) checkHolding(now time.Time) {
 		a.loseDesignated(now)
 		a.port.update(now)
 	}
+}
+
+// answeredWhileLossy lets probes stand in for hellos only where loss explains their absence.
+func (a *adjacency) answeredWhileLossy() uptime {
+	if a.gauge == nil || a.gauge.Loss() == 0 {
+		return 0
+	}
+	return a.lastAnswer
 }
 
 // loseDesignated is event A5 of RFC 7177 §3.3. The time that was left in the
@@ -179,6 +188,9 @@ func (a *adjacency) applyTests(now time.Time) {
 	case !wanted:
 		a.stopBFD(true)
 	}
+	if a.bfd != nil {
+		a.bfd.followQuality(now)
+	}
 	if cause := a.failingTest(); cause != "" {
 		a.enter(StateTwoWay, cause, now)
 	} else {
@@ -208,6 +220,7 @@ func (a *adjacency) enter(state State, cause Cause, now time.Time) {
 	a.state, a.since = state, now
 	switch p := a.port; {
 	case a.isTwoWay() && !wasTwoWay:
+		a.gauge = newGauge(a, now)
 		a.mtu = newMTUTest(a, now)
 		if p.circuit != nil {
 			p.circuit.Synchronize(now)
@@ -215,13 +228,15 @@ func (a *adjacency) enter(state State, cause Cause, now time.Time) {
 		a.restartExtended(now)
 	case !a.isTwoWay() && wasTwoWay:
 		a.mtu.timer.Stop()
-		a.mtu = nil
+		a.gauge.stop()
+		a.mtu, a.gauge = nil, nil
 		a.stopBFD(false)
 		if p.PointToPoint {
 			p.closeCircuit() // The next neighbor may have another database.
 		}
 	}
 	if wasUp != a.isUp() {
+		a.noteUse(cause, now)
 		a.announce(cause, now)
 	}
 	if !wasTwoWay || !a.isTwoWay() {

@@ -44,10 +44,14 @@ func (in *Instance) reportNamed(now time.Time) {
 	})
 }
 
+// attrs names the adjacency in the log.
+func (a *adjacency) attrs() []any {
+	a.name = cmp.Or(a.port.in.hostname(a.system), a.name) // A neighbor that shuts down purges its LSP first.
+	return []any{"port", a.port.Name, "switch", a.name, "nickname", a.nickname, "system", a.system}
+}
+
 func (a *adjacency) report(kind EventKind, cause Cause) {
-	in := a.port.in
-	a.name = cmp.Or(in.hostname(a.system), a.name) // A neighbor that shuts down purges its LSP first.
-	attrs := []any{"port", a.port.Name, "switch", a.name, "nickname", a.nickname, "system", a.system}
+	in, attrs := a.port.in, a.attrs()
 	level := slog.LevelWarn
 	if cause == CauseGoodbye || cause == CauseLinkDown {
 		level = slog.LevelInfo
@@ -57,6 +61,11 @@ func (a *adjacency) report(kind EventKind, cause Cause) {
 	} else {
 		in.log.Log(context.Background(), level, "adjacency down", append(attrs, "cause", string(cause))...)
 	}
+	a.emit(kind, cause)
+}
+
+func (a *adjacency) emit(kind EventKind, cause Cause) {
+	in := a.port.in
 	in.out.Events = append(in.out.Events, Event{
 		Kind: kind, Neighbor: a.farEnd(), System: a.system, Name: a.name, Nickname: a.nickname, Cause: cause,
 	})

@@ -5,6 +5,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill/internal/bfd"
+	"github.com/rbridge/rbridge/trill/internal/quality"
 	"github.com/rbridge/rbridge/trill/internal/timer"
 )
 
@@ -54,7 +55,7 @@ func (s *bfdSession) receive(packet []byte, now time.Time) count {
 		return dropFor(err)
 	}
 	s.lastPacket = p.in.clock.uptime(now)
-	s.detection.SetBy(now.Add(s.DetectionTime()))
+	s.detection.Set(now.Add(min(s.overdueAfter(), s.DetectionTime())))
 	// The neighbor may have asked for packets sooner than the next is due.
 	switch interval, periodic := s.TxInterval(); {
 	case s.Urgent():
@@ -86,14 +87,33 @@ func (s *bfdSession) frame() Frame {
 	return Frame{Kind: FrameBFD, Port: a.port.ID, Dst: a.mac, VLAN: a.port.designated, Nickname: a.nickname, Payload: s.Packet()}
 }
 
-// detect acts when the detection time may have passed.
+// overdueAfter is the silence that shows a packet to be lost: jitter shortens the
+// interval by at most a quarter, so two in a row take longer than this.
+func (s *bfdSession) overdueAfter() time.Duration { return s.RxInterval() * 7 / 5 }
+
+// lastSign returns when the neighbor last showed life. Answers to probes count only
+// for a while: they are IS-IS, and a link may pass that but no TRILL data.
+func (s *bfdSession) lastSign() uptime {
+	const detectionTimes = 4
+	a := s.adjacency
+	last := max(s.lastPacket, a.lastData)
+	if s.State() != bfd.Up {
+		return last
+	}
+	return max(last, min(a.lastAnswer, last+uptime(detectionTimes*s.DetectionTime())))
+}
+
+// detect acts when a packet is overdue, and when the detection time may have passed.
 func (s *bfdSession) detect(now time.Time) {
 	a, p := s.adjacency, s.adjacency.port
-	if deadline := p.in.clock.deadline(max(s.lastPacket, a.lastData), s.DetectionTime()); deadline.After(now) {
+	wasUp, deadline := s.State() == bfd.Up, p.in.clock.deadline(s.lastSign(), s.DetectionTime())
+	if deadline.After(now) {
 		s.detection.Set(deadline)
+		if wasUp {
+			s.inquire(now)
+		}
 		return
 	}
-	wasUp := s.State() == bfd.Up
 	s.Expire()
 	if wasUp {
 		// The entry goes altogether, so that a dead DRB is replaced now. A
@@ -104,11 +124,40 @@ func (s *bfdSession) detect(now time.Time) {
 	}
 }
 
+// inquire probes a neighbor whose packets are overdue, so that a few lost in a row
+// don't end the adjacency. A link that is cut is given up no later for it.
+func (s *bfdSession) inquire(now time.Time) {
+	g, clock := s.adjacency.gauge, &s.adjacency.port.in.clock
+	if !clock.deadline(s.lastPacket, s.overdueAfter()).After(now) {
+		g.suspect(now)
+	}
+	if overdue := clock.deadline(s.lastSign(), s.overdueAfter()); overdue.After(now) {
+		s.detection.SetBy(overdue)
+		return
+	}
+	g.send(g.Extra(g.time(now)))
+	s.detection.SetBy(now.Add(max(s.RxInterval()/4, time.Millisecond)))
+}
+
+// followQuality sets the session by the verdict on its link.
+func (s *bfdSession) followQuality(now time.Time) {
+	a := s.adjacency
+	s.SetPatient(a.grade() != quality.Good)
+	if held := a.mustBeHeld(); held != s.IsHeld() {
+		s.Hold(held)
+		s.transmit.Set(now)
+	}
+}
+
 // failure says why the session keeps its adjacency from being reported, if it does.
 func (s *bfdSession) failure() Cause {
 	switch {
+	case s.IsHeld():
+		return CauseHeld
 	case s.State() == bfd.Up, s.excused:
 		return ""
+	case s.IsHeldByNeighbor():
+		return CauseHeldByNeighbor
 	case s.RemoteState() == bfd.AdminDown:
 		return CauseGoodbye
 	}

@@ -11,6 +11,9 @@ const (
 	strainThreshold = 100 * time.Millisecond
 	maxGrace        = 5 * time.Second
 	graceDecay      = 4
+	// Such stalls with less than strainGap of running between them are a shortage of
+	// processor time. One alone is a pause, as by SIGSTOP or a snapshot.
+	strainGap = time.Second
 )
 
 // uptime is how long the process has run, without its stalls. Silence is
@@ -24,6 +27,10 @@ type clock struct {
 	last    time.Time // Of the latest event.
 	stalled time.Duration
 	calm    time.Time // When the grace will have shrunk to nothing.
+
+	lastStall    time.Duration // Of those that gave grace.
+	lastStallEnd time.Time
+	relieved     time.Time // When the rest will have shrunk to nothing.
 }
 
 // tick notes the time of an event.
@@ -35,11 +42,25 @@ func (in *Instance) tick(now time.Time) {
 		in.clock.stalled += late
 		in.clock.due = now
 		in.counters.Inc(stalls)
-		if grace := min(2*late, maxGrace); late >= strainThreshold && grace > in.clock.grace() {
-			in.clock.calm = now.Add(graceDecay * grace)
+		if late >= strainThreshold {
+			in.clock.noteStrain(late, now)
 		}
 	}
 }
+
+func (c *clock) noteStrain(stall time.Duration, now time.Time) {
+	if grace := min(2*stall, maxGrace); grace > c.grace() {
+		c.calm = now.Add(graceDecay * grace)
+	}
+	if rest := min(stall, c.lastStall, maxGrace/2); now.Sub(c.lastStallEnd)-stall < strainGap && rest > c.rest() {
+		c.relieved = now.Add(2 * graceDecay * rest)
+	}
+	c.lastStall, c.lastStallEnd = stall, now
+}
+
+// rest is the least time between two runs of a chore, while the machine is short of
+// processor time.
+func (c *clock) rest() time.Duration { return max(c.relieved.Sub(c.last), 0) / (2 * graceDecay) }
 
 // grace is added to waits while the machine is short of processor time. Packets
 // are then late on their way to the instance too, and neighbors on the same

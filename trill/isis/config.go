@@ -93,6 +93,9 @@ type PortConfig struct {
 	// MTU is the most bytes that the port can send after an Ethernet header. For
 	// a tunnel whose outer packets may fragment, that is not the underlay's MTU.
 	MTU int
+	// Lanes is the number of ways, at most 31, that data takes over a point-to-point
+	// link beside that of hellos: a tunnel's source ports. They count from one.
+	Lanes int
 	// Untagged is the VLAN of frames without a tag, or zero if there is none.
 	Untagged ether.VLAN
 	// UntaggedLabel is the fine-grained label of the frames in that VLAN, if they
@@ -107,10 +110,13 @@ func (c PortConfig) withDefaults() PortConfig {
 	c.PointToPoint = c.PointToPoint && c.TRILL
 	c.Shared = !c.PointToPoint && (c.Shared || c.TRILL)
 	c.Cost = min(cmp.Or(c.Cost, DefaultCost), MaxCost)
+	c.Lanes = max(c.Lanes, 0)
 	c.MTU = cmp.Or(c.MTU, DefaultMTU)
 	c.VLANs = c.VLANs.Intersect(allVLANs)
 	if c.PointToPoint {
 		c.VLANs = ether.LabelSet{}
+	} else {
+		c.Lanes = 0
 	}
 	return c
 }

@@ -17,6 +17,7 @@ const (
 	lspsReceived
 	snpsReceived
 	mtuReceived
+	probesReceived
 	bfdReceived
 	scopedReceived
 	otherLabelReceived
@@ -25,6 +26,7 @@ const (
 	lspsSent
 	snpsSent
 	mtuSent
+	probesSent
 	bfdSent
 	scopedSent
 
@@ -32,6 +34,7 @@ const (
 	adjacenciesDown
 	bfdTimeouts
 	mtuFailures
+	linksAvoided
 	nicknameChanges
 	lspsOutbid
 	duplicateSystem
@@ -76,6 +79,8 @@ var countNames = [...]string{
 	mtuSent:        "mtu_pdus_sent",
 	bfdSent:        "bfd_sent",
 
+	probesReceived:     "probes_received",
+	probesSent:         "probes_sent",
 	scopedReceived:     "fs_pdus_received",
 	scopedSent:         "fs_pdus_sent",
 	otherLabelReceived: "other_label_hellos_received",
@@ -85,6 +90,7 @@ var countNames = [...]string{
 	adjacenciesDown: "adjacencies_down",
 	bfdTimeouts:     "bfd_timeouts",
 	mtuFailures:     "mtu_failures",
+	linksAvoided:    "links_avoided",
 	nicknameChanges: "nickname_changes",
 	lspsOutbid:      "lsps_outbid",
 	duplicateSystem: "duplicate_system_id",

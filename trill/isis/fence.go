@@ -39,5 +39,5 @@ func (p *port) metric() uint32 {
 	if p.fenced {
 		return pdu.UnusableMetric
 	}
-	return p.Cost
+	return p.cost()
 }

@@ -18,6 +18,7 @@ type cadence struct {
 
 var (
 	trillCadence     = cadence{time.Second, 4}
+	troubledCadence  = cadence{250 * time.Millisecond, 4} // So that loss can't take all of a holding time's.
 	accessCadence    = cadence{2 * time.Second, 8}
 	contestedCadence = cadence{500 * time.Millisecond, 3}
 )
@@ -151,6 +152,8 @@ func (p *port) greet(now time.Time) {
 func (p *port) cadence() cadence {
 	c := accessCadence
 	switch {
+	case p.isTroubled():
+		c = troubledCadence
 	case p.formsAdjacencies():
 		c = trillCadence
 	case p.contested:

@@ -64,7 +64,7 @@ func (in *Instance) start(c *chore, now time.Time) bool {
 	if !c.due {
 		return false
 	}
-	if rested := c.last.Add(in.clock.grace() / 2); rested.After(now) && !c.urgent {
+	if rested := c.last.Add(in.clock.rest()); rested.After(now) && !c.urgent {
 		in.wake.SetBy(rested)
 		return false
 	}
@@ -173,6 +173,7 @@ func (in *Instance) converge(now time.Time) {
 	in.counters.Inc(spfRuns)
 	in.reviewRoutes()
 	in.reviewFences(now)
+	in.reviewHolds(now)
 	// Who forwards on a link changes in the same Table as who is reachable.
 	for _, p := range in.peered {
 		p.touch()

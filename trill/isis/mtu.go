@@ -19,9 +19,8 @@ const (
 // mtuRetest is the time from an answered probe to the next.
 const mtuRetest = 30 * time.Second
 
-// mtuPatience gives, by the last result, how many probes must go unanswered for
-// the test to fail, and the time between them. A link that has passed gets many
-// tries, since under load it loses large frames first.
+// mtuPatience gives, by the last result, the fewest probes that must go unanswered
+// for the test to fail, and the time between them.
 var mtuPatience = [...]struct {
 	tries int
 	gap   time.Duration
@@ -42,6 +41,7 @@ type mtuTest struct {
 	result    mtuResult
 	id        pdu.ProbeID
 	tries     int // Probes sent with id.
+	calmTries int // The latest of those, with no sign of congestion.
 	timer     *timer.Timer
 }
 
@@ -54,7 +54,7 @@ func newMTUTest(a *adjacency, now time.Time) *mtuTest {
 
 // restart begins the test anew. The caller then updates the port.
 func (t *mtuTest) restart(now time.Time) {
-	t.result, t.tries = mtuUntested, 0
+	t.setResult(mtuUntested)
 	t.timer.Set(now)
 	if t.adjacency.port.MTU < MinMTU {
 		t.timer.Stop()
@@ -62,9 +62,14 @@ func (t *mtuTest) restart(now time.Time) {
 	}
 }
 
+func (t *mtuTest) setResult(result mtuResult) {
+	t.result, t.tries, t.calmTries = result, 0, 0
+	t.adjacency.gauge.SetStarved(false)
+}
+
 func (t *mtuTest) fail(now time.Time) {
 	a := t.adjacency
-	t.result = mtuFailed
+	t.setResult(mtuFailed)
 	a.port.in.counters.Inc(mtuFailures)
 	if a.port.logs.Allow(now) {
 		a.port.in.log.Warn("no adjacency: "+string(CauseMTU), "port", a.port.Name, "system", a.system, "port_mtu", a.port.MTU)
@@ -73,9 +78,8 @@ func (t *mtuTest) fail(now time.Time) {
 
 func (t *mtuTest) probe(now time.Time) {
 	p := t.adjacency.port
-	if t.result != mtuFailed && t.tries >= mtuPatience[t.result].tries {
-		t.fail(now)
-		p.update(now)
+	if t.result != mtuFailed && t.tries > 0 {
+		t.judgeSilence(now)
 	}
 	if t.tries == 0 {
 		t.id = pdu.ProbeID(binary.BigEndian.AppendUint64(nil, p.in.random.Uint64()))
@@ -85,9 +89,30 @@ func (t *mtuTest) probe(now time.Time) {
 	t.timer.Set(now.Add(mtuPatience[t.result].gap + p.in.clock.grace()/2))
 }
 
+// judgeSilence follows a probe that got no answer. That shows a small MTU only while
+// small probes pass and the link is idle: a full queue loses large frames first.
+func (t *mtuTest) judgeSilence(now time.Time) {
+	const loadMemory = 3 * time.Second
+	p, g, enough := t.adjacency.port, t.adjacency.gauge, mtuPatience[t.result].tries
+	g.suspect(now)
+	if t.calmTries++; now.Sub(p.lastLoaded) < loadMemory || g.IsQueueing() {
+		t.calmTries = 0
+	}
+	switch {
+	case t.calmTries >= enough && !g.Explains(t.calmTries):
+		t.fail(now)
+		p.update(now)
+	case t.result == mtuPassed && t.tries >= enough:
+		g.SetStarved(true)
+	}
+}
+
 func (a *adjacency) sendMTU(m pdu.MTU, size int) {
-	keys := a.port.in.keys
-	a.port.send(a.mac, keys.Sign(m.Encode(size-keys.Overhead(pdu.Level1))), mtuSent)
+	keys, sent := a.port.in.keys, mtuSent
+	if size < MinMTU {
+		sent = probesSent
+	}
+	a.port.send(a.mac, keys.Sign(m.Encode(size-keys.Overhead(pdu.Level1))), sent)
 }
 
 func (a *adjacency) receiveMTU(b pdu.PDU, now time.Time) count {
@@ -102,12 +127,18 @@ func (a *adjacency) receiveMTU(b pdu.PDU, now time.Time) count {
 		return dropMTUTooBig
 	case !m.Ack:
 		m.Ack, m.Acker = true, self
-		a.sendMTU(m, len(b))
+		if a.sendMTU(m, len(b)); len(b) < MinMTU {
+			return probesReceived
+		}
 		return mtuReceived
-	case t == nil, t.tries == 0, m.ID != t.id, m.Prober != self, m.Acker != a.system, len(b) < MinMTU:
+	case t == nil, m.Prober != self, m.Acker != a.system:
+		return dropMTUUnexpected
+	case a.gauge.answer(m.ID, now):
+		return probesReceived
+	case t.tries == 0, m.ID != t.id, len(b) < MinMTU:
 		return dropMTUUnexpected
 	}
-	t.result, t.tries = mtuPassed, 0
+	t.setResult(mtuPassed)
 	t.timer.Set(now.Add(mtuRetest))
 	a.port.update(now)
 	return mtuReceived

@@ -48,8 +48,9 @@ type node struct {
 // plug is a port on a wire.
 type plug struct {
 	PortConfig
-	node *node
-	wire *wire
+	node        *node
+	wire        *wire
+	closedLanes uint32
 }
 
 // wire takes each frame to all of its other plugs.
@@ -116,7 +117,7 @@ func (w *wire) attach(n *node, cfg PortConfig) *plug {
 	if cfg.MAC == (ether.MAC{}) {
 		cfg.MAC = ether.MAC{2, 0xee, byte(number >> 8), byte(number), byte(cfg.ID >> 8), byte(cfg.ID)}
 	}
-	p := &plug{cfg, n, w}
+	p := &plug{PortConfig: cfg, node: n, wire: w}
 	n.plugs, w.plugs = append(n.plugs, p), append(w.plugs, p)
 	p.open()
 	return p
@@ -161,6 +162,9 @@ func (n *node) act(out Output) {
 	}
 	n.due = out.Next
 	n.events, n.handedOver = append(n.events, out.Events...), append(n.handedOver, out.HandedOver...)
+	for _, change := range out.Lanes {
+		n.plugs[change.Port-1].closedLanes = change.Closed
+	}
 	for _, f := range out.Frames {
 		from := n.plugs[f.Port-1]
 		if n.net.observe != nil {

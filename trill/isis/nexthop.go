@@ -41,10 +41,10 @@ func (e exits) unicast(h hop) []trill.Neighbor {
 	if len(links) == 0 {
 		return nil
 	}
-	least := slices.MinFunc(links, func(a, b *adjacency) int { return cmp.Compare(a.port.Cost, b.port.Cost) }).port.Cost
+	least := slices.MinFunc(links, func(a, b *adjacency) int { return cmp.Compare(a.cost(), b.cost()) }).cost()
 	var next []trill.Neighbor
 	for _, a := range links {
-		if a.port.Cost == least {
+		if a.cost() == least {
 			next = append(next, a.farEnd())
 		}
 	}

@@ -15,6 +15,8 @@ type Output struct {
 	Table *trill.Table
 	// Frames are to be sent, in order, each from its port's MAC.
 	Frames []Frame
+	// Lanes say where data may go from now on, in order.
+	Lanes []LaneChange
 	// Events have been logged already.
 	Events []Event
 	// HandedOver names switches that have ceased to forward on a shared link.
@@ -23,6 +25,14 @@ type Output struct {
 	HandedOver []ether.Nickname
 	// Next is the latest time for the next call of Advance.
 	Next time.Time
+}
+
+// LaneChange says which of a port's [PortConfig.Lanes] data must keep off, since
+// they aren't known to reach the neighbor.
+type LaneChange struct {
+	Port ether.PortID
+	// Closed has the bit 1<<n set for lane n.
+	Closed uint32
 }
 
 // FrameKind says how to wrap the payload of a [Frame].
@@ -46,7 +56,9 @@ type Frame struct {
 	VLAN ether.VLAN
 	// Nickname is the neighbor's, for FrameBFD.
 	Nickname ether.Nickname
-	Payload  []byte
+	// Lane, if not zero, is the one of [PortConfig.Lanes] that the frame must take.
+	Lane    uint8
+	Payload []byte
 }
 
 // EventKind says what an [Event] reports.
@@ -59,6 +71,11 @@ const (
 	AdjacencyDown
 	// NicknameChanged means that this switch gave up its nickname for another.
 	NicknameChanged
+	// LinkAvoided means that a link loses frames or keeps failing, and is used only
+	// where there is no other way.
+	LinkAvoided
+	// LinkRecovered ends that.
+	LinkRecovered
 )
 
 // Event is a change in an adjacency or in this switch's nickname.
@@ -71,6 +88,6 @@ type Event struct {
 	Name string
 	// Nickname is the neighbor's, or this switch's new one.
 	Nickname ether.Nickname
-	// Cause says why an adjacency went down.
+	// Cause says why an adjacency went down, or a link is avoided.
 	Cause Cause
 }

@@ -39,6 +39,9 @@ type port struct {
 	// fenced keeps paths off the link, because of a neighbor that isn't FGL-safe.
 	fenced bool
 
+	records    []*record
+	lastLoaded time.Time
+
 	election
 	forwarder
 	greeter
@@ -146,7 +149,7 @@ func (p *port) formsAdjacencies() bool { return p.TRILL && !p.standby }
 // start is event D1 of RFC 7177 §4.2.
 func (p *port) start(now time.Time) {
 	p.circuitID = uint32(p.ID)<<16 | p.in.random.Uint32()>>16
-	p.lost = Neighbor{}
+	p.lost, p.records = Neighbor{}, nil
 	p.startGreeting(now)
 	p.update(now)
 }

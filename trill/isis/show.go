@@ -3,6 +3,7 @@ package isis
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/lsdb"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
+	"github.com/rbridge/rbridge/trill/internal/quality"
 	"github.com/rbridge/rbridge/trill/internal/spf"
 )
 
@@ -35,6 +37,10 @@ func (p *port) neighbors() []Neighbor {
 		if a.bfd != nil {
 			n.BFD = a.bfd.State().String()
 		}
+		if g := a.gauge; g != nil {
+			n.Cost, n.BlockedPorts = a.cost(), g.Blocked()
+			n.LossPercent, n.RoundTripMillis = math.Round(1000*g.Loss())/10, float64(g.RoundTrip().Microseconds())/1000
+		}
 		list = append(list, n)
 	}
 	slices.SortFunc(list, func(a, b Neighbor) int { return bytes.Compare(a.MAC[:], b.MAC[:]) })
@@ -53,9 +59,13 @@ func (p *port) neighbors() []Neighbor {
 	return []Neighbor{{State: StateDown, Since: p.since, Cause: CauseSilent}}
 }
 
-// cause says why the adjacency is not up.
+// cause says why the adjacency is not up, or what ails it.
 func (a *adjacency) cause() Cause {
 	switch {
+	case a.isUp() && a.grade() != quality.Good:
+		return a.record().currentFault()
+	case a.isUp() && a.gauge.Blocked() > 0:
+		return CauseSourcePorts
 	case a.isTwoWay():
 		return a.failingTest()
 	case a.isSibling():

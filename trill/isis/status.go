@@ -1,6 +1,8 @@
 package isis
 
 import (
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
@@ -20,7 +22,7 @@ const (
 	StatePeer State = "peer"
 )
 
-// Cause says in plain words why an adjacency is not up.
+// Cause says in plain words why an adjacency is not up, or what ails one that is.
 type Cause string
 
 // The causes that a [Neighbor] or an [Event] can give.
@@ -43,7 +45,31 @@ const (
 	CauseAccessPort      Cause = "one end has TRILL off"
 	CauseOtherCampus     Cause = "not reachable in this campus, so both forward"
 	CauseLooped          Cause = "another port of this switch"
+	CauseHeld            Cause = "held down: the link keeps failing or losing frames, and there is another way"
+	CauseHeldByNeighbor  Cause = "held down by the neighbor: the link keeps failing or losing frames"
+
+	// These are for an owner that sees more of a port than an [Instance] does.
+	CauseWrongVNI    Cause = "wrong VNI"
+	CauseNoTunnel    Cause = "no tunnel back"
+	CausePlainPeer   Cause = CauseSilent + ": the peer sends plain frames, so the port needs trill=off"
+	CauseEndnodePeer Cause = CauseSilent + ": the peer is a Smart Endnode, so the port needs smart="
+
+	// These are of an adjacency that is up.
+	CauseLossy       Cause = "the link loses frames, so its cost is raised"
+	CauseCongested   Cause = "the link is congested and loses large frames, so its cost is raised"
+	CauseUnstable    Cause = "the link keeps failing, so its cost is raised"
+	CauseSourcePorts Cause = "a firewall drops some of the tunnel's source ports, so data uses those that pass"
 )
+
+// With returns the cause followed by particulars.
+func (c Cause) With(format string, args ...any) Cause {
+	return c + ": " + Cause(fmt.Sprintf(format, args...))
+}
+
+// Is reports whether the cause is another, with or without particulars.
+func (c Cause) Is(other Cause) bool {
+	return c == other || strings.HasPrefix(string(c), string(other)+": ")
+}
 
 // Neighbor is a port of another switch, as heard on one of ours. A TRILL port
 // that hears nobody has one Neighbor all the same, to give the cause: the last
@@ -61,6 +87,17 @@ type Neighbor struct {
 	BFD   string    `json:"bfd"`
 	Since time.Time `json:"since"`
 	Cause Cause     `json:"cause,omitempty"`
+
+	// The rest are known from the two-way state on.
+
+	// Cost is that of the link now: the port's, or more while the link is avoided.
+	Cost uint32 `json:"cost,omitempty"`
+	// LossPercent is the share of the last 128 probes that were lost, there or back.
+	LossPercent float64 `json:"loss_percent"`
+	// RoundTripMillis is a running mean of the probes'.
+	RoundTripMillis float64 `json:"rtt_ms"`
+	// BlockedPorts counts the tunnel's source ports from which nothing arrives.
+	BlockedPorts int `json:"blocked_ports,omitempty"`
 }
 
 // PortStatus is a port's part in its link.

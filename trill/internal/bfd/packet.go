@@ -36,6 +36,7 @@ const (
 	noDiagnostic     diagnostic = 0
 	detectionExpired diagnostic = 1
 	neighborSaidDown diagnostic = 3
+	pathDown         diagnostic = 5
 	administrative   diagnostic = 7
 )
 

@@ -4,6 +4,8 @@ import "time"
 
 const (
 	multiplier = 3
+	// A session on a lossy link asks for patience: a second, within these bounds.
+	minPatientMultiplier, maxPatientMultiplier = 12, 100
 	// slowInterval is the least between packets unless Up (RFC 5880 §6.8.3).
 	slowInterval = time.Second
 )
@@ -15,6 +17,9 @@ type Session struct {
 	state         State
 	diagnostic    diagnostic
 	remote        packet // The last one accepted.
+
+	held    bool // In the Down state.
+	patient bool
 
 	polling  bool // A Poll Sequence is under way.
 	finalDue bool
@@ -57,15 +62,55 @@ func (s *Session) Receive(b []byte, now time.Time) error {
 	s.remote = p
 	s.polling = s.polling && !p.final
 	s.finalDue = s.finalDue || p.poll
-	switch {
-	case p.state == AdminDown && s.state != Down, p.state == Down && s.state == Up:
+	s.follow()
+	return nil
+}
+
+// follow moves the state by that of the neighbor.
+func (s *Session) follow() {
+	switch theirs := s.remote.state; {
+	case s.held:
+	case theirs == AdminDown && s.state != Down, theirs == Down && s.state == Up:
 		s.enter(Down, neighborSaidDown)
-	case p.state == Down && s.state == Down:
+	case theirs == Down && s.state == Down:
 		s.enter(Init, s.diagnostic)
-	case p.state == Init && s.state != Up, p.state == Up && s.state == Init:
+	case theirs == Init && s.state != Up, theirs == Up && s.state == Init:
 		s.enter(Up, noDiagnostic)
 	}
-	return nil
+}
+
+// Hold keeps the session down, or lets it come up again (RFC 5880 §6.8.18).
+func (s *Session) Hold(held bool) {
+	if held == s.held {
+		return
+	}
+	if s.held = held; held {
+		s.enter(Down, pathDown)
+		return
+	}
+	s.enter(Down, noDiagnostic)
+	if s.remote.mine != 0 {
+		s.follow()
+	}
+}
+
+// IsHeld reports whether this end holds the session down.
+func (s *Session) IsHeld() bool { return s.held }
+
+// IsHeldByNeighbor reports whether the other end says that it does.
+func (s *Session) IsHeldByNeighbor() bool {
+	return s.remote.mine != 0 && s.remote.state == Down && s.remote.diagnostic == pathDown
+}
+
+// SetPatient has the neighbor wait for more packets before it gives the session up
+// (RFC 5880 §6.8.12).
+func (s *Session) SetPatient(patient bool) { s.patient = patient }
+
+func (s *Session) multiplier() uint8 {
+	if s.patient && s.state == Up {
+		return uint8(min(max(time.Second/s.interval, minPatientMultiplier), maxPatientMultiplier))
+	}
+	return multiplier
 }
 
 // Expire reports that the detection time passed in silence (RFC 5880 §6.8.4).
@@ -99,7 +144,7 @@ func (s *Session) Packet() []byte {
 	p := packet{
 		diagnostic: s.diagnostic, state: s.state,
 		poll: s.polling && !s.finalDue, final: s.finalDue, authenticated: len(s.signing) > 0,
-		multiplier: multiplier, mine: s.discriminator, yours: s.remote.mine,
+		multiplier: s.multiplier(), mine: s.discriminator, yours: s.remote.mine,
 		desiredTx: s.desiredTx(), requiredRx: s.interval,
 	}
 	s.changed, s.finalDue = false, false
@@ -120,8 +165,11 @@ func (s *Session) TxInterval() (time.Duration, bool) {
 	return max(s.desiredTx(), s.remote.requiredRx), s.remote.requiredRx != 0 && !onDemand
 }
 
+// RxInterval returns the longest time between the neighbor's packets.
+func (s *Session) RxInterval() time.Duration { return max(s.interval, s.remote.desiredTx) }
+
 // DetectionTime returns how long a silence ends the session. It is zero until a
 // packet has come.
 func (s *Session) DetectionTime() time.Duration {
-	return time.Duration(s.remote.multiplier) * max(s.interval, s.remote.desiredTx)
+	return time.Duration(s.remote.multiplier) * s.RxInterval()
 }
