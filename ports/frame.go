@@ -11,6 +11,8 @@ package ports
 type Frame struct {
 	Head, Body []byte
 	Offload    Offload
+	// Lane, if not zero, is the lane of a [Spreader] that a control frame must take.
+	Lane uint8
 	// Flow is, in a frame to write, a hash that is the same for all frames of
 	// one flow. It is zero for the switch's own control frames, and only for them.
 	Flow uint32

@@ -37,6 +37,8 @@ const (
 	EventPortDown      = feed.PortDown      // Port
 	EventAdjacencyUp   = feed.AdjacencyUp   // Port, Neighbor
 	EventAdjacencyDown = feed.AdjacencyDown // Port, Neighbor, Cause
+	EventLinkAvoided   = feed.LinkAvoided   // Port, Neighbor, Cause
+	EventLinkRecovered = feed.LinkRecovered // Port, Neighbor
 	EventNickname      = feed.Nickname      // Nickname: this switch's new one.
 	EventMACMoved      = feed.MACMoved      // Label, To
 	EventIPMoved       = feed.IPMoved       // Label, IP, From, To

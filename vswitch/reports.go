@@ -93,9 +93,8 @@ func (s *Switch) BindingCount() int { return s.report.BindingCount() }
 func (s *Switch) Duplicates() []Duplicate { return s.report.Duplicates() }
 
 // Neighbors lists the switches heard on each port, and why an adjacency isn't up.
-func (s *Switch) Neighbors() []isis.Neighbor {
-	return append([]isis.Neighbor{}, s.routing.Neighbors()...)
-}
+// One that calls without having a tunnel here has no PortName.
+func (s *Switch) Neighbors() []isis.Neighbor { return s.report.Neighbors() }
 
 // Endnodes lists the other side of each smart link: on a switch its Smart
 // Endnodes, and on an endnode its edges.

@@ -105,9 +105,9 @@ func TestBFDIsOffOnlyForANeighborThatIsUp(t *testing.T) {
 	mustPrint(t, Neighbors, []isis.Neighbor{
 		{PortName: "a", State: isis.StateReport, BFD: "off"}, {PortName: "b", State: isis.StateDown, BFD: "off"}, {PortName: "c", State: isis.StateDown, BFD: "down"},
 	}, `
-PORT  NEIGHBOR  NICKNAME  SYSTEM  STATE  BFD   FOR  CAUSE
-a     -         -         -       up     off   -    -
-b     -         -         -       down   -     -    -
-c     -         -         -       down   down  -    -
+PORT  NEIGHBOR  NICKNAME  SYSTEM  STATE  BFD   FOR  LOSS  RTT  CAUSE
+a     -         -         -       up     off   -    -     -    -
+b     -         -         -       down   -     -    -     -    -
+c     -         -         -       down   down  -    -     -    -
 `)
 }

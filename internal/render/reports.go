@@ -66,12 +66,14 @@ func Duplicates(w io.Writer, duplicates []vswitch.Duplicate) error {
 
 // Neighbors prints the adjacencies.
 func Neighbors(w io.Writer, neighbors []isis.Neighbor) error {
-	return Table(w, "PORT NEIGHBOR NICKNAME SYSTEM STATE BFD FOR CAUSE", neighbors, func(n isis.Neighbor) []string {
+	return Table(w, "PORT NEIGHBOR NICKNAME SYSTEM STATE BFD FOR LOSS RTT CAUSE", neighbors, func(n isis.Neighbor) []string {
 		// A neighbor that isn't up may have no session, whether BFD is on or not.
 		bfd := when(n.State == isis.StateReport || n.BFD != "off", n.BFD)
+		measured := n.RoundTripMillis > 0
 		return []string{
 			n.PortName, n.Name, unlessZero(n.Nickname), unlessZero(n.System),
-			string(n.State), bfd, since(n.Since), string(n.Cause),
+			string(n.State), bfd, since(n.Since),
+			when(measured, fmt.Sprintf("%.0f%%", n.LossPercent)), when(measured, fmt.Sprintf("%.2fms", n.RoundTripMillis)), string(n.Cause),
 		}
 	})
 }

@@ -29,6 +29,8 @@ type hub struct {
 	mtu    atomic.Int64 // The least that a user has configured, or zero.
 	lanes  map[int][]udp.Socket
 	roster atomic.Pointer[roster]
+
+	strayLog strayLog
 }
 
 func newHub(owner *Sockets, local netip.AddrPort) (*hub, error) {

@@ -1,6 +1,8 @@
 package vxlan
 
 import (
+	"math/bits"
+
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/udp"
@@ -24,6 +26,8 @@ const (
 // so those spread only between equal port numbers, true of one switch at most.
 func (t *tunnel) laneFor(f *ports.Frame) lane {
 	switch {
+	case f.Flow == 0 && f.Lane != 0 && int(f.Lane) <= len(t.lanes):
+		return lane(f.Lane - 1)
 	case f.Flow == 0:
 		return laneControl
 	case t.lanes == nil: // NAT passes nothing from another port.
@@ -31,8 +35,25 @@ func (t *tunnel) laneFor(f *ports.Frame) lane {
 	case t.port != t.hub.addr.Port() && (len(f.Head) < ether.HeaderLen || !isTRILL(f.Head)):
 		return laneData
 	}
-	return lane((f.Flow * 0x9e3779b1 >> 16) % laneCount) // Mixed, as the flow's low bits may have chosen this tunnel.
+	hash := f.Flow * 0x9e3779b1 >> 16 // Mixed, as the flow's low bits may have chosen this tunnel.
+	open := ^uint16(t.closedLanes.Load())
+	if own := lane(hash % laneCount); open&(1<<own) != 0 {
+		return own
+	}
+	if open == 0 {
+		return laneData
+	}
+	for range int(hash/laneCount) % bits.OnesCount16(open) {
+		open &= open - 1
+	}
+	return lane(bits.TrailingZeros16(open))
 }
+
+// Lanes implements [ports.Spreader].
+func (t *tunnel) Lanes() int { return len(t.lanes) }
+
+// CloseLanes implements [ports.Spreader]. Only the flows of closed lanes move.
+func (t *tunnel) CloseLanes(closed uint32) { t.closedLanes.Store(closed >> 1) }
 
 // sharesSocket reports whether any of the tunnel's data leaves by laneData.
 func (t *tunnel) sharesSocket() bool { return t.lanes == nil || t.port != t.hub.addr.Port() }

@@ -25,6 +25,7 @@ type monitor struct {
 	*tunnel
 	resolver
 	loopWatch
+	sourceChoice
 	silent  int // Rounds in which nothing was heard.
 	refused int // Rounds in which datagrams were sent singly.
 }
@@ -71,6 +72,7 @@ func (m *monitor) endRound() {
 		m.refusedAt.Store(0)
 	}
 	m.probed.Store(0)
+	m.endSourceRound()
 	m.reviewLoop()
 	m.reviewNextHop()
 }
@@ -82,8 +84,10 @@ func (m *monitor) survey() {
 		if m.fault != "" {
 			m.describe(m.fault)
 		}
+		m.out.LinkChanged(false)
 		return
 	}
+	path = m.chooseSource(path)
 	route := m.hub.route(*path)
 	m.followLoop(path, route.Exit)
 	if route.Fault != "" {

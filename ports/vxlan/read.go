@@ -89,6 +89,7 @@ func (h *hub) tunnelFor(path udp.Path, vni uint32, frame ether.Frame) *tunnel {
 		if t.listener != nil && isHello(frame) {
 			t.follow(path)
 		}
+		t.noteCalled(path.Local)
 		return t
 	}
 	// A hello comes from where its sender listens, so this is a new peer.
@@ -99,7 +100,9 @@ func (h *hub) tunnelFor(path udp.Path, vni uint32, frame ether.Frame) *tunnel {
 	}
 	t := r.likely(ip, vni, frame, h.addr.Port())
 	if t == nil {
-		r.reject(ip, vni)
+		h.noteStray(r, path, vni, isHello(frame))
+		return nil
 	}
+	t.noteCalled(path.Local)
 	return t
 }

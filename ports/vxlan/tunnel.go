@@ -31,7 +31,10 @@ type tunnel struct {
 	refusedAt atomic.Int64 // The room at which the kernel refused a segmented send, or zero.
 	probed    atomic.Int64 // The longest probe of the path in this round: see writer.probes.
 
-	loop loopSigns
+	closedLanes atomic.Uint32 // A bit for each lane that data keeps off.
+
+	loop  loopSigns
+	signs sourceSigns
 
 	poked   chan struct{}
 	ctx     context.Context // Ends the goroutines below.
@@ -54,6 +57,7 @@ func (t *tunnel) Start(r ports.Receiver) {
 		return
 	}
 	defer t.out.Leave()
+	t.hub.endpoint.ReportLocal()
 	m := &monitor{tunnel: t}
 	m.survey()
 	t.running.Go(m.run)

@@ -66,8 +66,7 @@ func (w *writer) write(frames []ports.Frame) {
 			continue
 		}
 		done |= 1 << l
-		// The peer steers a segmented message as a whole, so control frames go singly.
-		w.socket, w.segments = w.tunnel.socketOf(l), l != laneControl && w.tunnel.segments()
+		w.socket, w.segments = w.tunnel.socketOf(l), w.tunnel.segments()
 		for i := first; i < len(frames); i++ {
 			if w.lanes[i] == l {
 				w.add(&frames[i])
@@ -101,7 +100,11 @@ func (w *writer) add(f *ports.Frame) {
 			}
 			var rest []byte
 			w.list.Headers, rest = w.cutter.Next(appendHeader(w.list.Headers, w.tunnel.vni))
-			w.extendOrBegin(w.list.Pending()+len(rest), class)
+			if f.Flow == 0 { // The peer steers a segmented message as a whole, so control frames go singly.
+				w.list.Begin(1).Class = class
+			} else {
+				w.extendOrBegin(w.list.Pending()+len(rest), class)
+			}
 			w.list.Add(rest)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/trill/isis"
 )
 
 var seeds = flag.Uint64("seeds", 12, "how many random campuses and stories to try")
@@ -40,11 +41,27 @@ func TestRandomCampuses(t *testing.T) {
 					w.setAllWeather(calm)
 					w.chatter(time.Second)
 					w.Wait(settleTime - time.Second)
+					w.awaitTrust()
 					w.check()
 				}
 			})
 		})
 	}
+}
+
+// awaitTrust waits until the links that the weather has spoiled are trusted again.
+func (w *world) awaitTrust() {
+	const longestWait = 70 * time.Second
+	distrusts := func(n isis.Neighbor) bool {
+		return slices.Contains([]isis.Cause{isis.CauseLossy, isis.CauseUnstable, isis.CauseHeld}, n.Cause)
+	}
+	end := time.Now().Add(longestWait)
+	for sw, running := range w.running {
+		for running && time.Now().Before(end) && slices.ContainsFunc(w.Switch(campus.Name(sw)).Neighbors(), distrusts) {
+			w.Wait(2 * time.Second)
+		}
+	}
+	w.Wait(time.Second)
 }
 
 // check holds a settled campus against the model.

@@ -36,7 +36,7 @@ func waitCause(t *testing.T, sw *bintest.Switch, want isis.Cause) {
 	t.Helper()
 	must.EventuallySucceed(t, fmt.Sprintf("%s to report %q", sw.Name, want), func() error {
 		neighbors := bintest.Ask(sw, sw.Client.Neighbors)
-		if !slices.ContainsFunc(neighbors, func(n isis.Neighbor) bool { return n.Cause == want }) {
+		if !slices.ContainsFunc(neighbors, func(n isis.Neighbor) bool { return n.Cause.Is(want) }) {
 			return fmt.Errorf("it has %+v", neighbors)
 		}
 		return nil

@@ -50,14 +50,26 @@ const minIPv6MTU = 1280
 // carrier stays.
 func (u *Underlay) Cut() {
 	u.t.Helper()
+	u.Drop("")
+}
+
+// Lose drops a share of the UDP datagrams each way, at random.
+func (u *Underlay) Lose(percent int) {
+	u.t.Helper()
+	u.Drop(fmt.Sprint("meta l4proto udp numgen random mod 100 < ", percent))
+}
+
+// Drop is [Underlay.Cut] for the packets that an expression of nftables matches.
+func (u *Underlay) Drop(match string) {
+	u.t.Helper()
 	need.Tools(u.t, "nft")
 	for _, e := range []End{u.A, u.B} {
 		e.NS.Run("nft", fmt.Sprintf(
-			"table inet %[1]s { chain cut { type filter hook prerouting priority 0; iifname %[1]q drop; }; }", e.Dev))
+			"table inet %[1]s { chain cut { type filter hook prerouting priority 0; iifname %[1]q %[2]s drop; }; }", e.Dev, match))
 	}
 }
 
-// Heal undoes [Underlay.Cut].
+// Heal undoes [Underlay.Cut], [Underlay.Lose] and [Underlay.Drop].
 func (u *Underlay) Heal() {
 	u.t.Helper()
 	for _, e := range []End{u.A, u.B} {

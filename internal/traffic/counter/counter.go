@@ -21,6 +21,9 @@ func (s *Set[K]) Inc(k K) { s.values[k].Add(1) }
 // Add adds n to a counter.
 func (s *Set[K]) Add(k K, n int) { s.values[k].Add(uint64(n)) }
 
+// Count returns one counter.
+func (s *Set[K]) Count(k K) uint64 { return s.values[k].Load() }
+
 // Snapshot returns every counter by name, those at zero too.
 func (s *Set[K]) Snapshot() map[string]uint64 {
 	all := make(map[string]uint64, len(s.names))

@@ -17,6 +17,7 @@ type frame struct {
 	offload   ports.Offload // Its offsets count from the start of Payload.
 	flow      uint32        // Zero until a port or a path needs it.
 	control   bool          // It is the switch's own, and keeps a flow of zero.
+	lane      uint8         // That a control frame must take, or zero.
 	via       trill.Header  // With which it came, if it came encapsulated.
 	passing   bool          // It came from the campus for Smart Endnodes, and teaches nothing.
 	trustDHCP bool          // It came encapsulated over a port with dhcp=trust.
@@ -125,7 +126,7 @@ func (b *batch) enqueue(out *Link, head []byte, f *frame) {
 	if len(*queue) == 0 {
 		b.waiting = append(b.waiting, out)
 	}
-	*queue = append(*queue, ports.Frame{Head: head, Body: f.Payload, Offload: f.offload, Flow: flow})
+	*queue = append(*queue, ports.Frame{Head: head, Body: f.Payload, Offload: f.offload, Lane: f.lane, Flow: flow})
 	b.queued++
 	if b.queued == maxQueued || b.room() < maxHead {
 		b.flush()

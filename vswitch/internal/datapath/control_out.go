@@ -38,7 +38,8 @@ func (s Sender) ISIS(out *Link, c isis.Frame) {
 		s.bfd(out, c)
 		return
 	}
-	s.native(out, ether.Header{Dst: c.Dst, VLAN: out.tagOf(c.VLAN), Priority: priorityCritical, Type: ether.TypeISIS}, c.Payload)
+	h := ether.Header{Dst: c.Dst, Src: out.MAC, VLAN: out.tagOf(c.VLAN), Priority: priorityCritical, Type: ether.TypeISIS}
+	s.b.enqueue(out, h.Append(s.b.head()), &frame{control: true, lane: c.Lane, Packet: ether.Packet{Payload: c.Payload}})
 }
 
 // bfd addresses Any-RBridge, which works while nicknames clash too, where

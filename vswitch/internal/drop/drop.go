@@ -173,5 +173,8 @@ func (c *Counters) Add(why Reason, frames int) {
 // Inc counts one frame.
 func (c *Counters) Inc(why Reason) { c.Add(why, 1) }
 
+// Count returns one counter.
+func (c *Counters) Count(why Reason) uint64 { return c.set.Count(why - 1) }
+
 // Snapshot returns every counter by name.
 func (c *Counters) Snapshot() map[string]uint64 { return c.set.Snapshot() }

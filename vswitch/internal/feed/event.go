@@ -19,6 +19,8 @@ const (
 	PortDown      EventKind = "port-down"      // Port
 	AdjacencyUp   EventKind = "adjacency-up"   // Port, Neighbor
 	AdjacencyDown EventKind = "adjacency-down" // Port, Neighbor, Cause
+	LinkAvoided   EventKind = "link-avoided"   // Port, Neighbor, Cause
+	LinkRecovered EventKind = "link-recovered" // Port, Neighbor
 	Nickname      EventKind = "nickname"       // Nickname
 	MACMoved      EventKind = "mac-moved"      // Label, To
 	IPMoved       EventKind = "ip-moved"       // Label, IP, From, To

@@ -183,10 +183,11 @@ func (s *Set) specOf(name string) (config.Port, bool) {
 
 // Entry is a port, a listener, or a spec that can't be opened now.
 type Entry struct {
-	Spec    config.Port
-	Link    *datapath.Link // Of a port.
-	Drops   *drop.Counters // Of a port or a listener.
-	Missing error          // Why it can't be opened.
+	Spec     config.Port
+	Link     *datapath.Link // Of a port.
+	Drops    *drop.Counters // Of a port or a listener.
+	Listener ports.Listener // Of a listener.
+	Missing  error          // Why it can't be opened.
 }
 
 // Visit shows each entry to a function, in no order, while none comes or goes.
@@ -198,7 +199,7 @@ func (s *Set) Visit(visit func(Entry)) {
 		visit(Entry{Spec: p.Spec, Link: v.Link(p.ID), Drops: p.Drops})
 	}
 	for _, l := range s.listeners {
-		visit(Entry{Spec: l.spec, Drops: l.drops})
+		visit(Entry{Spec: l.spec, Drops: l.drops, Listener: l.dev})
 	}
 	for _, m := range s.missing {
 		visit(Entry{Spec: m.spec, Missing: m.cause})

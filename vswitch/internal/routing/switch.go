@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
@@ -22,16 +23,18 @@ type switchRole struct {
 	log      *slog.Logger
 	ports    *portTable
 
+	load loadWatch
+
 	isis  *isis.Instance
 	table *trill.Table
 	esadi ether.LabelSet // The labels in which the switch takes part.
 	stale bool           // The ports or the settings have changed since the last view.
 }
 
-func newSwitchRole(cfg Config, ports *portTable) *switchRole {
+func newSwitchRole(cfg Config, table *portTable) *switchRole {
 	s := cfg.Settings
 	return &switchRole{
-		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, log: cfg.Log, ports: ports, table: &trill.Table{},
+		path: cfg.Path, stations: cfg.Stations, events: cfg.Events, log: cfg.Log, ports: table, table: &trill.Table{},
 		isis: isis.New(isis.Config{
 			System: cfg.Identity.System, Name: cfg.Identity.Name, Nickname: s.Nickname, Keys: cfg.Keys,
 			MaxLSPs: s.Limits.WithDefaults().LSPs, Trees: s.Trees, RootPriority: s.RootPriority,
@@ -41,14 +44,25 @@ func newSwitchRole(cfg Config, ports *portTable) *switchRole {
 }
 
 func (r *switchRole) addPort(p *datapath.Port, now time.Time) {
+	var lanes int
+	if spreader, ok := p.Device.(ports.Spreader); ok {
+		lanes = spreader.Lanes()
+	}
+	if p.Spec.TRILL {
+		r.load.add(p)
+	}
 	r.isis.AddPort(isis.PortConfig{
 		ID: p.ID, Name: p.Spec.Name, MAC: p.MAC,
 		TRILL: p.Spec.TRILL, PointToPoint: p.IsPointToPoint(), Shared: p.Shared,
-		Cost: p.Spec.Cost, MTU: p.MTU(), Untagged: p.Spec.VLAN, UntaggedLabel: p.Spec.Untagged, VLANs: p.VLANs(),
+		Cost: p.Spec.Cost, MTU: p.MTU(), Lanes: lanes,
+		Untagged: p.Spec.VLAN, UntaggedLabel: p.Spec.Untagged, VLANs: p.VLANs(),
 	}, now)
 }
 
-func (r *switchRole) removePort(p *datapath.Port, now time.Time) { r.isis.RemovePort(p.ID, now) }
+func (r *switchRole) removePort(p *datapath.Port, now time.Time) {
+	r.load.remove(p)
+	r.isis.RemovePort(p.ID, now)
+}
 
 func (r *switchRole) setLink(p *datapath.Port, up bool, now time.Time) {
 	r.isis.SetPortMTU(p.ID, p.MTU(), now)
@@ -76,6 +90,7 @@ func (r *switchRole) replan(settings *config.Config, served isis.Interest, now t
 
 func (r *switchRole) advance(now time.Time) time.Time {
 	r.path.TakeHeard(r.isis.Heard)
+	r.load.look(now, r.isis.Loaded)
 	out := r.isis.Advance(now)
 	r.carryOut(out)
 	return out.Next
@@ -100,6 +115,13 @@ func (r *switchRole) carryOut(out isis.Output) {
 	}
 	// A port that was just removed still has its name, and says goodbye.
 	link := func(id ether.PortID) *datapath.Link { return cmp.Or(after.Link(id), before.Link(id)) }
+	for _, change := range out.Lanes {
+		if l := link(change.Port); l != nil {
+			if spreader, ok := l.Device.(ports.Spreader); ok {
+				spreader.CloseLanes(change.Closed)
+			}
+		}
+	}
 	for _, e := range out.Events {
 		r.events.Emit(eventOf(e, link(e.Neighbor.Port)))
 	}
@@ -115,14 +137,16 @@ func (r *switchRole) carryOut(out isis.Output) {
 	}
 }
 
+var eventKinds = map[isis.EventKind]feed.EventKind{
+	isis.AdjacencyUp: feed.AdjacencyUp, isis.AdjacencyDown: feed.AdjacencyDown,
+	isis.LinkAvoided: feed.LinkAvoided, isis.LinkRecovered: feed.LinkRecovered,
+}
+
 func eventOf(e isis.Event, on *datapath.Link) feed.Event {
 	if e.Kind == isis.NicknameChanged {
 		return feed.Event{Kind: feed.Nickname, Nickname: e.Nickname}
 	}
-	out := feed.Event{Kind: feed.AdjacencyUp, Cause: string(e.Cause), Neighbor: feed.Where{Nickname: e.Nickname, Switch: e.Name}}
-	if e.Kind == isis.AdjacencyDown {
-		out.Kind = feed.AdjacencyDown
-	}
+	out := feed.Event{Kind: eventKinds[e.Kind], Cause: string(e.Cause), Neighbor: feed.Where{Nickname: e.Nickname, Switch: e.Name}}
 	if on != nil {
 		out.Port = on.Spec.Name
 	}
