@@ -5,7 +5,11 @@
 // iface: instead.
 package iface
 
-import "github.com/rbridge/rbridge/ports"
+import (
+	"github.com/rbridge/rbridge/internal/host/netdev"
+	"github.com/rbridge/rbridge/internal/host/staged"
+	"github.com/rbridge/rbridge/ports"
+)
 
 // Config describes an interface port.
 type Config struct {
@@ -19,4 +23,22 @@ type Config struct {
 
 // Open attaches to a device and brings it up. The device is promiscuous until
 // the port is closed.
-func Open(c Config) (ports.Port, error) { return open(c) }
+func Open(c Config) (ports.Port, error) {
+	p, device, err := Hold(c.Name)
+	if err != nil {
+		return nil, err
+	}
+	var plan staged.Plan
+	if err = device.Plan(netdev.Settings{MTU: c.MTU, NoOffload: c.NoOffload}, &plan); err == nil {
+		err = plan.Run()
+	}
+	if err != nil {
+		_ = p.Close() // The first error is the one to tell.
+		return nil, err
+	}
+	return p, nil
+}
+
+// Hold is the part of [Open] that closing the port undoes. The caller gives the
+// device its settings before it starts the port.
+func Hold(name string) (ports.Port, netdev.Device, error) { return hold(name) }

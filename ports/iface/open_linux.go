@@ -11,6 +11,8 @@ import (
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/host/absent"
+	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/poller"
@@ -18,28 +20,44 @@ import (
 	"github.com/rbridge/rbridge/ports/internal/urgent"
 )
 
-func open(c Config) (ports.Port, error) {
+func hold(name string) (ports.Port, netdev.Device, error) {
 	watch, err := linkwatch.Open()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	p := &port{watch: watch, offload: !c.NoOffload, sender: -1}
-	if err := p.attach(c); err != nil {
+	p := &port{watch: watch, sender: -1}
+	if err := p.attach(name); err != nil {
 		_ = p.Close()
-		return nil, err
+		return nil, nil, err
 	}
-	return p, nil
+	return p, netdev.New(driver{p}, false), nil
 }
 
-func (p *port) attach(c Config) error {
-	link, err := p.watch.Find(c.Name)
+// driver is the port as a [netdev.Driver].
+type driver struct{ *port }
+
+func (d driver) In(f func(name string) error) error {
+	device, err := d.watch.Device(d.index)
+	if err != nil {
+		return absent.Mark(fmt.Errorf("%w: the device has just gone", err))
+	}
+	return f(device.Name)
+}
+
+func (d driver) Applied(s netdev.Settings, mtu int) {
+	d.mtu.Store(int64(mtu))
+	d.offload.Store(!s.NoOffload)
+}
+
+func (p *port) attach(name string) error {
+	link, err := p.watch.Find(name)
 	switch {
 	case err != nil:
 		return err
 	case link == nil:
-		return fmt.Errorf("there is no device %s; `ip link` lists them, and tap:%[1]s would create one", c.Name)
+		return absent.Mark(fmt.Errorf("there is no device %s; `ip link` lists them, and tap:%[1]s would create one", name))
 	case link.Attrs().EncapType != "ether":
-		return fmt.Errorf("%s is not an Ethernet device; use a veth, a TAP or a network card", c.Name)
+		return fmt.Errorf("%s is not an Ethernet device; use a veth, a TAP or a network card", name)
 	}
 	_, isTAP := link.(*netlink.Tuntap)
 	p.index, p.shared = link.Attrs().Index, !isTAP || link.Attrs().MasterIndex != 0
@@ -47,12 +65,8 @@ func (p *port) attach(c Config) error {
 	case errors.Is(err, unix.EPERM):
 		return fmt.Errorf("%w: a packet socket needs CAP_NET_RAW; run as root, or use a tap: port on a TAP made for this user", err)
 	case err != nil:
-		return fmt.Errorf("open a packet socket on %s: %w", c.Name, err)
+		return fmt.Errorf("open a packet socket on %s: %w", name, err)
 	}
-	if err := p.watch.Raise(link, c.MTU); err != nil {
-		return err
-	}
-	p.look()
 	return nil
 }
 

@@ -15,14 +15,15 @@ import (
 )
 
 type port struct {
-	data, control   socket
-	sender          int // Of data.
-	watch           *linkwatch.Watch
-	index           int
-	shared, offload bool
+	data, control socket
+	sender        int // Of data.
+	watch         *linkwatch.Watch
+	index         int
+	shared        bool
 
 	out     outlet.Outlet
 	mtu     atomic.Int64
+	offload atomic.Bool
 	closing sync.Once
 }
 
@@ -72,7 +73,7 @@ func (p *port) look() bool {
 }
 
 func (p *port) Info() ports.Info {
-	return ports.Info{MTU: int(p.mtu.Load()), Shared: p.shared, Offload: p.offload}
+	return ports.Info{MTU: int(p.mtu.Load()), Shared: p.shared, Offload: p.offload.Load()}
 }
 
 func (p *port) Close() (err error) {

@@ -13,7 +13,7 @@ func (p *port) Write(frames []ports.Frame) {
 		return
 	}
 	defer p.out.Leave()
-	link := egress.Link{MTU: int(p.mtu.Load()), Header: true, Offload: p.offload}
+	link := egress.Link{MTU: int(p.mtu.Load()), Header: true, Offload: p.offload.Load()}
 	for len(frames) > 0 {
 		control, n := frames[0].Flow == 0, 1
 		for n < len(frames) && (frames[n].Flow == 0) == control {

@@ -42,7 +42,7 @@ func (l *listener) open(c Config, bind func() (io.Closer, error)) error {
 		return fmt.Errorf("%d is not a number of peers; give a positive one", c.MaxPeers)
 	}
 	l.path, l.prefix, l.closed = c.Path, filepath.Base(c.Path)+"@", make(chan struct{})
-	l.roster.limit = cmp.Or(c.MaxPeers, defaultMaxPeers)
+	l.SetMaxPeers(c.MaxPeers)
 	return unixsock.Claim(c.Path, func() (err error) {
 		if l.socket, err = bind(); err != nil {
 			return err
@@ -60,6 +60,9 @@ func (l *listener) open(c Config, bind func() (io.Closer, error)) error {
 		return err
 	})
 }
+
+// SetMaxPeers changes [Config.MaxPeers]. VMs beyond it stay.
+func (l *listener) SetMaxPeers(n int) { l.roster.setLimit(cmp.Or(n, defaultMaxPeers)) }
 
 func (l *listener) dirHas(bit fs.FileMode) bool {
 	dir, err := os.Stat(filepath.Dir(l.path))

@@ -11,9 +11,8 @@ import (
 
 // roster lists a listener's ports, from their offer until they are closed.
 type roster struct {
-	limit int
-
 	mu        sync.Mutex
+	limit     int
 	names     map[string]bool
 	byAddress map[string]ports.Port
 }
@@ -41,6 +40,12 @@ func (r *roster) add(address, wish string, p ports.Port) (name string, ok bool) 
 		r.byAddress[address] = p
 	}
 	return name, true
+}
+
+func (r *roster) setLimit(limit int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.limit = limit
 }
 
 func (r *roster) remove(address, name string) {

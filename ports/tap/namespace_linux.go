@@ -1,8 +1,10 @@
 package tap
 
 import (
+	"fmt"
 	"os"
 	"strconv"
+	"sync/atomic"
 
 	"github.com/rbridge/rbridge/internal/host/inside"
 )
@@ -12,7 +14,8 @@ import (
 // opened, and keeps that namespace for as long as the descriptor.
 type namespace struct {
 	identity os.FileInfo
-	witness  string // The path that last showed it to be in use; empty if none did.
+	path     atomic.Pointer[string] // As the port's settings give it.
+	witness  string                 // The path that last showed it to be in use; empty if none did.
 }
 
 // inNamespace calls f on a thread inside the network namespace at path, which is
@@ -29,6 +32,7 @@ func inNamespace(path string, target *os.File, f func(*namespace) error) (err er
 		return err
 	}
 	n := &namespace{identity: identity, witness: path}
+	n.path.Store(&path)
 	if inside.IsOwn(target) {
 		n = nil
 	}
@@ -40,12 +44,28 @@ func (n *namespace) isAt(path string) bool {
 	return err == nil && os.SameFile(found, n.identity)
 }
 
+// rename notes another path of the namespace, if that is one.
+func (n *namespace) rename(path string) {
+	if n.isAt(path) {
+		n.path.Store(&path)
+	}
+}
+
+// open opens the namespace by its path, if that still names it.
+func (n *namespace) open() (*os.File, error) {
+	path := *n.path.Load()
+	if !n.isAt(path) {
+		return nil, fmt.Errorf("%q no longer names the device's namespace; delete the port, and add it again", path)
+	}
+	return inside.Open(path)
+}
+
 // abandoned reports whether the namespace has lost its path and its processes.
 func (n *namespace) abandoned() bool {
 	if n.witness == "" {
 		return true
 	}
-	if n.isAt(n.witness) {
+	if n.isAt(*n.path.Load()) || n.isAt(n.witness) {
 		return false
 	}
 	processes, err := os.ReadDir("/proc")

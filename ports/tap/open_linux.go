@@ -4,40 +4,39 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"sync"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 )
 
-func open(c Config) (p ports.Port, err error) {
+func hold(c Config) (ports.Port, netdev.Device, error) {
+	p := new(port)
+	var err error
 	if c.Netns == "" {
-		return openHere(c, nil)
+		err = p.attach(c)
+	} else {
+		err = inNamespace(c.Netns, c.Namespace, func(n *namespace) error {
+			p.entered = n
+			return p.attach(c)
+		})
 	}
-	err = inNamespace(c.Netns, c.Namespace, func(n *namespace) error {
-		p, err = openHere(c, n)
-		return err
-	})
-	return p, err
-}
-
-// openHere opens the port in the calling thread's namespace.
-func openHere(c Config, entered *namespace) (ports.Port, error) {
-	watch, err := linkwatch.Open()
 	if err != nil {
-		return nil, err
-	}
-	p := &port{watch: watch, entered: entered, fixedMTU: c.MTU}
-	if err := p.attach(c); err != nil {
 		_ = p.Close()
-		return nil, err
+		return nil, nil, err
 	}
-	return p, nil
+	return p, netdev.New(driver{p}, p.found == nil), nil
 }
 
-func (p *port) attach(c Config) error {
+// attach opens the port in the calling thread's namespace.
+func (p *port) attach(c Config) (err error) {
+	if p.watch, err = linkwatch.Open(); err != nil {
+		return err
+	}
 	before, err := p.watch.Find(c.Name)
 	if err != nil {
 		return err
@@ -45,7 +44,7 @@ func (p *port) attach(c Config) error {
 	if before == nil && c.Existing {
 		return fmt.Errorf("%w: there is no TAP %s to attach to; make it with `ip tuntap add %[2]s mode tap`", unix.ENOENT, c.Name)
 	}
-	want := request{name: c.Name, offload: !c.NoOffload}
+	want := request{name: c.Name}
 	if before != nil {
 		tap, ok := before.(*netlink.Tuntap)
 		if !ok || tap.Mode != netlink.TUNTAP_MODE_TAP {
@@ -56,10 +55,15 @@ func (p *port) attach(c Config) error {
 			return explain(unix.EBUSY, c.Name, true)
 		}
 		want.persistent, want.multiQueue = !tap.NonPersist, tap.Flags&netlink.TUNTAP_MULTI_QUEUE != 0
-		p.shared = tap.MasterIndex != 0
+		p.shared, p.found = tap.MasterIndex != 0, tap
 	}
 	if p.queue, err = openQueue(want); err != nil {
 		return explain(err, c.Name, before != nil)
+	}
+	if before == nil {
+		if err := p.queue.stamp(c.MAC); err != nil {
+			return fmt.Errorf("set up %s: %w", c.Name, err)
+		}
 	}
 	link, err := p.watch.Find(c.Name)
 	if err != nil {
@@ -68,13 +72,22 @@ func (p *port) attach(c Config) error {
 	if link == nil || before != nil && link.Attrs().Index != before.Attrs().Index {
 		return fmt.Errorf("%s vanished as it was being opened; try again", c.Name)
 	}
-	if err := p.watch.Raise(link, c.MTU); err != nil {
-		return err
-	}
 	p.index = link.Attrs().Index
-	p.device.Store(&device{mtu: max(c.MTU, link.Attrs().MTU)})
-	p.look()
+	p.device.Store(&device{mtu: link.Attrs().MTU})
 	return nil
+}
+
+// closeUnused closes the queue of a port that never got its settings. A device
+// that was there keeps the flags of its last user, so those are put back.
+func (p *port) closeUnused() error {
+	var err error
+	closeQueue := sync.OnceFunc(func() { err = p.queue.close() })
+	_ = driver{p}.In(func(name string) error { // The flags matter only to people who list them.
+		closeQueue()
+		return touch(name, uint16(p.found.Flags)|unix.IFF_TAP)
+	})
+	closeQueue()
+	return err
 }
 
 // explain adds the likely cause and its cure to a failure to open a TAP.

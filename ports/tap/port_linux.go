@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ports"
@@ -16,14 +17,15 @@ import (
 )
 
 type port struct {
-	queue    queue
-	watch    *linkwatch.Watch
-	entered  *namespace // Nil if the device was opened in the switch's own.
-	index    int        // In the namespace where the device was opened.
-	fixedMTU int
-	shared   bool
+	queue   queue
+	watch   *linkwatch.Watch
+	entered *namespace      // Nil if the device was opened in the switch's own.
+	index   int             // In the namespace where the device was opened.
+	found   *netlink.Tuntap // Nil if the port made the device.
+	shared  bool
 
 	out     outlet.Outlet
+	looking sync.Mutex // Orders changes of device.
 	device  atomic.Pointer[device]
 	closing sync.Once
 }
@@ -32,6 +34,12 @@ type port struct {
 type device struct {
 	mtu  int
 	away bool // It is in another namespace, where its MTU can't be seen.
+
+	// These follow its settings.
+	isSet    bool
+	fixedMTU int
+	offload  bool
+	udp      bool // The kernel cuts UDP too, as it does from Linux 6.2 on.
 }
 
 func (p *port) Start(r ports.Receiver) {
@@ -59,10 +67,12 @@ func (p *port) look() bool {
 	if err != nil {
 		return false // The reader reports that it is gone.
 	}
+	p.looking.Lock()
+	defer p.looking.Unlock()
 	now := *p.device.Load()
 	switch here, err := p.watch.Device(p.index); {
 	case err == nil && here.Name == name:
-		now = device{mtu: here.MTU}
+		now.mtu, now.away = here.MTU, false
 	case err == nil, errors.Is(err, unix.ENODEV):
 		now.away = true
 	}
@@ -76,7 +86,7 @@ func (p *port) Write(frames []ports.Frame) {
 	}
 	defer p.out.Leave()
 	d := p.device.Load()
-	egress.Write(p, egress.Link{MTU: d.mtu, Unsure: d.away, Header: p.queue.offload, Offload: p.queue.offload, UDP: p.queue.udp}, frames)
+	egress.Write(p, egress.Link{MTU: d.mtu, Unsure: d.away, Header: p.queue.header, Offload: d.offload, UDP: d.udp}, frames)
 }
 
 // Send implements [egress.Device].
@@ -102,9 +112,9 @@ func (p *port) Dropped(why ports.Drop, frames int) { p.out.Dropped(why, frames) 
 
 func (p *port) Info() ports.Info {
 	d := p.device.Load()
-	info := ports.Info{MTU: d.mtu, Shared: p.shared, Offload: p.queue.offload}
+	info := ports.Info{MTU: d.mtu, Shared: p.shared, Offload: d.offload}
 	if d.away {
-		info.MTU, info.Detail = p.fixedMTU, "in another namespace"
+		info.MTU, info.Detail = d.fixedMTU, "in another namespace"
 	}
 	return info
 }
@@ -112,8 +122,14 @@ func (p *port) Info() ports.Info {
 func (p *port) Close() (err error) {
 	p.closing.Do(func() {
 		p.out.Close()
-		err = p.queue.close()
-		p.watch.Close()
+		if d := p.device.Load(); d != nil && !d.isSet && p.found != nil {
+			err = p.closeUnused()
+		} else {
+			err = p.queue.close()
+		}
+		if p.watch != nil {
+			p.watch.Close()
+		}
 	})
 	return err
 }

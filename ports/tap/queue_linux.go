@@ -4,10 +4,12 @@ import (
 	"errors"
 	"os"
 	"syscall"
+	"unsafe"
 
 	"github.com/songgao/water"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/offload"
 )
@@ -21,19 +23,19 @@ const (
 
 // request says which TAP to open, and how.
 type request struct {
-	name                            string
-	offload, persistent, multiQueue bool
+	name                   string
+	persistent, multiQueue bool
 }
 
 // queue is an open descriptor of a TAP.
 type queue struct {
-	source  poller.Reader
-	fd      int
-	offload bool // Frames carry a virtio-net header.
-	udp     bool // The kernel cuts UDP too, as it does from Linux 6.2 on.
+	source poller.Reader
+	fd     int
+	header bool // Frames carry a virtio-net header.
 }
 
-// openQueue opens a TAP with offloads if they are wanted and the kernel has them.
+// openQueue opens a TAP with its offloads off. If the kernel has them, frames carry
+// their header regardless: it can't be added later without closing the device.
 func openQueue(r request) (queue, error) {
 	fd, err := unix.Open(clonePath, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
@@ -41,8 +43,12 @@ func openQueue(r request) (queue, error) {
 	}
 	// Bind also where water is to take over: it leaks its descriptor if it
 	// meets a refusal itself.
-	if err = bind(fd, r); err == nil && r.offload && setOffloads(fd) == nil {
-		return polled(queue{fd: fd, offload: true, udp: unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads|udpOffloads) == nil})
+	flags := uint16(unix.IFF_TAP | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
+	if r.multiQueue {
+		flags |= unix.IFF_MULTI_QUEUE
+	}
+	if err = bind(fd, r.name, flags); err == nil && useHeader(fd) == nil {
+		return polled(queue{fd: fd, header: true})
 	}
 	_ = unix.Close(fd)
 	if err != nil && !errors.Is(err, unix.EINVAL) {
@@ -51,27 +57,64 @@ func openQueue(r request) (queue, error) {
 	return openPlain(r)
 }
 
-func bind(fd int, r request) error {
-	ifreq, err := unix.NewIfreq(r.name)
+func bind(fd int, name string, flags uint16) error {
+	ifreq, err := unix.NewIfreq(name)
 	if err != nil {
 		return err
-	}
-	flags := uint16(unix.IFF_TAP | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
-	if r.multiQueue {
-		flags |= unix.IFF_MULTI_QUEUE
 	}
 	ifreq.SetUint16(flags)
 	return unix.IoctlIfreq(fd, unix.TUNSETIFF, ifreq)
 }
 
-func setOffloads(fd int) error {
-	// A persistent TAP remembers the header length of its last user.
+// touch attaches to a persistent TAP and lets go, which leaves it with some flags.
+func touch(name string, flags uint16) error {
+	fd, err := unix.Open(clonePath, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(bind(fd, name, flags), unix.Close(fd))
+}
+
+// useHeader sets what a persistent TAP remembers from its last user.
+func useHeader(fd int) error {
 	if err := unix.IoctlSetPointerInt(fd, unix.TUNSETVNETHDRSZ, offload.HeaderLen); err != nil {
 		return err
 	}
-	return unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads)
+	return unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, 0)
 }
 
+// useOffloads reports which are in use afterwards.
+func (q queue) useOffloads(wanted bool) (tcp, udp bool) {
+	if wanted && q.header {
+		udp = unix.IoctlSetInt(q.fd, unix.TUNSETOFFLOAD, tcpOffloads|udpOffloads) == nil
+		tcp = udp || unix.IoctlSetInt(q.fd, unix.TUNSETOFFLOAD, tcpOffloads) == nil
+	}
+	if !tcp {
+		q.clearOffloads()
+	}
+	return tcp, udp
+}
+
+// stamp gives a new device its MAC, unless that is zero, and this user as its owner.
+// Any user could attach to a persistent TAP that has none.
+func (q queue) stamp(mac ether.MAC) error {
+	_ = unix.IoctlSetInt(q.fd, unix.TUNSETOWNER, os.Geteuid()) // It fails for a user that the namespace doesn't map.
+	if mac == (ether.MAC{}) {
+		return nil
+	}
+	request := struct { // An ifreq that holds a sockaddr.
+		_      [unix.IFNAMSIZ]byte
+		family uint16
+		mac    ether.MAC
+		_      [16]byte
+	}{family: unix.ARPHRD_ETHER, mac: mac}
+	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(q.fd), unix.SIOCSIFHWADDR, uintptr(unsafe.Pointer(&request))); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// openPlain is for a kernel, or a sandbox, that refuses virtio-net headers.
 func openPlain(r request) (queue, error) {
 	// water omits close-on-exec, so no child may start until it is set.
 	syscall.ForkLock.RLock()

@@ -52,7 +52,7 @@ func (p *port) fill(frames []ports.Frame, room []byte) (count, bytes int, errno 
 		case n >= sysio.MaxMessage:
 			p.Dropped(ports.DropTruncated, 1)
 			continue
-		case !p.queue.offload:
+		case !p.queue.header:
 			frames[count] = ports.Frame{Body: room[:n:n]}
 		default:
 			if sound := offload.Decode(&frames[count], room[:n:n]); !sound {

@@ -7,6 +7,9 @@ package tap
 import (
 	"os"
 
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/host/netdev"
+	"github.com/rbridge/rbridge/internal/host/staged"
 	"github.com/rbridge/rbridge/ports"
 )
 
@@ -16,8 +19,9 @@ type Config struct {
 	Name string
 	// MTU, if not zero, is set on the device.
 	MTU int
-	// NoOffload turns off virtio-net headers, so that the kernel finishes and
-	// cuts every frame before the port sees it.
+	// MAC, if not zero, is that of a device that Open creates.
+	MAC ether.MAC
+	// NoOffload makes the kernel finish and cut every frame before the port sees it.
 	NoOffload bool
 	// Existing makes Open fail, with an error that is [io/fs.ErrNotExist], where it
 	// would otherwise create the device.
@@ -39,4 +43,22 @@ type Config struct {
 // The port keeps working when the device moves to another namespace. Closing
 // it removes the device only if Open created it; a persistent one keeps its
 // addresses and routes. The port reports Gone when the device is deleted.
-func Open(c Config) (ports.Port, error) { return open(c) }
+func Open(c Config) (ports.Port, error) {
+	p, device, err := Hold(c)
+	if err != nil {
+		return nil, err
+	}
+	var plan staged.Plan
+	if err = device.Plan(netdev.Settings{MTU: c.MTU, NoOffload: c.NoOffload, Netns: c.Netns}, &plan); err == nil {
+		err = plan.Run()
+	}
+	if err != nil {
+		_ = p.Close() // The first error is the one to tell.
+		return nil, err
+	}
+	return p, nil
+}
+
+// Hold is the part of [Open] that changes no device that exists. The caller gives
+// the device its settings, in place of c's MTU and NoOffload, before it starts the port.
+func Hold(c Config) (ports.Port, netdev.Device, error) { return hold(c) }

@@ -36,7 +36,7 @@ func open(t *testing.T, s *Sockets, to netip.AddrPort) *tunnel {
 // reserve binds the loopback socket of s before it has tunnels, and returns its address.
 func reserve(t *testing.T, s *Sockets) netip.AddrPort {
 	t.Helper()
-	h, err := s.acquire(anyPort)
+	h, err := s.acquire(anyPort, func(*hub) bool { return false })
 	must.Succeed(t, err)
 	t.Cleanup(func() { must.Succeed(t, s.release(h)) })
 	return h.addr

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -25,21 +26,34 @@ type hub struct {
 	data, control udp.Socket // They may be the same.
 	watch         *linkwatch.Watch
 
-	mu     sync.Mutex   // Guards lanes, and changes of mtu and roster.
-	mtu    atomic.Int64 // The least that a user has configured, or zero.
-	lanes  map[int][]udp.Socket
+	mu     sync.Mutex       // Guards lanes, and changes of mtu and roster.
+	mtu    atomic.Int64     // The least that a user has configured, or zero.
+	lanes  map[int]*laneSet // By configured MTU.
 	roster atomic.Pointer[roster]
 
 	strayLog strayLog
 }
 
-func newHub(owner *Sockets, local netip.AddrPort) (*hub, error) {
-	h := &hub{owner: owner, key: local, env: owner.env.orDefaults(), lanes: map[int][]udp.Socket{}}
+// laneSet is the sockets that tunnels with one configured MTU send from.
+type laneSet struct {
+	sockets []udp.Socket
+	users   []*tunnel // Some may have been closed.
+}
+
+func (l *laneSet) close() (err error) {
+	for _, socket := range l.sockets {
+		err = errors.Join(err, socket.Close())
+	}
+	return err
+}
+
+func newHub(owner *Sockets, local netip.AddrPort, listen udp.ListenFunc) (*hub, error) {
+	h := &hub{owner: owner, key: local, env: owner.env.orDefaults(), lanes: map[int]*laneSet{}}
 	var err error
 	if h.watch, err = linkwatch.Open(); err != nil {
 		return nil, err
 	}
-	if h.endpoint, err = h.env.listen(local, urgent.Program(headerLen, 1, 0)); err != nil {
+	if h.endpoint, err = listen(local, urgent.Program(headerLen, 1, 0)); err != nil {
 		h.watch.Close()
 		return nil, err
 	}
@@ -61,29 +75,60 @@ func (h *hub) underlayChanged(cause linkwatch.Cause) {
 	}
 }
 
-// assumeMTU applies a configured MTU, if not zero, to the listening sockets.
-func (h *hub) assumeMTU(mtu int) {
+// followMTUs gives the listening sockets the least MTU that a user has configured.
+func (h *hub) followMTUs() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if old := int(h.mtu.Load()); mtu != 0 && (old == 0 || mtu < old) {
-		h.mtu.Store(int64(mtu))
-		h.endpoint.AssumeMTU(mtu)
+	least, r := 0, h.roster.Load()
+	consider := func(s settings) {
+		if s.mtu != 0 && (least == 0 || s.mtu < least) {
+			least = s.mtu
+		}
+	}
+	for _, t := range r.tunnels {
+		consider(t.settings)
+	}
+	for _, l := range r.listeners {
+		consider(l.settings)
+	}
+	if h.mtu.Swap(int64(least)) != int64(least) {
+		h.endpoint.AssumeMTU(least)
 		h.underlayChanged(linkwatch.Change)
 	}
 }
 
-// lanesFor returns the sending sockets for tunnels with a configured MTU.
-func (h *hub) lanesFor(mtu int) ([]udp.Socket, error) {
+// lanesFor returns the sockets that a configured tunnel sends from.
+func (h *hub) lanesFor(t *tunnel) ([]udp.Socket, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for len(h.lanes[mtu]) < laneCount {
-		lane, err := h.endpoint.Sender(mtu)
+	if h.lanes[t.mtu] == nil {
+		h.lanes[t.mtu] = new(laneSet)
+	}
+	lanes := h.lanes[t.mtu]
+	for len(lanes.sockets) < laneCount {
+		lane, err := h.endpoint.Sender(t.mtu)
 		if err != nil {
 			return nil, fmt.Errorf("open a UDP socket to send from: %w; raise `ulimit -n`, or free some ports", err)
 		}
-		h.lanes[mtu] = append(h.lanes[mtu], lane)
+		lanes.sockets = append(lanes.sockets, lane)
 	}
-	return h.lanes[mtu], nil
+	lanes.users = append(lanes.users, t)
+	return lanes.sockets, nil
+}
+
+// closeIdleLanes closes those whose tunnels have all stopped.
+func (h *hub) closeIdleLanes() (err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	r := h.roster.Load()
+	for mtu, lanes := range h.lanes {
+		lanes.users = slices.DeleteFunc(lanes.users, func(t *tunnel) bool { return t.ctx.Err() != nil && !slices.Contains(r.tunnels, t) })
+		if len(lanes.users) == 0 {
+			err = errors.Join(err, lanes.close())
+			delete(h.lanes, mtu)
+		}
+	}
+	return err
 }
 
 // reaches reports whether the hub's sockets have the IP version of an address.
@@ -111,9 +156,7 @@ func (h *hub) close() error {
 		errs = append(errs, socket.Close())
 	}
 	for _, lanes := range h.lanes {
-		for _, lane := range lanes {
-			errs = append(errs, lane.Close())
-		}
+		errs = append(errs, lanes.close())
 	}
 	h.watch.Close()
 	return errors.Join(errs...)

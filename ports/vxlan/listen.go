@@ -19,7 +19,7 @@ type listener struct {
 	settings
 	hub      *hub
 	allow    []netip.Prefix
-	maxPeers int64
+	maxPeers atomic.Int64
 
 	gate     outlet.Gate
 	acceptor ports.Acceptor
@@ -31,38 +31,45 @@ type listener struct {
 // tunnel answers to where the hello came from, so the peer may be behind NAT.
 // It is gone after half a minute of silence.
 func (s *Sockets) Listen(c ListenConfig) (ports.Listener, error) {
+	change := s.Begin()
+	l, err := change.Listen(c)
+	if err != nil {
+		return nil, err
+	}
+	if err := change.Commit(); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
+}
+
+// Listen is [Sockets.Listen] as part of a change.
+func (ch *Change) Listen(c ListenConfig) (ports.Listener, error) {
 	l := &listener{
 		settings: settings{vni: c.VNI, mtu: c.MTU, offload: !c.NoOffload, marking: c.Marking, log: c.Log},
-		allow:    slices.Clone(c.Allow), maxPeers: int64(cmp.Or(c.MaxPeers, defaultMaxPeers)),
+		allow:    slices.Clone(c.Allow),
 	}
+	l.SetMaxPeers(c.MaxPeers)
 	err := l.check()
 	switch {
 	case err != nil:
 		return nil, err
 	case len(l.allow) == 0 || slices.ContainsFunc(l.allow, func(p netip.Prefix) bool { return !p.IsValid() }):
 		return nil, errors.New("no valid prefix is allowed; say where peers may come from, as in allow=192.0.2.0/24")
-	case l.maxPeers < 0:
-		return nil, fmt.Errorf("%d is not a number of peers; give a positive one", l.maxPeers)
+	case c.MaxPeers < 0:
+		return nil, fmt.Errorf("%d is not a number of peers; give a positive one", c.MaxPeers)
 	}
-	if l.hub, err = s.acquire(c.Local); err != nil {
+	if l.hub, err = ch.sockets.acquire(c.Local, ch.empties); err != nil {
 		return nil, err
 	}
-	if err := l.hub.change(l.enlist); err != nil {
+	if err := ch.addListener(l); err != nil {
 		_ = l.Close()
 		return nil, err
 	}
-	l.hub.endpoint.ReportLocal()
-	l.hub.assumeMTU(l.mtu)
 	return l, nil
 }
 
-func (l *listener) enlist(r *roster) error {
-	if slices.ContainsFunc(r.listeners, func(other *listener) bool { return other.vni == l.vni }) {
-		return fmt.Errorf("UDP port %d already accepts peers with VNI %d; put all prefixes in one allow=", l.hub.addr.Port(), l.vni)
-	}
-	r.listeners = append(r.listeners, l)
-	return nil
-}
+// SetMaxPeers changes [ListenConfig.MaxPeers]. Peers beyond it stay.
+func (l *listener) SetMaxPeers(n int) { l.maxPeers.Store(int64(cmp.Or(n, defaultMaxPeers))) }
 
 func (l *listener) Start(a ports.Acceptor) {
 	l.acceptor = a
@@ -75,7 +82,7 @@ func (l *listener) admit(path udp.Path, source ether.MAC) *tunnel {
 		return nil
 	}
 	defer l.gate.Leave()
-	if l.peers.Add(1) > l.maxPeers {
+	if l.peers.Add(1) > l.maxPeers.Load() {
 		l.peers.Add(-1)
 		l.dropped(ports.DropPeerLimit, 1)
 		return nil

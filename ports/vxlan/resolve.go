@@ -11,6 +11,16 @@ import (
 
 const lookupTimeout = 10 * time.Second
 
+func (t *tunnel) resolving() string { return "resolving " + t.name }
+
+// Missing says why a peer's name has given no address, or returns nil.
+func (t *tunnel) Missing() error {
+	if detail := *t.detail.Load(); t.name != "" && t.path.Load() == nil && detail != t.resolving() {
+		return errors.New(detail)
+	}
+	return nil
+}
+
 // resolver is the part of a monitor that looks up the peer's name.
 type resolver struct {
 	answers chan answer // Nil unless a lookup is under way.
@@ -40,6 +50,14 @@ func (m *monitor) resolve() {
 // resolved moves the tunnel to an address in the answer. Failing that, it
 // stays where it is.
 func (m *monitor) resolved(a answer) {
+	isFirst := m.fault == ""
+	m.takeAnswer(a)
+	if isFirst && m.path.Load() == nil && m.log != nil {
+		m.log.Warn("port is missing", "error", m.fault)
+	}
+}
+
+func (m *monitor) takeAnswer(a answer) {
 	m.answers, m.fault = nil, m.name+" has no address"
 	if a.err != nil {
 		m.fault = "can't resolve " + m.name + ": " + reason(a.err)

@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/host/absent"
 	"github.com/rbridge/rbridge/ports/internal/udp"
 )
 
@@ -46,7 +47,8 @@ func (e environment) orDefaults() environment {
 }
 
 // acquire returns the hub at a local address, which the caller must release.
-func (s *Sockets) acquire(local netip.AddrPort) (*hub, error) {
+// Hubs for which isLeaving is true are not in the way of a new one.
+func (s *Sockets) acquire(local netip.AddrPort, isLeaving func(*hub) bool) (*hub, error) {
 	switch ip := local.Addr().Unmap(); {
 	case local == netip.AddrPort{}:
 		local = netip.AddrPortFrom(ip, defaultPort)
@@ -60,7 +62,7 @@ func (s *Sockets) acquire(local netip.AddrPort) (*hub, error) {
 	h := s.hubs[local]
 	if h == nil {
 		var err error
-		if h, err = newHub(s, local); err != nil {
+		if h, err = newHub(s, local, s.listenFunc(local.Port(), isLeaving)); err != nil {
 			return nil, explain(err, local)
 		}
 		if s.hubs == nil {
@@ -73,12 +75,26 @@ func (s *Sockets) acquire(local netip.AddrPort) (*hub, error) {
 	return h, nil
 }
 
+func (s *Sockets) listenFunc(port uint16, isLeaving func(*hub) bool) udp.ListenFunc {
+	var leaving []udp.Endpoint
+	for _, h := range s.hubs {
+		if h.addr.Port() == port && isLeaving(h) {
+			leaving = append(leaving, h.endpoint)
+		}
+	}
+	if len(leaving) > 0 {
+		return udp.Beside(leaving)
+	}
+	return s.env.orDefaults().listen
+}
+
 // release gives up one share of a hub.
 func (s *Sockets) release(h *hub) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if h.users.Add(-1) > 0 {
-		return nil
+		h.followMTUs()
+		return h.closeIdleLanes()
 	}
 	delete(s.hubs, h.key)
 	s.own.setHubs(s.hubs)
@@ -92,7 +108,9 @@ func explain(err error, local netip.AddrPort) error {
 		return fmt.Errorf("%w: UDP port %d is held by another switch, a kernel VXLAN device, or a tunnel with a different local=; "+
 			"stop that, or choose another port with local=", errno, local.Port())
 	case syscall.EADDRNOTAVAIL:
-		return fmt.Errorf("%w: %s is not an address of this host; set local= to one that is, or leave it out", errno, local.Addr())
+		return absent.Mark(fmt.Errorf("%w: %s is not an address of this host; set local= to one that is, or leave it out", errno, local.Addr()))
+	case syscall.ENODEV:
+		return absent.Mark(fmt.Errorf("%w: the zone of %s is no device of this host; after the %% name one that is", errno, local.Addr()))
 	case syscall.EACCES:
 		return fmt.Errorf("%w: UDP port %d needs privilege; choose one above 1023 with local=", errno, local.Port())
 	}

@@ -19,20 +19,34 @@ type endpoint struct {
 
 // Listen is the best [ListenFunc] for this system.
 func Listen(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error) {
+	return listen(local, urgent, 0)
+}
+
+func listenReusing(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error) {
+	return listen(local, urgent, unix.SO_REUSEADDR)
+}
+
+func (e *endpoint) reuseAddr(value int) {
+	for _, s := range e.sockets {
+		s.set(unix.SOL_SOCKET, unix.SO_REUSEADDR, value)
+	}
+}
+
+func listen(local netip.AddrPort, urgent []bpf.Instruction, sharing int) (Endpoint, error) {
 	if !local.Addr().IsValid() {
-		e, err := Listen(netip.AddrPortFrom(netip.IPv6Unspecified(), local.Port()), urgent)
+		e, err := listen(netip.AddrPortFrom(netip.IPv6Unspecified(), local.Port()), urgent, sharing)
 		if !errors.Is(err, unix.EAFNOSUPPORT) {
 			return e, err
 		}
 		local = netip.AddrPortFrom(netip.IPv4Unspecified(), local.Port())
 	}
-	first, err := bound(local, false)
+	first, err := bound(local, sharing)
 	if err != nil {
 		return nil, err
 	}
 	if !sysio.CanBatch(first.fd) {
 		_ = first.Close()
-		return ListenPortable(local, urgent)
+		return listenPortable(local, sharing)
 	}
 	e := &endpoint{addr: netip.AddrPortFrom(local.Addr(), first.Port()), sockets: []*socket{first}}
 	e.segments = first.set(unix.SOL_UDP, unix.UDP_SEGMENT, 0)
@@ -65,7 +79,7 @@ func Listen(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error) {
 func (e *endpoint) addUrgent(urgent []bpf.Instruction) {
 	first := e.sockets[0]
 	if first.set(unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) {
-		if second, err := bound(e.addr, true); err == nil {
+		if second, err := bound(e.addr, unix.SO_REUSEPORT); err == nil {
 			if sysio.Attach(second.fd, unix.SO_ATTACH_REUSEPORT_CBPF, urgent) == nil {
 				second.markUrgent()
 				e.sockets = append(e.sockets, second)
@@ -91,7 +105,7 @@ func (e *endpoint) Sockets() []Socket {
 // Sender keeps its socket from the Go poller, which would wake a thread each
 // time that the kernel frees a sent datagram.
 func (e *endpoint) Sender(mtu int) (Socket, error) {
-	s, err := bound(netip.AddrPortFrom(e.addr.Addr(), 0), false)
+	s, err := bound(netip.AddrPortFrom(e.addr.Addr(), 0), 0)
 	if err != nil {
 		return nil, err
 	}

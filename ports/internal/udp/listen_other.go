@@ -17,3 +17,7 @@ var receivedClass4 = sysio.Control{Level: unix.IPPROTO_IP, Type: unix.IP_RECVTOS
 func Listen(local netip.AddrPort, urgent []bpf.Instruction) (Endpoint, error) {
 	return ListenPortable(local, urgent)
 }
+
+func listenReusing(local netip.AddrPort, _ []bpf.Instruction) (Endpoint, error) {
+	return listenPortable(local, unix.SO_REUSEADDR)
+}

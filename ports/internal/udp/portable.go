@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -35,18 +36,26 @@ var buffers pool.Of[buffer]
 
 // ListenPortable is a [ListenFunc] that uses nothing peculiar to one system.
 func ListenPortable(local netip.AddrPort, _ []bpf.Instruction) (Endpoint, error) {
-	return listenPortable(local)
+	return listenPortable(local, 0)
 }
 
-func listenPortable(local netip.AddrPort) (portable, error) {
+// listenPortable first turns on the socket option sharing, unless that is zero.
+func listenPortable(local netip.AddrPort, sharing int) (portable, error) {
 	network, addr := "udp", net.UDPAddrFromAddrPort(local)
 	if local.Addr().Is4() {
 		network = "udp4"
 	}
-	conn, err := net.ListenUDP(network, addr)
+	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
+		if sharing != 0 {
+			setOption(raw, sharing, 1)
+		}
+		return nil
+	}}
+	socket, err := config.ListenPacket(context.Background(), network, addr.String())
 	if err != nil {
 		return portable{}, err
 	}
+	conn := socket.(*net.UDPConn)
 	// Some systems refuse a size above their limit, and don't cap it.
 	for size := 4 << 20; size > len(buffer{}); size /= 2 {
 		if conn.SetReadBuffer(size) == nil && conn.SetWriteBuffer(size) == nil {
@@ -68,13 +77,24 @@ func (p portable) Close() error {
 	return p.conn.Close()
 }
 
+func (p portable) reuseAddr(value int) {
+	if raw, err := p.conn.SyscallConn(); err == nil {
+		setOption(raw, syscall.SO_REUSEADDR, value)
+	}
+}
+
+// setOption leaves it to the next bind to fail.
+func setOption(raw syscall.RawConn, option, value int) {
+	_ = raw.Control(func(fd uintptr) { _ = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, option, value) })
+}
+
 // Package net offers none of these.
 func (portable) Segments() bool { return false }
 func (portable) AssumeMTU(int)  {}
 func (portable) ReportLocal()   {}
 
 func (p portable) Sender(int) (Socket, error) {
-	sender, err := listenPortable(netip.AddrPortFrom(p.Addr().Addr(), 0))
+	sender, err := listenPortable(netip.AddrPortFrom(p.Addr().Addr(), 0), 0)
 	if err != nil {
 		return nil, err
 	}

@@ -18,7 +18,8 @@ type socket struct {
 	reader poller.Reader // Nil if the socket only sends.
 }
 
-func bound(local netip.AddrPort, join bool) (*socket, error) {
+// bound first turns on sharing, which is SO_REUSEPORT, SO_REUSEADDR or zero.
+func bound(local netip.AddrPort, sharing int) (*socket, error) {
 	ip, port := local.Addr(), int(local.Port())
 	scope, err := Scope(ip.Zone())
 	if err != nil {
@@ -35,8 +36,8 @@ func bound(local netip.AddrPort, join bool) (*socket, error) {
 	s := &socket{fd: fd, ipv6: ip.Is6()}
 	s.set(unix.SOL_IPV6, unix.IPV6_V6ONLY, 0)
 	s.set(unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_WANT)
-	if join {
-		s.set(unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
+	if sharing != 0 {
+		s.set(unix.SOL_SOCKET, sharing, 1)
 	}
 	sysio.GrowBuffers(fd)
 	if err := unix.Bind(fd, addr); err != nil {
@@ -66,6 +67,11 @@ func (s *socket) markUrgent() {
 
 func (s *socket) assumeMTU(mtu int) {
 	const leastIPv6 = 1280
+	if mtu == 0 {
+		s.set(unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_WANT)
+		s.set(unix.SOL_IPV6, unix.IPV6_MTU, 0)
+		return
+	}
 	s.set(unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
 	s.set(unix.SOL_IPV6, unix.IPV6_MTU, max(mtu, leastIPv6))
 }

@@ -72,6 +72,7 @@ type Endpoint interface {
 	// AssumeMTU keeps Sockets from relying on path MTU discovery: routers may
 	// fragment their IPv4 datagrams, and IPv6 fragments are made to fit. Linux
 	// still sends an IPv6 datagram whole if the route's own MTU allows it.
+	// Zero undoes that.
 	AssumeMTU(mtu int)
 	// ReportLocal makes received datagrams tell their local address, if the
 	// system can.

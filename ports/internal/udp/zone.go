@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net"
 	"strconv"
+
+	"github.com/rbridge/rbridge/internal/host/absent"
 )
 
 // Scope returns the index of the device that an IPv6 zone names, or zero for
@@ -17,7 +19,7 @@ func Scope(zone string) (uint32, error) {
 	}
 	device, err := net.InterfaceByName(zone)
 	if err != nil {
-		return 0, fmt.Errorf("there is no device %q; after the %% in an address, name one of this host's", zone)
+		return 0, absent.Mark(fmt.Errorf("there is no device %q; after the %% in an address, name one of this host's", zone))
 	}
 	return uint32(device.Index), nil
 }
