@@ -27,7 +27,7 @@ func noteDownTunnel(c *cli.Context, sw *control.Client, name string) {
 	for end := time.Now().Add(moment); ; time.Sleep(pause) {
 		ports, _ := sw.Ports(c.Context)
 		i := slices.IndexFunc(ports, func(p vswitch.PortStatus) bool { return p.Name == name })
-		if i < 0 || ports[i].State != vswitch.PortDown {
+		if i < 0 || ports[i].State != vswitch.PortDown && ports[i].State != vswitch.PortMissing {
 			return
 		}
 		if time.Now().After(end) {

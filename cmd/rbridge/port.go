@@ -1,8 +1,11 @@
 package main
 
 import (
+	"errors"
 	"github.com/urfave/cli/v2"
+	"strings"
 
+	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -50,6 +53,12 @@ func deletePort(c *cli.Context) error {
 		return err
 	}
 	sw := client(c)
+	// A plain name needs no list, whose cost grows with the switch's ports.
+	if !strings.ContainsAny(args[0], ":/") && config.CheckName(args[0]) == nil {
+		if err := sw.RemovePort(c.Context, args[0]); !errors.Is(err, vswitch.ErrNoPort) {
+			return err
+		}
+	}
 	ports, err := sw.Ports(c.Context)
 	if err != nil {
 		return err

@@ -97,12 +97,20 @@ func butAccepted(ports []vswitch.PortStatus) []vswitch.PortStatus {
 
 // listenerOf returns the name of the listener that accepted a port, if one did.
 func listenerOf(ports []vswitch.PortStatus, name string) (string, bool) {
+	i := slices.IndexFunc(ports, func(p vswitch.PortStatus) bool { return p.Name == name })
 	for _, l := range ports {
-		if l.State == vswitch.PortListening && strings.HasPrefix(name, l.Name+"/") {
+		if i >= 0 && l.State == vswitch.PortListening && strings.HasPrefix(name, l.Name+"/") && differInNameAlone(l.Spec, ports[i].Spec) {
 			return l.Name, true
 		}
 	}
 	return "", false
+}
+
+func differInNameAlone(specA, specB string) bool {
+	a, errA := config.ParsePort(specA)
+	b, errB := config.ParsePort(specB)
+	b.Name = a.Name
+	return errA == nil && errB == nil && a.String() == b.String()
 }
 
 // portPattern is a spec that stands for each port on its target that agrees with

@@ -8,7 +8,7 @@ import (
 
 const specHelp = `A port SPEC is KIND:TARGET[,key=value]...
 
-   tap:NAME             create or attach a TAP device
+   tap:NAME             create or attach a TAP device (addr=10.0.0.1/24)
    vxlan:HOST[:PORT]    a tunnel to another switch (vni=1, local=:4789)
    vxlan:any,allow=NET  accept tunnels from the switches in NET
    iface:NAME           an existing interface
@@ -17,7 +17,7 @@ const specHelp = `A port SPEC is KIND:TARGET[,key=value]...
 
    Keys: name, vlan, trunk, fgl, trill, cost, smart, uplink, esadi, mac, ip,
    guard, learn, mac-learning, dhcp, rate, burst, flood-rate, flood-burst,
-   netns, offload, mtu, dscp, ecn.`
+   addr, persist, netns, offload, mtu, dscp, ecn.`
 
 func runCommand() *cli.Command {
 	return &cli.Command{

@@ -163,7 +163,7 @@ func (c *Config) validatePorts() error {
 			return tomlfile.Errorf(c.portKey(i), "%v: %w", p, err)
 		}
 	}
-	return nil
+	return c.validateClaims(all)
 }
 
 // within accepts a value in a range, and the zero that stands for the default.

@@ -77,7 +77,11 @@ type Port struct {
 	Rates Rates
 
 	// Netns is the path of the network namespace that holds a TAP.
-	Netns     string
+	Netns string
+	// Addrs are the addresses that the switch gives the device.
+	Addrs []netip.Prefix
+	// Persist makes a device that the switch made outlive it.
+	Persist   bool
 	NoOffload bool
 	// MTU is that of the device or, for a tunnel, of the underlay. Zero leaves it be.
 	MTU int
@@ -211,7 +215,10 @@ func (p *Port) Rebase(dir string) error {
 // the port's frames, so that one's device can serve the other.
 func (p Port) SameDevice(o Port) bool {
 	device := func(p Port) string {
-		return Port{Kind: p.Kind, Target: p.Target, Netns: p.Netns, NoOffload: p.NoOffload, MTU: p.MTU, Tunnel: p.Tunnel}.String()
+		return Port{
+			Kind: p.Kind, Target: p.Target, Netns: p.Netns, Addrs: p.Addrs, Persist: p.Persist,
+			NoOffload: p.NoOffload, MTU: p.MTU, Tunnel: p.Tunnel,
+		}.String()
 	}
 	return device(p) == device(o)
 }

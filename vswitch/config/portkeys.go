@@ -49,6 +49,8 @@ var portKeys = []portKey{
 		set: func(p *Port, v string) error { p.Netns = v; return checkPath(v) },
 		get: func(p *Port) string { return p.Netns },
 	},
+	{name: "addr", only: []Kind{TAP}, set: setAddrs, get: getAddrs},
+	flagKey("persist", "on", "off", func(p *Port) *bool { return &p.Persist }).onlyFor(TAP),
 	flagKey("offload", "off", "on", func(p *Port) *bool { return &p.NoOffload }).onlyFor(TAP, VXLAN, Iface),
 	numberKey("mtu", 576, 65000, func(p *Port) *int { return &p.MTU }).onlyFor(TAP, VXLAN, Iface),
 	numberKey("vni", 0, 1<<24-1, func(p *Port) *uint32 { return &p.Tunnel.VNI }).onlyFor(VXLAN),

@@ -3,79 +3,63 @@
 package portkind
 
 import (
-	"fmt"
-	"log/slog"
-	"os"
+	"errors"
+	"io"
 
+	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/ports"
-	"github.com/rbridge/rbridge/ports/iface"
-	"github.com/rbridge/rbridge/ports/qemu"
-	"github.com/rbridge/rbridge/ports/tap"
-	"github.com/rbridge/rbridge/ports/vxlan"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
-// Device is a port or a listener that is open, and not yet started.
+// Device is a port or a listener that is open.
 type Device struct {
 	Port     ports.Port
 	Listener ports.Listener
+	// Link is the network device of a port that has one.
+	Link netdev.Device
 }
 
-// Close closes whichever it is.
-func (d Device) Close() error {
+func (d Device) closer() io.Closer {
 	if d.Listener != nil {
-		return d.Listener.Close()
+		return d.Listener
 	}
-	return d.Port.Close()
+	return d.Port
 }
 
-// Opener holds what the devices of one switch share. The zero value is ready for use.
-type Opener struct{ sockets vxlan.Sockets }
+// Close closes whichever it is. A persistent device stays, with its settings.
+func (d Device) Close() error { return d.closer().Close() }
 
-// Options are what a spec doesn't say.
-type Options struct {
-	MaxPeers int // Of a listener.
-	// Remembered says that the switch had this port before, and is taking it up again.
-	Remembered bool
-	// Namespace is the one that the spec names, already open. It stays the caller's.
-	Namespace *os.File
-	// Log takes the device's warnings. It may be nil.
-	Log *slog.Logger
-}
-
-// Open opens the device of a spec.
-func (o *Opener) Open(spec config.Port, opts Options) (d Device, err error) {
-	switch t := spec.Tunnel; {
-	case spec.Kind == config.TAP:
-		d.Port, err = tap.Open(tap.Config{
-			Name: spec.Target, Netns: spec.Netns, Namespace: opts.Namespace, MTU: spec.MTU, NoOffload: spec.NoOffload,
-			// If a container's own TAP was deleted meanwhile, its addresses may be another's by now.
-			Existing: spec.Netns != "" && spec.MAC.IsStation() && opts.Remembered,
-		})
-	case spec.Kind == config.Iface:
-		d.Port, err = iface.Open(iface.Config{Name: spec.Target, MTU: spec.MTU, NoOffload: spec.NoOffload})
-	case spec.Kind == config.VXLAN && t.IsListener():
-		d.Listener, err = o.sockets.Listen(vxlan.ListenConfig{
-			Allow: t.Allow, VNI: t.VNI, Local: t.Local, MaxPeers: opts.MaxPeers,
-			MTU: spec.MTU, NoOffload: spec.NoOffload, Marking: markingOf(t), Log: opts.Log,
-		})
-	case spec.Kind == config.VXLAN:
-		d.Port, err = o.sockets.Open(vxlan.Config{
-			Host: t.Host, Port: t.Port, VNI: t.VNI, Local: t.Local, MTU: spec.MTU, NoOffload: spec.NoOffload,
-			Marking: markingOf(t), Log: opts.Log,
-		})
-	case spec.Kind == config.Stream:
-		d.Listener, err = qemu.ListenStream(qemu.Config{Path: spec.Target, MaxPeers: opts.MaxPeers})
-	case spec.Kind == config.Dgram:
-		d.Listener, err = qemu.ListenDgram(qemu.Config{Path: spec.Target, MaxPeers: opts.MaxPeers})
-	default:
-		err = fmt.Errorf("the switch can't open a port of kind %q; pass it to Attach", spec.Kind)
+// Remove is Close for a port that isn't to come back: see [netdev.Device.Release].
+func (d Device) Remove() error {
+	var err error
+	if d.Link != nil {
+		err = d.Link.Release()
 	}
-	return d, err
+	return errors.Join(err, d.Close())
 }
 
-func markingOf(t config.Tunnel) vxlan.Marking {
-	return vxlan.Marking{DSCP: t.DSCP, InheritDSCP: t.InheritDSCP, NoECN: t.NoECN}
+// Missing returns why a port that is open still lacks its peer's address, or nil.
+func (d Device) Missing() error {
+	if p, ok := d.Port.(interface{ Missing() error }); ok {
+		return p.Missing()
+	}
+	return nil
+}
+
+// SetMaxPeers changes [Options.MaxPeers].
+func (d Device) SetMaxPeers(n int) {
+	if l, ok := d.Listener.(interface{ SetMaxPeers(int) }); ok {
+		l.SetMaxPeers(n)
+	}
+}
+
+// DeviceKey is equal for specs of which one's device can serve the other, after [Change.Adjust].
+func DeviceKey(spec config.Port) string {
+	device := config.Port{Kind: spec.Kind, Target: spec.Target, Netns: spec.Netns, Tunnel: spec.Tunnel}
+	if !IsInterface(spec.Kind) {
+		device.MTU, device.NoOffload = spec.MTU, spec.NoOffload
+	}
+	return device.String()
 }
 
 // IsTunnel reports whether a kind's ports are tunnels.
@@ -84,6 +68,9 @@ func IsTunnel(k config.Kind) bool { return k == config.VXLAN }
 // IsInterface reports whether a kind's ports are network interfaces, which can't
 // carry a frame larger than their MTU.
 func IsInterface(k config.Kind) bool { return k == config.Iface || k == config.TAP }
+
+// MayMake reports whether the switch makes a kind's devices, if they aren't there.
+func MayMake(k config.Kind) bool { return k == config.TAP }
 
 // MayComeBack reports whether others make a kind's devices, so that one that has
 // gone may be made again.

@@ -2,6 +2,7 @@ package portset
 
 import (
 	"errors"
+	"strconv"
 
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -14,15 +15,15 @@ import (
 type listener struct {
 	set   *Set
 	spec  config.Port // Guarded by set.mu.
-	dev   ports.Listener
+	dev   portkind.Device
 	drops *drop.Counters
 }
 
-func (s *Set) startListener(spec config.Port, dev ports.Listener) {
+func (s *Set) startListener(spec config.Port, dev portkind.Device) {
 	l := &listener{set: s, spec: spec, dev: dev, drops: s.Drops.NewPart()}
 	s.listeners[spec.Name] = l
 	s.Log.Info("listening", "port", spec.Name, "spec", spec.String())
-	dev.Start(l)
+	dev.Listener.Start(l)
 }
 
 func (s *Set) stopListener(l *listener) error {
@@ -36,11 +37,34 @@ func (s *Set) stopListener(l *listener) error {
 	return err
 }
 
-func (l *listener) specFor(peer string) config.Port {
-	spec := l.spec
-	spec.Name += "/" + peer
-	return spec
+// suspendListener suspends a listener and its ports, which it returns.
+func (s *Set) suspendListener(l *listener) (peers []*port) {
+	delete(s.listeners, l.spec.Name)
+	for _, p := range s.ports {
+		if p.parent == l {
+			peers = append(peers, s.suspend(p))
+		}
+	}
+	return peers
 }
+
+func (s *Set) resumeListener(l *listener, spec config.Port) {
+	l.spec, s.listeners[spec.Name] = spec, l
+}
+
+// specForPeer adds a number to a name that another port has, or will have when it is opened.
+func (s *Set) specForPeer(l *listener, peer string) config.Port {
+	spec, wish := l.spec, l.spec.Name+"/"+peer
+	spec.Name = wish
+	for n := 2; ; n++ {
+		if _, taken := s.specOf(spec.Name); !taken {
+			return spec
+		}
+		spec.Name = wish + "-" + strconv.Itoa(n)
+	}
+}
+
+func (s *Set) isPeer(name string) bool { return s.ports[name] != nil && s.ports[name].parent != nil }
 
 // Accept implements [ports.Acceptor].
 func (l *listener) Accept(peer string, dev ports.Port) bool {
@@ -60,14 +84,14 @@ func (s *Set) startPeer(l *listener, peer string, dev ports.Port) error {
 	if s.listeners[l.spec.Name] != l {
 		return errors.New("the listener was removed")
 	}
-	spec := l.specFor(peer)
-	if old := s.ports[spec.Name]; old != nil && old.IsGone() {
+	if old := s.ports[l.spec.Name+"/"+peer]; old != nil && old.parent == l && old.IsGone() {
 		_ = s.stopPort(old) // The peer is back before its last port was removed.
 	}
+	spec := s.specForPeer(l, peer)
 	if err := s.checkNew(spec); err != nil {
 		return err
 	}
-	s.start(opened{Device: portkind.Device{Port: dev}, spec: spec, parent: l})
+	s.start(opened{Device: portkind.Device{Port: dev}, spec: spec, parent: l, peer: peer})
 	return nil
 }
 

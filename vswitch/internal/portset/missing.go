@@ -1,17 +1,19 @@
 package portset
 
 import (
+	"regexp"
 	"time"
 
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
 func (s *Set) reopen(spec config.Port) error {
-	o, err := s.open(s.settings, spec, s.checkNew, s.rememberedAs(spec))
-	if err == nil {
-		s.start(o)
+	change := s.opener.Begin()
+	o, err := s.open(change, s.settings, spec, s.checkNew, s.rememberedAs(spec))
+	if err != nil {
+		return err
 	}
-	return err
+	return s.startAlone(change, o)
 }
 
 // missingPort is one that the switch should have, but can't open for now.
@@ -47,10 +49,19 @@ func (s *Set) retryMissing() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for name, m := range s.missing {
-		if err := s.reopen(m.spec); err != nil && !s.dropIfGone(m.spec, err) {
-			s.missing[name] = missingPort{m.spec, err}
+		// What is remembered is checked. Else the next process with that PID would get the port.
+		if s.State.Has(name) || !ofProcess.MatchString(m.spec.Netns) {
+			s.retry(m)
 		}
 	}
 	s.retrying = len(s.missing) > 0
 	return s.retrying
+}
+
+var ofProcess = regexp.MustCompile(`^/proc/\d+/(task/\d+/)?ns/net$`)
+
+func (s *Set) retry(m missingPort) {
+	if err := s.reopen(m.spec); err != nil && !s.dropIfGone(m.spec, err) {
+		s.missing[m.spec.Name] = missingPort{m.spec, err}
+	}
 }

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 
+	"github.com/rbridge/rbridge/internal/host/absent"
 	"github.com/rbridge/rbridge/internal/host/nsid"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
@@ -20,26 +22,36 @@ import (
 type opened struct {
 	portkind.Device
 	spec   config.Port
-	netns  nsid.ID   // Of the namespace that the spec names.
-	parent *listener // That accepted the port.
-	isNew  bool      // The port's station has not been on the network before.
+	netns  nsid.ID        // Of the namespace that the spec names.
+	parent *listener      // That accepted the port.
+	peer   string         // The name that the listener gave it.
+	isNew  bool           // The port's station has not been on the network before.
+	former *datapath.Port // The same port under its last settings, if it has had others.
 }
 
 // port is one that is in use.
 type port struct {
 	*datapath.Port
+	dev    portkind.Device
 	plug   *datapath.Plug
+	netns  nsid.ID
 	parent *listener
+	peer   string
 }
 
 // open opens the device of a spec that passes a check. was is what is remembered
 // of a port that is being taken up again, or nil.
-func (s *Set) open(settings *config.Config, spec config.Port, check func(config.Port) error, was *statefile.Port) (opened, error) {
+func (s *Set) open(c *portkind.Change, settings *config.Config, spec config.Port, check func(config.Port) error, was *statefile.Port) (opened, error) {
 	o, err := opened{spec: spec}, check(spec)
 	if err == nil {
 		opts := portkind.Options{MaxPeers: settings.Limits.WithDefaults().Peers, Remembered: was != nil}
 		opts.Log = s.Log.With("port", spec.Name)
-		o.Device, o.netns, err = s.openDevice(spec, opts, was)
+		// Other stations' caches hold over a restart, since the device gets this again.
+		opts.MAC = s.Identity.PortMAC(spec.Claim())
+		o.Device, o.netns, err = s.openDevice(c, spec, opts, was)
+		if spec.Netns != "" && o.netns == (nsid.ID{}) && portkind.IsAbsent(spec.Netns, err) {
+			err = absent.Mark(err)
+		}
 	}
 	if err != nil {
 		return opened{}, fmt.Errorf("port %v: %w", spec, err)
@@ -47,20 +59,20 @@ func (s *Set) open(settings *config.Config, spec config.Port, check func(config.
 	return o, nil
 }
 
-// openAll opens all of some ports or none. The caller starts them afterwards, so
-// no frame moves on behalf of a config that turns out to be bad.
-func (s *Set) openAll(settings *config.Config, specs []config.Port, check func(config.Port) error) (all []opened, err error) {
-	for _, spec := range specs {
-		o, err := s.open(settings, spec, check, nil)
-		if err != nil {
-			for _, o := range all {
-				_ = o.Close() // The first error is the one to tell.
-			}
-			return nil, err
-		}
-		all = append(all, o)
+// startAlone ends a change that has opened one port. If it fails, it undoes it.
+func (s *Set) startAlone(c *portkind.Change, o opened) error {
+	if err := c.Apply(); err != nil {
+		return errors.Join(fmt.Errorf("port %v: %w", o.spec, err), c.Undo())
 	}
-	return all, nil
+	s.warnOfLeftover(c.Commit(func() {}))
+	s.start(o)
+	return nil
+}
+
+func (s *Set) warnOfLeftover(err error) {
+	if err != nil {
+		s.Log.Warn("a device has kept some of its former settings", "error", err)
+	}
 }
 
 // start puts an opened port or listener to work. If a port's link is up, it is in
@@ -68,7 +80,7 @@ func (s *Set) openAll(settings *config.Config, specs []config.Port, check func(c
 func (s *Set) start(o opened) {
 	delete(s.missing, o.spec.Name)
 	if o.Listener != nil {
-		s.startListener(o.spec, o.Listener)
+		s.startListener(o.spec, o.Device)
 		return
 	}
 	plug := new(datapath.Plug)
@@ -85,7 +97,12 @@ func (s *Set) register(o opened, plug *datapath.Plug) {
 	if o.parent != nil {
 		cfg.Listener = o.parent.spec.Name
 	}
-	p := &port{Port: s.Path.NewPort(cfg), plug: plug, parent: o.parent}
+	p := &port{Port: s.Path.NewPort(cfg), dev: o.Device, plug: plug, netns: o.netns, parent: o.parent, peer: o.peer}
+	if o.former != nil {
+		p.Drops = o.former.Drops
+		carryOver(&p.Rx, &o.former.Rx)
+		carryOver(&p.Tx, &o.former.Tx)
+	}
 	s.ports[name] = p
 	s.Routing.AddPort(p.Port)
 	s.Stations.AddPort(p.Port, o.isNew)
@@ -93,6 +110,29 @@ func (s *Set) register(o opened, plug *datapath.Plug) {
 	s.warnOfSmallMTU(p)
 	s.Events.Emit(feed.Event{Kind: feed.PortAdded, Port: name})
 	plug.MoveTo(p.Port)
+	if len(o.spec.Addrs) > 0 && o.Link != nil {
+		s.announceSoon(p)
+	}
+}
+
+func carryOver(to, from *datapath.Traffic) {
+	to.Frames.Store(from.Frames.Load())
+	to.Bytes.Store(from.Bytes.Load())
+}
+
+// suspend takes a port out of use with its device left open.
+func (s *Set) suspend(p *port) *port {
+	s.unregister(p, func() {})
+	return p
+}
+
+// resume puts a suspended port back under new settings. It keeps its counters if it keeps its name.
+func (s *Set) resume(p *port, spec config.Port) {
+	o := opened{Device: p.dev, spec: spec, netns: p.netns, parent: p.parent, peer: p.peer}
+	if spec.Name == p.Spec.Name {
+		o.former = p.Port
+	}
+	s.register(o, p.plug)
 }
 
 // trillLinkMTU carries a guest's packet of 1500 bytes, behind a TRILL header and
@@ -133,12 +173,23 @@ func (s *Set) stop(name string) error {
 }
 
 func (s *Set) stopPort(p *port) (err error) {
-	s.unregister(p, func() { err = p.Device.Close() })
+	release := p.dev.Remove
+	if p.IsGone() || s.sharesMTU(p) {
+		release = p.dev.Close
+	}
+	s.unregister(p, func() { err = release() })
 	return err
 }
 
+// sharesMTU reports whether an interface's MTU is to stay for another port on it.
+func (s *Set) sharesMTU(p *port) bool {
+	return p.Spec.MTU != 0 && p.Spec.Claim() == "" && slices.ContainsFunc(s.settings.AllPorts(), func(other config.Port) bool {
+		return other.MTU != 0 && other.Name != p.Spec.Name && other.SameTarget(p.Spec)
+	})
+}
+
 // onGone soon removes a port whose device has ended. If the config names that
-// device, and others make it, the set waits for it to come back. It takes s.mu itself.
+// device, and others make it or its namespace, the set waits for it to come back. It takes s.mu itself.
 func (s *Set) onGone(gone *datapath.Port) {
 	s.Tasks.Go(func() {
 		s.mu.Lock()
@@ -148,17 +199,30 @@ func (s *Set) onGone(gone *datapath.Port) {
 		if p == nil || p.Port != gone {
 			return
 		}
-		configured, level := s.isConfigured(name), slog.LevelInfo
+		configured, level := p.parent == nil && s.isConfigured(name), slog.LevelInfo
 		if configured { // Guests come and go, but the config's ports should stay.
 			level = slog.LevelWarn
 		}
 		s.Log.Log(context.Background(), level, "port's device or peer is gone", "port", name)
 		s.warnOfRemoval(name, s.stopPort(p))
 		s.forget(name)
-		if configured && portkind.MayComeBack(p.Spec.Kind) {
+		switch {
+		case !configured:
+		case portkind.MayComeBack(p.Spec.Kind):
 			s.await(p.Spec, errors.New("the interface is gone"))
+		case p.Spec.Netns != "" && !isAt(p.netns, p.Spec.Netns):
+			s.await(p.Spec, errors.New("its network namespace is gone"))
 		}
 	})
+}
+
+func isAt(namespace nsid.ID, path string) bool {
+	file, id, err := nsid.Open(path)
+	if err != nil {
+		return false
+	}
+	_ = file.Close() // It was only read.
+	return id == namespace
 }
 
 func (s *Set) warnOfRemoval(name string, err error) {

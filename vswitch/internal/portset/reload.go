@@ -4,14 +4,30 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/rbridge/rbridge/internal/host/absent"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/portkind"
 )
 
+// This file takes a [plan], all of it or none: at a start, and in a reload.
+
+// Start opens all of the settings' ports or none, and then the remembered ones. A
+// port that lacks what may come later is missing until then.
+func (s *Set) Start() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p := &plan{settings: s.settings, add: s.settings.AllPorts(), mayWait: func(config.Port) bool { return true }}
+	if err := s.prepare(p); err != nil {
+		return err
+	}
+	s.commit(p)
+	s.restore()
+	return nil
+}
+
 // Reload goes from the ports of the old settings to those of new ones. If it fails,
-// the old ones hold. Once nothing can fail any more it calls apply, which must call
+// nothing has changed. Once nothing can fail any more it calls apply, which must call
 // changePorts, and may give the settings to other parts before and after.
 func (s *Set) Reload(settings *config.Config, apply func(changePorts func())) error {
 	s.mu.Lock()
@@ -22,154 +38,122 @@ func (s *Set) Reload(settings *config.Config, apply func(changePorts func())) er
 	if key := s.settings.NeedsRestart(settings); key != "" {
 		return fmt.Errorf("%s can't change while the switch runs; put it back, or restart the switch", key)
 	}
-	change, err := s.planPorts(settings)
+	p, err := s.planFor(settings)
 	if err != nil {
 		return err
 	}
-	if err := s.prepare(settings, change); err != nil {
+	if err := s.prepare(p); err != nil {
 		return err
 	}
 	s.settings = settings
-	apply(func() { s.commit(change) })
+	apply(func() { s.commit(p) })
+	for _, m := range s.missing {
+		s.retry(m)
+	}
 	return nil
 }
 
-// portChange is the way from the running ports to those of a new config.
-type portChange struct {
-	remove []config.Port
-	refit  [][2]config.Port // From and to, on the same device.
-	add    []config.Port
-	opened []opened
-	// takenOver names the run-time ports that the config now has.
-	takenOver []string
-}
-
-func (s *Set) planPorts(cfg *config.Config) (*portChange, error) {
-	wanted := cfg.AllPorts()
-	c := new(portChange)
-	for _, spec := range s.settings.AllPorts() {
-		if running, ok := s.specOf(spec.Name); ok && sameSpec(running, spec) && s.isConfigured(spec.Name) {
-			c.remove = append(c.remove, running)
+// prepare does all of a plan that can fail. If it does, all is as it was. No frame
+// moves on behalf of a config that turns out to be bad.
+func (s *Set) prepare(p *plan) error {
+	var leaving []portkind.Leaving
+	for _, spec := range p.remove {
+		if d, ok := s.deviceOf(spec.Name); ok {
+			leaving = append(leaving, portkind.Leaving{Device: d, Spec: spec})
 		}
 	}
-	for _, spec := range wanted {
-		if was, ok := s.State.Find(spec.Name); ok {
-			c.remove, c.takenOver = append(c.remove, was.Spec), append(c.takenOver, spec.Name)
-		}
-	}
-	for _, spec := range wanted {
-		if _, taken := s.specOf(spec.Name); taken && !slices.ContainsFunc(c.remove, named(spec.Name)) {
-			return nil, fmt.Errorf("port %v: another port is named %q; add name= to this one", spec, spec.Name)
-		}
-	}
-	for _, spec := range wanted {
-		if _, unchanged := take(&c.remove, func(p config.Port) bool { return sameSpec(p, spec) }); !unchanged {
-			c.add = append(c.add, spec)
-		}
-	}
-	c.add = slices.DeleteFunc(c.add, func(spec config.Port) bool {
-		was, ok := take(&c.remove, spec.SameDevice)
-		if ok {
-			c.refit = append(c.refit, [2]config.Port{was, spec})
-		}
-		return ok
-	})
-	limit := cfg.Limits.WithDefaults().Ports
-	if n := len(s.ports) + len(s.listeners) + len(c.add) - len(c.remove); len(c.add) > 0 && n > limit {
-		return nil, fmt.Errorf("%d ports are more than the limit of %d; raise limits.ports", n, limit)
-	}
-	return c, nil
-}
-
-// take removes the first match from a list.
-func take(list *[]config.Port, match func(config.Port) bool) (found config.Port, ok bool) {
-	i := slices.IndexFunc(*list, match)
-	if i >= 0 {
-		found, *list = (*list)[i], slices.Delete(slices.Clone(*list), i, i+1)
-	}
-	return found, i >= 0
-}
-
-// prepare does all of a change that can fail. If it does, the ports are as they were.
-func (s *Set) prepare(cfg *config.Config, c *portChange) (err error) {
-	// A device that is to be opened anew must be closed first, so those come last.
-	var first, last, displaced []config.Port
-	for _, spec := range c.add {
-		if was, clash := take(&c.remove, spec.SameTarget); clash {
-			last, displaced = append(last, spec), append(displaced, was)
-		} else {
-			first = append(first, spec)
-		}
-	}
-	if c.opened, err = s.openAll(cfg, first, s.Fits); err != nil {
-		return err
-	}
-	for _, spec := range displaced {
-		s.warnOfRemoval(spec.Name, s.stop(spec.Name))
-	}
-	more, err := s.openAll(cfg, last, s.Fits)
-	c.opened = append(c.opened, more...)
+	p.change = s.opener.BeginConfig(leaving)
+	err := s.openAndAdjust(p)
 	if err == nil {
-		return nil
+		err = p.change.Apply()
 	}
-	for _, o := range c.opened {
-		err = errors.Join(err, o.Close())
+	if err != nil {
+		return errors.Join(err, p.change.Undo())
 	}
-	for _, spec := range displaced {
-		if cause := s.reopen(spec); cause != nil {
-			s.await(spec, cause)
-		}
-	}
-	return err
+	return nil
 }
 
-func (s *Set) commit(c *portChange) {
-	s.State.Remove(c.takenOver...)
-	for _, spec := range c.remove {
-		s.warnOfRemoval(spec.Name, s.stop(spec.Name))
+func (s *Set) openAndAdjust(p *plan) error {
+	for _, r := range p.refit {
+		d, _ := s.deviceOf(r.from.Name)
+		if err := p.change.Adjust(d, r.to); err != nil {
+			return fmt.Errorf("port %v: %w", r.to, err)
+		}
 	}
-	// Two ports may have swapped names, so all let go before any takes hold.
-	var resume []func(config.Port)
-	for _, pair := range c.refit {
-		resume = append(resume, s.suspend(pair[0].Name))
+	for _, spec := range slices.SortedStableFunc(slices.Values(p.add), portkind.Order) {
+		switch o, err := s.open(p.change, p.settings, spec, s.checkSpec, nil); {
+		case err == nil:
+			p.opened = append(p.opened, o)
+		case absent.Is(err) && p.mayWait(spec):
+			p.missing = append(p.missing, missingPort{spec, err})
+		default:
+			return err
+		}
 	}
-	for i, pair := range c.refit {
-		resume[i](pair[1])
+	// They are started in the config's order.
+	place := map[string]int{}
+	for i, spec := range p.add {
+		place[spec.Name] = i
 	}
-	for _, o := range c.opened {
+	slices.SortFunc(p.opened, func(a, b opened) int { return place[a.spec.Name] - place[b.spec.Name] })
+	return nil
+}
+
+func (s *Set) commit(p *plan) {
+	s.State.Remove(p.takenOver...)
+	err := p.change.Commit(func() {
+		for _, spec := range p.remove {
+			s.warnOfRemoval(spec.Name, s.stop(spec.Name))
+		}
+	})
+	s.warnOfLeftover(err)
+	s.forget(p.ended...)
+
+	// Ports may have swapped names, so all let go before any takes hold. Peers
+	// come last, and yield their names.
+	var resume []func()
+	var peers []*port
+	for _, r := range p.refit {
+		if l := s.listeners[r.from.Name]; l != nil {
+			peers = append(peers, s.suspendListener(l)...)
+			resume = append(resume, func() { s.resumeListener(l, r.to) })
+		} else {
+			old := s.suspend(s.ports[r.from.Name])
+			resume = append(resume, func() { s.resume(old, r.to) })
+		}
+	}
+	for _, spec := range p.settings.AllPorts() {
+		if peer := s.ports[spec.Name]; peer != nil && peer.parent != nil {
+			peers = append(peers, s.suspend(peer))
+		}
+	}
+	for _, f := range resume {
+		f()
+	}
+	for _, o := range p.opened {
 		s.start(o)
 	}
+	for _, m := range p.missing {
+		s.await(m.spec, m.cause)
+	}
+	for _, peer := range peers {
+		s.resume(peer, s.specForPeer(peer.parent, peer.peer))
+	}
+	s.applyLimits(len(p.opened))
 }
 
-// suspend takes a port or listener out of use with its device left open, and
-// returns the way to put that back under new settings.
-func (s *Set) suspend(name string) (resume func(config.Port)) {
-	if p := s.ports[name]; p != nil {
-		s.unregister(p, func() {})
-		return func(spec config.Port) {
-			s.register(opened{Device: portkind.Device{Port: p.Device}, spec: spec, parent: p.parent}, p.plug)
-		}
+// applyLimits removes as many peers as the ports that were added have put the
+// switch over its limit.
+func (s *Set) applyLimits(added int) {
+	limits := s.settings.Limits.WithDefaults()
+	for _, l := range s.listeners {
+		l.dev.SetMaxPeers(limits.Peers)
 	}
-	if l := s.listeners[name]; l != nil {
-		return s.suspendListener(l)
-	}
-	cause := s.missing[name].cause
-	delete(s.missing, name)
-	return func(spec config.Port) { s.await(spec, cause) }
-}
-
-func (s *Set) suspendListener(l *listener) (resume func(config.Port)) {
-	peers := map[string]func(config.Port){}
-	delete(s.listeners, l.spec.Name)
 	for name, p := range s.ports {
-		if p.parent == l {
-			peers[strings.TrimPrefix(name, l.spec.Name+"/")] = s.suspend(name)
-		}
-	}
-	return func(spec config.Port) {
-		l.spec, s.listeners[spec.Name] = spec, l
-		for peer, resume := range peers {
-			resume(l.specFor(peer))
+		if p.parent != nil && added > 0 && len(s.ports)+len(s.listeners) > limits.Ports {
+			added--
+			s.Log.Warn("peer removed to make room; raise limits.ports", "port", name)
+			s.warnOfRemoval(name, s.stopPort(p))
 		}
 	}
 }

@@ -90,7 +90,7 @@ var errOtherNamespace = errors.New("not the network namespace that the port was 
 
 // openDevice opens a spec's namespace once, so that the one that is checked, the
 // one that gets the device and the one that is remembered can't differ.
-func (s *Set) openDevice(spec config.Port, opts portkind.Options, was *statefile.Port) (d portkind.Device, id nsid.ID, err error) {
+func (s *Set) openDevice(c *portkind.Change, spec config.Port, opts portkind.Options, was *statefile.Port) (d portkind.Device, id nsid.ID, err error) {
 	if spec.Netns != "" {
 		if opts.Namespace, id, err = nsid.Open(spec.Netns); err != nil {
 			return d, id, err
@@ -103,7 +103,7 @@ func (s *Set) openDevice(spec config.Port, opts portkind.Options, was *statefile
 		}
 		s.State.Amend(statefile.Port{Spec: spec, Netns: id})
 	}
-	d, err = s.opener.Open(spec, opts)
+	d, err = c.Open(spec, opts)
 	return d, id, err
 }
 

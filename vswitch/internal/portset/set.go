@@ -33,6 +33,8 @@ type Config struct {
 	Routing  Routing
 	Stations Stations
 	State    *statefile.File // The ports that were added at run time.
+	// OnForget is told of each port or listener that has ended for good.
+	OnForget func(name string)
 	// Fits refuses a spec that the switch's role has no use for.
 	Fits func(config.Port) error
 }
@@ -84,35 +86,26 @@ func New(cfg Config, settings *config.Config) *Set {
 	}
 }
 
-// Start opens all of the settings' ports or none, and then the remembered ones.
-func (s *Set) Start() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	all, err := s.openAll(s.settings, s.settings.AllPorts(), s.checkNew)
-	if err != nil {
-		return err
-	}
-	for _, o := range all {
-		s.start(o)
-	}
-	s.restore()
-	return nil
-}
-
 // Add opens a port, and notes it in the state file. If it fails, nothing has changed.
 func (s *Set) Add(spec config.Port) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	o, err := s.open(s.settings, spec, s.checkNew, nil)
+	change := s.opener.Begin()
+	o, err := s.open(change, s.settings, spec, s.checkNew, nil)
 	if err != nil {
 		return err
 	}
+	was, replaces := s.State.Find(spec.Name) // One that is missing.
 	if err := s.remember(o); err != nil {
-		return errors.Join(err, o.Close())
+		return errors.Join(err, change.Undo())
 	}
 	o.isNew = true
-	s.start(o)
-	return nil
+	if err = s.startAlone(change, o); err != nil && replaces {
+		s.State.Amend(was)
+	} else if err != nil {
+		s.State.Remove(spec.Name)
+	}
+	return err
 }
 
 // Attach adds a port whose device the caller made.
@@ -166,7 +159,22 @@ func (s *Set) checkNew(spec config.Port) error {
 	case len(s.ports)+len(s.listeners) >= limit:
 		return fmt.Errorf("the switch has its limit of %d ports; raise limits.ports", limit)
 	}
+	return s.checkSpec(spec)
+}
+
+func (s *Set) checkSpec(spec config.Port) error {
 	return errors.Join(config.CheckName(spec.Name), s.Fits(spec))
+}
+
+// deviceOf returns the device of a port or a listener.
+func (s *Set) deviceOf(name string) (portkind.Device, bool) {
+	if p := s.ports[name]; p != nil {
+		return p.dev, true
+	}
+	if l := s.listeners[name]; l != nil {
+		return l.dev, true
+	}
+	return portkind.Device{}, false
 }
 
 // specOf returns the settings of a port, of a listener, or of one that is missing.
@@ -187,7 +195,7 @@ type Entry struct {
 	Link     *datapath.Link // Of a port.
 	Drops    *drop.Counters // Of a port or a listener.
 	Listener ports.Listener // Of a listener.
-	Missing  error          // Why it can't be opened.
+	Missing  error          // Why it can't be opened, or its peer's name gives no address.
 }
 
 // Visit shows each entry to a function, in no order, while none comes or goes.
@@ -196,10 +204,10 @@ func (s *Set) Visit(visit func(Entry)) {
 	defer s.mu.Unlock()
 	v := s.Path.View()
 	for _, p := range s.ports {
-		visit(Entry{Spec: p.Spec, Link: v.Link(p.ID), Drops: p.Drops})
+		visit(Entry{Spec: p.Spec, Link: v.Link(p.ID), Drops: p.Drops, Missing: p.dev.Missing()})
 	}
 	for _, l := range s.listeners {
-		visit(Entry{Spec: l.spec, Drops: l.drops, Listener: l.dev})
+		visit(Entry{Spec: l.spec, Drops: l.drops, Listener: l.dev.Listener})
 	}
 	for _, m := range s.missing {
 		visit(Entry{Spec: m.spec, Missing: m.cause})

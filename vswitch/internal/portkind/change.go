@@ -1,0 +1,110 @@
+package portkind
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/rbridge/rbridge/internal/host/netdev"
+	"github.com/rbridge/rbridge/internal/host/staged"
+	"github.com/rbridge/rbridge/ports/vxlan"
+	"github.com/rbridge/rbridge/vswitch/config"
+)
+
+// Opener holds what the devices of one switch share. The zero value is ready for use.
+type Opener struct{ sockets vxlan.Sockets }
+
+// Change opens and adjusts devices, all or none. Its calls come in this order:
+// any of Open and Adjust, then Apply, then Commit; or at any time before that, Undo.
+type Change struct {
+	tunnels *vxlan.Change
+	plan    staged.Plan
+	opened  []Device
+	given   map[netip.Addr]bool // By addr=.
+
+	// Of the leaving ports.
+	links   map[netdev.Location]netdev.Device
+	sockets []os.FileInfo
+	aside   []movedSocket
+}
+
+// Leaving is a port that a change is to remove, so that others may have what it holds.
+type Leaving struct {
+	Device
+	Spec config.Port
+}
+
+type movedSocket struct{ from, to string }
+
+// Begin starts a change that adds one port to those that are open.
+func (o *Opener) Begin() *Change {
+	return &Change{tunnels: o.sockets.Begin(), given: map[netip.Addr]bool{}}
+}
+
+// BeginConfig starts a change to the ports of a config.
+func (o *Opener) BeginConfig(leaving []Leaving) *Change {
+	c := o.Begin()
+	c.links = map[netdev.Location]netdev.Device{}
+	var closers []io.Closer
+	for _, l := range leaving {
+		closers = append(closers, l.closer())
+		switch {
+		case l.Link != nil:
+			if state, err := l.Link.Look(); err == nil {
+				c.links[state.Location] = l.Link
+			}
+		case l.Spec.Kind == config.Stream, l.Spec.Kind == config.Dgram:
+			if file, err := os.Lstat(l.Spec.Target); err == nil && file.Mode().Type() == os.ModeSocket {
+				c.sockets = append(c.sockets, file)
+			}
+		}
+	}
+	c.tunnels = o.sockets.Begin(closers...)
+	c.tunnels.Displace = true
+	return c
+}
+
+// setAside frees a path that a leaving port's socket has. The socket works on, under another.
+func (c *Change) setAside(path string) error {
+	file, err := os.Lstat(path)
+	if err != nil || !slices.ContainsFunc(c.sockets, func(old os.FileInfo) bool { return os.SameFile(old, file) }) {
+		return nil
+	}
+	moved := movedSocket{path, filepath.Join(filepath.Dir(path), ".leaving-"+rand.Text())}
+	if err := os.Rename(moved.from, moved.to); err != nil {
+		return fmt.Errorf("make way for the new socket: %w", err)
+	}
+	c.aside = append(c.aside, moved)
+	return nil
+}
+
+// Apply gives the devices their settings. It is the last call that can refuse the change.
+func (c *Change) Apply() error { return c.plan.Advance(staged.Lossy) }
+
+// Undo puts all back as it was, and closes the devices that were opened.
+func (c *Change) Undo() error {
+	err := c.plan.Undo()
+	for _, d := range c.opened {
+		err = errors.Join(err, d.Close())
+	}
+	for _, moved := range c.aside {
+		err = errors.Join(err, os.Rename(moved.to, moved.from))
+	}
+	return err
+}
+
+// Commit calls removeLeaving, and makes the opened devices ready to be started. Its
+// error is only worth a warning.
+func (c *Change) Commit(removeLeaving func()) error {
+	err := c.plan.Finish()
+	removeLeaving()
+	for _, moved := range c.aside {
+		err = errors.Join(err, os.Remove(moved.to))
+	}
+	return errors.Join(err, c.tunnels.Commit())
+}
