@@ -12,6 +12,10 @@ import (
 type (
 	// Status sums up a switch.
 	Status = report.Status
+	// Health is what may be wrong with a switch, beyond its ports and neighbors.
+	Health = report.Health
+	// Usage is how full a table is.
+	Usage = report.Usage
 	// PortStatus describes a port.
 	PortStatus = report.PortStatus
 	// PortState says what a port does with frames.
@@ -88,6 +92,9 @@ func (s *Switch) Bindings() []Binding { return s.report.Bindings() }
 
 // BindingCount returns the size of the proxy's cache.
 func (s *Switch) BindingCount() int { return s.report.BindingCount() }
+
+// Health says how full the tables are, and whether the stored files are up to date.
+func (s *Switch) Health() Health { return s.report.Health(s.Config().Limits.WithDefaults()) }
 
 // Duplicates returns the present and recent conflicts.
 func (s *Switch) Duplicates() []Duplicate { return s.report.Duplicates() }

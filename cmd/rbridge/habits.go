@@ -49,6 +49,7 @@ var commandHabits = map[string]habits{
 		"stats":                       didYouMean("show counters"),
 		"monitor watch log logs":      didYouMean("events"),
 		"tcpdump dump sniff":          didYouMean("capture"),
+		"diagnose diag health":        didYouMean("doctor"),
 		"traceroute tracepath":        didYouMean("trace"),
 		"addif add-port":              didYouMean("port add"),
 		"delif del-port":              didYouMean("port del"),

@@ -36,6 +36,7 @@ func runningLabCommands() []*cli.Command {
 		labCaptureCommand(),
 		labTraceCommand(),
 		labEventsCommand(),
+		labDoctorCommand(),
 		{Name: "list", Usage: "name the labs that are up", Action: listLabs},
 		labRequest(session.Down, "", "take a lab down"),
 	}

@@ -76,8 +76,17 @@ func labCaptureCommand() *cli.Command {
 }
 
 func labEventsCommand() *cli.Command {
+	return labNodeCommand("events", "print the events of a switch or an endnode", followEvents)
+}
+
+func labDoctorCommand() *cli.Command {
+	return labNodeCommand("doctor", "check a switch or an endnode for the usual faults", examine)
+}
+
+// labNodeCommand returns one whose only argument names the switch.
+func labNodeCommand(name, usage string, run func(*cli.Context, *control.Client) error) *cli.Command {
 	return &cli.Command{
-		Name: "events", Usage: "print the events of a switch or an endnode", ArgsUsage: switchOrHost, Description: hostHelp,
+		Name: name, Usage: usage, ArgsUsage: switchOrHost, Description: hostHelp,
 		Flags: []cli.Flag{jsonFlag(), labFlag()},
 		Action: func(c *cli.Context) error {
 			args, err := arguments(c, 1)
@@ -88,7 +97,7 @@ func labEventsCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			return followEvents(c, control.NewClient(socket))
+			return run(c, control.NewClient(socket))
 		},
 	}
 }
@@ -134,7 +143,7 @@ func (v labView) node(c *cli.Context, word string) (socket, port string, err err
 // a lab is up. name is the command's whole name.
 func pointToLabs(name string, command *cli.Command) {
 	word := strings.Fields(name)[1]
-	if !slices.Contains([]string{"show", "capture", "trace", "events"}, word) {
+	if !slices.Contains([]string{"show", "capture", "trace", "events", "doctor"}, word) {
 		return
 	}
 	action := command.Action

@@ -42,6 +42,7 @@ func newApp() *cli.App {
 			runCommand(),
 			labCommand(),
 			showCommand(),
+			doctorCommand(),
 			portCommand(),
 			reloadCommand(),
 			captureCommand(),

@@ -47,6 +47,11 @@ func (c *Client) Status(ctx context.Context) (vswitch.Status, error) {
 	return get[vswitch.Status](ctx, c, "status")
 }
 
+// Health is [vswitch.Switch.Health].
+func (c *Client) Health(ctx context.Context) (vswitch.Health, error) {
+	return get[vswitch.Health](ctx, c, "health")
+}
+
 // Ports is [vswitch.Switch.Ports].
 func (c *Client) Ports(ctx context.Context) ([]vswitch.PortStatus, error) {
 	return get[[]vswitch.PortStatus](ctx, c, "ports")

@@ -67,6 +67,7 @@ func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /v1/status", report(s.sw.Status))
 	mux.HandleFunc("GET /v1/ports", s.ports)
+	mux.Handle("GET /v1/health", report(s.sw.Health))
 	mux.Handle("GET /v1/macs", report(s.sw.MACs))
 	mux.Handle("GET /v1/bindings", report(s.sw.Bindings))
 	mux.Handle("GET /v1/duplicates", report(s.sw.Duplicates))

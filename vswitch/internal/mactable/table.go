@@ -5,6 +5,7 @@ package mactable
 
 import (
 	"iter"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -54,6 +55,12 @@ func (e *entry) isPlaced() bool { return e.place != ether.Place{} }
 type Limits struct {
 	Total, PerPort int
 }
+
+// Remote is the room for what frames from other switches teach.
+func (l Limits) Remote() int { return l.Total / 2 }
+
+// PerSwitch is the part of that which one switch may take.
+func (l Limits) PerSwitch() int { return l.Total / 4 }
 
 // Table is safe for concurrent use.
 type Table struct {
@@ -201,7 +208,7 @@ func (t *Table) hasRoom(place ether.Place) bool {
 	if place.IsLocal() {
 		return t.counts[place] < t.limits.PerPort
 	}
-	return t.remote < t.limits.Total/2 && t.counts[place] < t.limits.Total/4
+	return t.remote < t.limits.Remote() && t.counts[place] < t.limits.PerSwitch()
 }
 
 // set replaces old, which may be nil. An entry with neither a place nor claims is removed.
@@ -325,6 +332,13 @@ func (t *Table) All(now Stamp) iter.Seq[Entry] {
 			}
 		}
 	}
+}
+
+// Shares returns how many stations count against each place's limit.
+func (t *Table) Shares() map[ether.Place]int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return maps.Clone(t.counts)
 }
 
 // Len returns the number of stations.

@@ -28,6 +28,8 @@ type Reporter struct {
 	Services  *services.Loop
 	PortSet   *portset.Set
 	Directory *dirserver.Server
+	// Unsaved returns why a stored file is behind, or nil.
+	Unsaved func() error
 }
 
 // Status sums up a switch.
