@@ -204,7 +204,17 @@ func (w *watcher) notify() {
 	}
 }
 
+// turns bounds the watchers that make calls at once, since each may hold a thread
+// in a system call. Changes have their own, so as not to wait for all the ticks.
+var turns = [...]chan struct{}{Tick: make(chan struct{}, 1), Change: make(chan struct{}, 4)}
+
 func (w *watcher) call(cause Cause, concerned func(*Watch) bool) {
+	select {
+	case turns[cause] <- struct{}{}:
+		defer func() { <-turns[cause] }()
+	case <-w.done:
+		return
+	}
 	var checks []func(Cause)
 	registry.Lock()
 	for watch, check := range w.watches {
