@@ -80,6 +80,9 @@ func (s *Switch) Status() Status { return s.report.Status() }
 // Ports describes the ports, by name.
 func (s *Switch) Ports() []PortStatus { return s.report.Ports() }
 
+// Port describes the port of a name, if there is one.
+func (s *Switch) Port(name string) (PortStatus, bool) { return s.report.Port(name) }
+
 // Counters returns every counter by name. Those of a part of the switch begin
 // with its name, like "proxy_" or "isis_". Each one for a drop has "drop_" in it.
 func (s *Switch) Counters() map[string]uint64 { return s.report.Counters() }

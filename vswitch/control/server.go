@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -140,13 +139,15 @@ func decode[T any](r *http.Request) (body T, err error) {
 	return body, nil
 }
 
-// ports lists all ports, or those of one name.
+// ports lists all ports, or the one of a name.
 func (s *Server) ports(w http.ResponseWriter, r *http.Request) {
-	all := s.sw.Ports()
-	if q := r.URL.Query(); q.Has("name") {
-		all = slices.DeleteFunc(all, func(p vswitch.PortStatus) bool { return p.Name != q.Get("name") })
+	listed := []vswitch.PortStatus{}
+	if q := r.URL.Query(); !q.Has("name") {
+		listed = s.sw.Ports()
+	} else if p, ok := s.sw.Port(q.Get("name")); ok {
+		listed = append(listed, p)
 	}
-	respond(w, http.StatusOK, all)
+	respond(w, http.StatusOK, listed)
 }
 
 type portRequest struct {

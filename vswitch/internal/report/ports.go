@@ -62,9 +62,22 @@ func (p PortStatus) Dropped() (frames uint64) {
 }
 
 // Ports describes the ports, by name.
-func (r *Reporter) Ports() []PortStatus {
+func (r *Reporter) Ports() []PortStatus { return r.portsNamed(func(string) bool { return true }) }
+
+// Port describes one, if there is one of that name.
+func (r *Reporter) Port(name string) (PortStatus, bool) {
+	if found := r.portsNamed(func(n string) bool { return n == name }); len(found) > 0 {
+		return found[0], true
+	}
+	return PortStatus{}, false
+}
+
+func (r *Reporter) portsNamed(wanted func(name string) bool) []PortStatus {
 	all, v, loops := []PortStatus{}, r.Path.View(), r.Path.Breaker.Findings()
 	r.PortSet.Visit(func(e portset.Entry) {
+		if !wanted(e.Spec.Name) {
+			return
+		}
 		status := describe(e)
 		if e.Link != nil {
 			describeLoops(&status, v, e.Link, loops)
