@@ -3,6 +3,7 @@ package control
 import (
 	"errors"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -53,7 +54,7 @@ func newConnections(l net.Listener, limit int, operator bool) *connections {
 
 func (all *connections) Accept() (net.Conn, error) {
 	conn, err := all.Listener.Accept()
-	for errors.Is(err, unix.EMFILE) || errors.Is(err, unix.ENFILE) {
+	for isShortage(err) { // The HTTP server would end at some of those, for good.
 		all.freeDescriptors()
 		if !all.pause(10 * time.Millisecond) {
 			return nil, net.ErrClosed
@@ -70,6 +71,12 @@ func (all *connections) Accept() (net.Conn, error) {
 		}
 	}
 	return c, nil
+}
+
+// isShortage knows the errors for want of descriptors, epoll watches and memory.
+func isShortage(err error) bool {
+	errno, _ := errors.AsType[unix.Errno](err)
+	return slices.Contains([]unix.Errno{unix.EMFILE, unix.ENFILE, unix.ENOSPC, unix.ENOMEM, unix.ENOBUFS}, errno)
 }
 
 // pause waits until a client leaves, at most, and reports whether the listener is open.

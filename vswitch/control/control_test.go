@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -171,6 +172,31 @@ func TestStuckClientsMakeWayForOneThatAsks(t *testing.T) {
 			})
 		})
 	}
+}
+
+// failing is a listener that has some errors to give first.
+type failing struct {
+	net.Listener
+	errs []error
+}
+
+func (f *failing) Accept() (net.Conn, error) {
+	if len(f.errs) == 0 {
+		return f.Listener.Accept()
+	}
+	err := f.errs[0]
+	f.errs = f.errs[1:]
+	return nil, &net.OpError{Op: "accept", Err: err}
+}
+
+func TestTheServerOutlastsAShortage(t *testing.T) {
+	campus.Run(t, func(t *testing.T, c *campus.Campus) {
+		client, _ := connect(t, func(l net.Listener, sw *vswitch.Switch) *Server {
+			return Serve(&failing{l, []error{syscall.EMFILE, syscall.ENFILE, syscall.ENOSPC, syscall.ENOMEM, syscall.ENOBUFS}}, sw)
+		}, c.Start("rb"))
+		_, err := client.Status(t.Context())
+		must.Succeed(t, err)
+	})
 }
 
 func TestStuckClientsAreSentAway(t *testing.T) {

@@ -1,6 +1,7 @@
 package poller
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -9,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 )
 
 // Batch says what one read brought.
@@ -54,8 +57,10 @@ func Open(fd int) (Reader, error) {
 	registry.mu.Lock()
 	defer registry.mu.Unlock()
 	s := &source{fd: fd}
-	if err := s.join(); err != nil {
-		return nil, fmt.Errorf("poll a descriptor: %w; raise `ulimit -n`", err)
+	if err := s.join(); errors.Is(err, unix.ENOSPC) {
+		return nil, errors.New("this user is out of epoll watches; raise the sysctl fs.epoll.max_user_watches")
+	} else if err != nil {
+		return nil, fmt.Errorf("poll a descriptor: %w", descriptors.Explain(err))
 	}
 	register(fd, s)
 	return s, nil
