@@ -36,9 +36,6 @@ podman() { command podman --storage-driver vfs "$@"; }
 # A relative parent puts their cgroups under ours, and leaves none behind.
 run() { podman run --network rbridge --cgroups no-conmon --cgroup-parent . --cap-add NET_RAW "$@"; }
 
-ip tuntap add gw0 mode tap
-ip addr add 10.10.0.1/16 dev gw0
-ip addr add fd00:10::1/64 dev gw0 nodad
 start
 run --detach --name server --ip 10.10.1.80 --mac-address 02:00:00:00:00:80 --rootfs /run/rootfs \
 	/bin/busybox sh -c 'echo hello from the server >/index.html; exec /bin/busybox httpd -f'
