@@ -13,6 +13,7 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/urfave/cli/v2"
 
+	"github.com/rbridge/rbridge/internal/host/threads"
 	"github.com/rbridge/rbridge/internal/text/ratelog"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -34,6 +35,7 @@ func serve(c *cli.Context, adjust func(*config.Config) error) error {
 	if err != nil {
 		return err
 	}
+	threads.Reserve()
 	stop, reload := make(chan os.Signal, 1), make(chan os.Signal, 1)
 	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
 	signal.Notify(reload, syscall.SIGHUP)

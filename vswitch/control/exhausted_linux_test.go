@@ -30,7 +30,7 @@ type cramped struct {
 	file, state string
 }
 
-const descriptorLimit = 96
+const descriptorLimit = 64
 
 func newCramped(t *testing.T) *cramped {
 	t.Parallel()
@@ -135,8 +135,8 @@ func TestTheOperatorRecoversWhenDescriptorsRunOut(t *testing.T) {
 		},
 		"a lower limit": func(c *cramped) {
 			c.fill(tap)
-			c.limit(descriptorLimit / 2)
-			mustNameDescriptors(c.t, c.add("tap:more"))
+			c.limit(descriptorLimit * 3 / 4)
+			c.fill(func(i int) string { return tap(descriptorLimit + i) })
 			mustNameDescriptors(c.t, c.Client.Capture(context.Background(), "", func(io.Reader) error { return nil }))
 		},
 	} {

@@ -11,8 +11,8 @@ type Resources struct {
 	// Descriptors are the open ones, of DescriptorLimit.
 	Descriptors     int `json:"descriptors"`
 	DescriptorLimit int `json:"descriptor_limit"`
-	// DescriptorMargin is how many are kept free for the control socket. A port,
-	// peer or stream that would take one of those is refused.
+	// DescriptorMargin is how many are kept free for the control socket. With
+	// fewer, a new port, peer or stream is refused.
 	DescriptorMargin int `json:"descriptor_margin"`
 	// Streams are the captures and event streams, of StreamLimit.
 	Streams     int `json:"streams"`

@@ -70,10 +70,15 @@ func countFree(limit, enough int) (free int) {
 	return free
 }
 
-// Check returns an error that is EMFILE unless the margin is free. Call it after
-// opening something, and close that again if it fails.
-func Check() error {
-	if AreFree(Margin()) {
+// Check returns an error that is EMFILE unless the margin is free.
+func Check() error { return need(Margin()) }
+
+// Recheck follows the opening of something that passed [Check], and may have taken
+// many. It fails if that has left less than half of the margin.
+func Recheck() error { return need(Margin() / 2) }
+
+func need(n int) error {
+	if AreFree(n) {
 		return nil
 	}
 	return Explain(unix.EMFILE)

@@ -1,9 +1,11 @@
 package portset
 
 import (
+	"cmp"
 	"errors"
 	"strconv"
 
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
@@ -88,7 +90,7 @@ func (s *Set) startPeer(l *listener, peer string, dev ports.Port) error {
 		_ = s.stopPort(old) // The peer is back before its last port was removed.
 	}
 	spec := s.specForPeer(l, peer)
-	if err := s.checkNew(spec); err != nil {
+	if err := cmp.Or(s.checkNew(spec), descriptors.Check()); err != nil {
 		return err
 	}
 	s.start(opened{Device: portkind.Device{Port: dev}, spec: spec, parent: l, peer: peer})

@@ -1,6 +1,7 @@
 package portset
 
 import (
+	"errors"
 	"regexp"
 	"time"
 
@@ -11,7 +12,7 @@ func (s *Set) reopen(spec config.Port) error {
 	change := s.opener.Begin()
 	o, err := s.open(change, s.settings, spec, s.checkNew, s.rememberedAs(spec))
 	if err != nil {
-		return err
+		return errors.Join(err, change.Undo())
 	}
 	return s.startAlone(change, o)
 }

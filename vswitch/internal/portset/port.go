@@ -1,6 +1,7 @@
 package portset
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/rbridge/rbridge/internal/host/absent"
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/internal/host/nsid"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
@@ -40,9 +42,9 @@ type port struct {
 }
 
 // open opens the device of a spec that passes a check. was is what is remembered
-// of a port that is being taken up again, or nil.
+// of a port that is being taken up again, or nil. If it fails, c must be undone.
 func (s *Set) open(c *portkind.Change, settings *config.Config, spec config.Port, check func(config.Port) error, was *statefile.Port) (opened, error) {
-	o, err := opened{spec: spec}, check(spec)
+	o, err := opened{spec: spec}, cmp.Or(check(spec), descriptors.Check())
 	if err == nil {
 		opts := portkind.Options{MaxPeers: settings.Limits.WithDefaults().Peers, Remembered: was != nil}
 		opts.Log = s.Log.With("port", spec.Name)
@@ -53,8 +55,8 @@ func (s *Set) open(c *portkind.Change, settings *config.Config, spec config.Port
 			err = absent.Mark(err)
 		}
 	}
-	if err != nil {
-		return opened{}, fmt.Errorf("port %v: %w", spec, err)
+	if err = cmp.Or(err, descriptors.Recheck()); err != nil {
+		return opened{}, fmt.Errorf("port %v: %w", spec, descriptors.Explain(err))
 	}
 	return o, nil
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/rbridge/rbridge/internal/host/threads"
 	"github.com/rbridge/rbridge/internal/text/suggest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -93,7 +94,7 @@ func (s *Set) Add(spec config.Port) error {
 	change := s.opener.Begin()
 	o, err := s.open(change, s.settings, spec, s.checkNew, nil)
 	if err != nil {
-		return err
+		return errors.Join(err, change.Undo())
 	}
 	was, replaces := s.State.Find(spec.Name) // One that is missing.
 	if err := s.remember(o); err != nil {
@@ -229,9 +230,10 @@ func (s *Set) Close(sayGoodbye func()) error {
 		errs = append(errs, l.dev.Close())
 	}
 	// The kernel takes tens of milliseconds to delete a device, but can do many at once.
-	results := make(chan error, len(s.ports))
+	results, turns := make(chan error, len(s.ports)), make(chan struct{}, threads.Blocking)
 	for _, p := range s.ports {
-		go func() { results <- p.Device.Close() }()
+		turns <- struct{}{}
+		go func() { results <- p.Device.Close(); <-turns }()
 	}
 	for range len(s.ports) {
 		errs = append(errs, <-results)
