@@ -68,3 +68,28 @@ func TestOpenReaderKeepsTheOldContents(t *testing.T) {
 	}
 	mustBe(t, "new", 0o600)
 }
+
+func TestLinkToAFileYetToBeMadeStays(t *testing.T) {
+	t.Chdir(t.TempDir())
+	must.Succeed(t, os.Mkdir("links", 0o700))
+	must.Succeed(t, os.Symlink("../file", "links/link"))
+	must.Succeed(t, Write("links/link", []byte("text"), 0o600))
+	mustBe(t, "text", 0o600)
+}
+
+func TestClearRemovesOnlyWhatWriteWouldMakeAgain(t *testing.T) {
+	t.Chdir(t.TempDir())
+	must.Succeed(t, Write("file", []byte("text"), 0o600))
+	must.Succeed(t, os.Symlink("file", "link"))
+	must.Succeed(t, Clear("link", []byte("none"), 0o600))
+	mustBe(t, "none", 0o600)
+	must.Succeed(t, Clear("file", []byte("nothing"), 0o640))
+	mustBe(t, "nothing", 0o600)
+	must.Succeed(t, os.Chown("file", os.Geteuid(), os.Getegid()))
+	for range 2 {
+		must.Succeed(t, Clear("file", nil, 0o600))
+		if _, err := os.Stat("file"); err == nil {
+			t.Error("the file stays")
+		}
+	}
+}

@@ -3,6 +3,7 @@ package statefile
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -57,11 +58,20 @@ func Open(path string, limit int, log *slog.Logger) (*File, error) {
 	if info, err := os.Stat(path); err == nil {
 		modified = info.ModTime()
 	}
-	if f.entries, err = decode(text, modified); err != nil {
+	if f.entries, err = decode(text, modified); err != nil && (json.Valid(text) || !f.readSpare(modified)) {
 		return nil, fmt.Errorf("state file %s: %w; mend it, or remove it to start without its ports", path, err)
 	}
 	f.stale = !bytes.Equal(text, encode(nil, f.entries))
 	return f, nil
+}
+
+// readSpare is for a file that a crash has damaged while it was being overwritten.
+func (f *File) readSpare(modified time.Time) bool {
+	text, err := textfile.Read(atomicfile.Spare(f.path), int64(f.limit))
+	if err == nil {
+		f.entries, err = decode(text, modified)
+	}
+	return err == nil
 }
 
 // SetLimit changes the most bytes that the file may grow to.
@@ -198,14 +208,14 @@ func (f *File) catchUp() bool {
 	return false
 }
 
-// write replaces the file. With no ports, it removes it.
+// write replaces the file. With no ports, it removes it, unless someone has set it up.
 func (f *File) write(entries []*entry) (err error) {
 	if f.path == "" {
 		return nil
 	}
 	switch f.text = encode(f.text[:0], entries); {
 	case len(entries) == 0:
-		err = atomicfile.Remove(f.path)
+		err = atomicfile.Clear(f.path, f.text, 0o600)
 	case len(f.text) > f.limit:
 		err = fmt.Errorf("%s would be larger than the limit of %d bytes; raise limits.file-size", f.path, f.limit)
 	default:

@@ -86,6 +86,12 @@ func TestBadFileIsRefused(t *testing.T) {
 	}
 }
 
+func TestSpareStandsInForADamagedFile(t *testing.T) {
+	path := must.TempFile(t, "state", stored("version1.json")[:40])
+	must.WriteFile(t, path+".new", stored("version1.json"))
+	mustList(t, open(path), tunnel, container)
+}
+
 func TestPortOverTheLimitIsNotAdded(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "state")
 	f := open(path)
