@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/host/atomicfile"
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/internal/text/textfile"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
 )
@@ -222,7 +223,7 @@ func (f *File) write(entries []*entry) (err error) {
 		err = atomicfile.Write(f.path, f.text, 0o600)
 	}
 	if err != nil {
-		return fmt.Errorf("state file: %w", err)
+		return fmt.Errorf("state file: %w", descriptors.Explain(err))
 	}
 	if f.behind != nil {
 		f.log.Info("the state file has caught up", "path", f.path)
