@@ -79,6 +79,9 @@ type Policy struct {
 type PortPolicy struct {
 	NoLearn   bool // Make no bindings to stations on this port.
 	TrustDHCP bool // Leases granted from this port outrank ARP and ND.
+	// Name, if not empty, makes the leases of the port's guests outlast its link and
+	// its ID: they hold on any port of that name. See [Proxy.Leases].
+	Name string
 }
 
 // Validate reports the first setting that can't be used. It leaves out MAC, so

@@ -18,6 +18,7 @@ const (
 	bindingsLearned
 	bindingsExpired
 	leasesLearned
+	leasesNotStored
 	probesSent
 	probesAnswered
 	duplicatesFound
@@ -57,6 +58,7 @@ var countNames = []string{
 	bindingsLearned:       "bindings_learned",
 	bindingsExpired:       "bindings_expired",
 	leasesLearned:         "leases_learned",
+	leasesNotStored:       "leases_not_stored",
 	probesSent:            "probes_sent",
 	probesAnswered:        "probes_answered",
 	duplicatesFound:       "duplicates",

@@ -154,7 +154,7 @@ func (p *Proxy) claimFor(s *sighting, now instant) *claim {
 			break
 		}
 	}
-	c := p.claims.observed(s.address, s.Station)
+	c := p.resumed(s.address, s.Station, now)
 	if c == nil && !s.weak {
 		if c = p.addSnooped(s.address, s.Station, s.source, now); c != nil {
 			c.hearsay = s.hearsay

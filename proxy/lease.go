@@ -55,7 +55,7 @@ func (p *Proxy) snoopDHCP(pkt *ether.Packet, in Ingress, now instant) {
 		p.exchanges.Put(t, exchange{Terms: terms, place: in.Place, until: now.add(exchangeTime)})
 	case m.Kind == dhcp.Release:
 		for _, lease := range m.Leases {
-			p.giveUp(p.claims.observed(addressOf(pkt.Label, lease.IP), Station{m.Client, in.Place}), now)
+			p.giveUp(p.resumed(addressOf(pkt.Label, lease.IP), Station{m.Client, in.Place}, now), now)
 		}
 	}
 }
@@ -93,6 +93,7 @@ func (p *Proxy) serverSays(m *dhcp.Message, t transaction, server netip.Addr, tr
 		confidence = policy.DHCPConfidence
 	}
 	if m.Kind == dhcp.Refusal {
+		p.resumed(addressOf(t.label, e.Address), client, now)
 		for c := range p.claims.ofMAC(t.label, m.Client, glance) {
 			// One MAC may hold several leases, under several client identifiers (§4.2).
 			refused := c.address.ip() == e.Address || !e.Address.IsValid() && c.address.ip().Is4()
@@ -109,7 +110,7 @@ func (p *Proxy) serverSays(m *dhcp.Message, t transaction, server netip.Addr, tr
 }
 
 func (p *Proxy) grant(a address, client Station, confidence Confidence, life time.Duration, now instant) {
-	c := p.claims.observed(a, client)
+	c := p.resumed(a, client, now)
 	if c != nil && c.leased > confidence {
 		return
 	}
@@ -129,6 +130,7 @@ func (p *Proxy) grant(a address, client Station, confidence Confidence, life tim
 	p.startTrial(a, client.MAC, now) // The client tests the address next (RFC 2131 §4.4.1).
 	p.setSilent(c, false)
 	p.setLease(c, confidence, now.add(life))
+	p.record(c)
 	if c.heard.Load() != 0 {
 		c.heard.Store(int64(now))
 	} else if c.Place.IsLocal() {
@@ -165,6 +167,7 @@ func (p *Proxy) setLease(c *claim, confidence Confidence, until instant) {
 // giveUp ends a claim, if there is one, together with its lease.
 func (p *Proxy) giveUp(c *claim, now instant) {
 	if c != nil && !c.fixed() {
+		p.unrecord(c)
 		c.leased, c.until = 0, 0
 		p.retire(c, now)
 	}

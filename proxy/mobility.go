@@ -64,6 +64,7 @@ func (p *Proxy) move(label ether.Label, s Station, now instant) {
 		c.doubt, c.duplicated, c.secured, c.router, c.flagAt = doubt, duplicated, old.secured, old.router, old.flagAt
 		if old.leased != 0 {
 			p.setLease(c, old.leased, old.until)
+			p.record(c)
 		}
 		if s.Place.IsLocal() {
 			// The station may have come back with other addresses. Ask, once it

@@ -34,6 +34,7 @@ type Proxy struct {
 	holdOrder   list.List // Of *hold, by deadline.
 	held        int       // Queries kept, in holds and inquiries.
 	duplicates  map[address]*duplicate
+	ledger      ledger
 
 	inquiries         map[address]*inquiry
 	inquiryOrder      schedule[*inquiry]
@@ -70,6 +71,7 @@ func New(cfg Config, network Network, now time.Time) (*Proxy, error) {
 		changed:       map[pairing]bool{},
 		holds:         map[address]*hold{},
 		duplicates:    map[address]*duplicate{},
+		ledger:        newLedger(),
 		inquiries:     map[address]*inquiry{},
 		confirmations: map[address]*confirmation{},
 		errands:       recent.New[pairing, errand](memory),
@@ -109,6 +111,11 @@ func (p *Proxy) configure(cfg *Config, now instant) error {
 			p.remove(c)
 		} else {
 			p.reschedule(c, now)
+		}
+	}
+	for a, r := range p.ledger.byAddress {
+		if policy := p.cfg.policy(a.label); !policy.covers(a.ip()) {
+			p.ledger.remove(r)
 		}
 	}
 	return nil

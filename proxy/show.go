@@ -89,5 +89,6 @@ func (p *Proxy) Holds(label ether.Label, ip netip.Addr, mac ether.MAC, port ethe
 			return true
 		}
 	}
-	return false
+	r := p.waitingLease(addressOf(label, ip), Station{mac, ether.Place{Port: port}}, at)
+	return r != nil && r.trusted
 }

@@ -29,8 +29,11 @@ func (p *Proxy) Tick(now time.Time) time.Time {
 	for n := 0; n < tickBatch && p.confirmationOrder.next().reached(at); n++ {
 		p.review(p.confirmationOrder[0], at)
 	}
+	for n := 0; n < tickBatch && p.ledger.order.next().reached(at); n++ {
+		p.ledger.remove(p.ledger.order[0])
+	}
 	next := at.add(idleTick)
-	for _, due := range []instant{p.nextHold(), p.schedule.next(), p.inquiryOrder.next(), p.confirmationOrder.next()} {
+	for _, due := range []instant{p.nextHold(), p.schedule.next(), p.inquiryOrder.next(), p.confirmationOrder.next(), p.ledger.order.next()} {
 		next = sooner(next, due)
 	}
 	p.alarm = max(at, next)

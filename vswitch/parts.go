@@ -1,6 +1,7 @@
 package vswitch
 
 import (
+	"errors"
 	"log/slog"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/dirserver"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
+	"github.com/rbridge/rbridge/vswitch/internal/leasefile"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
 	"github.com/rbridge/rbridge/vswitch/internal/portset"
 	"github.com/rbridge/rbridge/vswitch/internal/report"
@@ -49,6 +51,7 @@ type parts struct {
 	services  *services.Loop
 	directory *dirserver.Server
 	state     *statefile.File
+	leases    *leasefile.File
 	ports     *portset.Set
 	report    *report.Reporter
 }
@@ -88,6 +91,7 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	if err != nil {
 		return err
 	}
+	p.leases = leasefile.Open(statePath(cfg), path.Tables.Proxy, log) // The proxy has its settings now.
 	p.routing = role.newRouting(routing.Config{
 		Identity: id, Settings: cfg, Keys: keys.ISIS, SmartHellos: smartHellos, Log: log, Events: p.events,
 		Inbox: path.Queues.Routing, News: path.Queues.RoutingNews, Arrivals: path.Queues.Arrivals,
@@ -111,6 +115,9 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	return nil
 }
 
+// unsaved returns why the state file or the lease file is behind, if one is.
+func (p *parts) unsaved() error { return errors.Join(p.state.Behind(), p.leases.Behind()) }
+
 // statePath is empty if the switch stores nothing.
 func statePath(cfg *config.Config) string {
 	if cfg.State == config.NoState {
@@ -127,4 +134,5 @@ func (p *parts) run() {
 	p.tasks.Go(func() { p.services.Run(done) })
 	p.tasks.Go(func() { p.path.RunFloods(done, p.log) })
 	p.tasks.Go(func() { p.state.Run(done) })
+	p.tasks.Go(func() { p.leases.Run(done) })
 }

@@ -103,6 +103,9 @@ func (t *Traffic) add(frames []ports.Frame) {
 // IsUp reports whether the link is up.
 func (p *Port) IsUp() bool { return p.up.Load() }
 
+// Listener names the listener that accepted the port, if one did.
+func (p *Port) Listener() string { return p.listener }
+
 // IsGone reports whether the device has ended.
 func (p *Port) IsGone() bool { return p.gone.Load() }
 

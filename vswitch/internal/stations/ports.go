@@ -1,6 +1,7 @@
 package stations
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
@@ -18,6 +19,10 @@ type port struct {
 	listed   bool           // The settings chose its guard's MACs, and not its first frame.
 }
 
+// lastingName is the name under which the port's leases are kept. A peer that
+// comes back to a listener may get another's number.
+func (p *port) lastingName() string { return cmp.Or(p.Listener(), p.Spec.Name) }
+
 // AddPort takes a port that is in the view, and has had no frame yet. If isNew,
 // the station in its spec is announced when the link comes up.
 func (k *Keeper) AddPort(dp *datapath.Port, isNew bool) {
@@ -26,7 +31,7 @@ func (k *Keeper) AddPort(dp *datapath.Port, isNew bool) {
 		k.ports[p.Spec.Name] = p
 		k.tables.MACs.SetPortLearning(p.ID, !p.Spec.NoMACLearning)
 		k.pinStatics(p, now)
-		k.tables.Proxy.SetPort(p.ID, proxy.PortPolicy{NoLearn: p.Spec.NoLearn, TrustDHCP: p.Spec.TrustDHCP})
+		k.tables.Proxy.SetPort(p.ID, proxy.PortPolicy{NoLearn: p.Spec.NoLearn, TrustDHCP: p.Spec.TrustDHCP, Name: p.lastingName()})
 		k.bindSpec(p, now)
 		k.rebind(p.Spec.Name, now)
 		if p.IsSmart() {
@@ -89,6 +94,9 @@ func (k *Keeper) onLinkUp(p *port, now time.Time) {
 	}
 	p.up = true
 	k.pinStatics(p, now)
+	if p.lastingName() == p.Spec.Name { // Which guest a listener's port has is yet to show.
+		k.tables.Proxy.ResumeLeases(p.ID, p.Spec.Labels(), now)
+	}
 	if p.announce {
 		p.announce = false
 		k.path.Announce(p.Port)
