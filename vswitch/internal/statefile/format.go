@@ -1,6 +1,7 @@
 package statefile
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -79,7 +80,7 @@ func decode(text []byte, modified time.Time) ([]*entry, error) {
 		Version int `json:"version"`
 	}
 	if err := json.Unmarshal(text, &header); err != nil {
-		return nil, err
+		return nil, withLine(text, err)
 	}
 	if header.Version != version {
 		return nil, fmt.Errorf("its format has version %d, and this rbridge reads version %d", header.Version, version)
@@ -89,7 +90,7 @@ func decode(text []byte, modified time.Time) ([]*entry, error) {
 		Notes []note        `json:"notes"`
 	}
 	if err := json.Unmarshal(text, &contents); err != nil {
-		return nil, err
+		return nil, withLine(text, err)
 	}
 	notes, seen := map[string]note{}, map[string]bool{}
 	for _, n := range contents.Notes {
@@ -115,4 +116,17 @@ func decode(text []byte, modified time.Time) ([]*entry, error) {
 		entries = append(entries, e)
 	}
 	return entries, nil
+}
+
+// withLine adds its line to an error of package json that has a place.
+func withLine(text []byte, err error) error {
+	var offset int64
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		offset = syntax.Offset
+	} else if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		offset = mistyped.Offset
+	} else {
+		return err
+	}
+	return fmt.Errorf("line %d: %w", 1+bytes.Count(text[:min(offset, int64(len(text)))], []byte("\n")), err)
 }

@@ -78,6 +78,7 @@ func TestBadFileIsRefused(t *testing.T) {
 		`{"version": 1, "ports": ["tap:"]}`: "no device name",
 		`{"version": 1, "ports": [null]}`:   "no spec",
 		`{"version": 1, "por`:               "unexpected end",
+		"{\n\"version\": 1,\n}":             "line 3: invalid character",
 	} {
 		path := must.TempFile(t, "state", text)
 		_, err := Open(path, 1<<20, quiet)
