@@ -105,7 +105,8 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	p.ports = portset.New(portset.Config{
 		Identity: id, Log: log, Events: p.events, Tasks: p.tasks,
 		Path: path, Drops: path.Drops, Routing: p.routing, Stations: p.stations, State: p.state,
-		Fits: func(spec config.Port) error { return spec.Fits(role.isEndnode) },
+		OnForget: path.Tables.Proxy.ForgetLeases,
+		Fits:     func(spec config.Port) error { return spec.Fits(role.isEndnode) },
 	}, cfg)
 	p.report = &report.Reporter{
 		Identity: id, Endnode: role.isEndnode, Started: started,

@@ -33,7 +33,12 @@ func (s *Set) remember(o opened) error {
 }
 
 // forget is for ports that have ended for good. It works with any disk.
-func (s *Set) forget(names ...string) { s.State.Remove(names...) }
+func (s *Set) forget(names ...string) {
+	s.State.Remove(names...)
+	for _, name := range names {
+		s.OnForget(name)
+	}
+}
 
 // rememberedAs returns nil for a spec that isn't remembered.
 func (s *Set) rememberedAs(spec config.Port) *statefile.Port {
