@@ -17,7 +17,8 @@ import (
 // acl is u::rw-,u:1234:r--,g::---,m::rw-,o::--- as the kernel stores it.
 var acl = must.Hex("02000000 01000600ffffffff 02000400d2040000 04000000ffffffff 10000600ffffffff 20000000ffffffff")
 
-func attributes(path string) string {
+func attributes() string {
+	const path = "file"
 	info := must.Get(os.Stat(path))
 	uid, gid := ownerOf(info)
 	text := fmt.Sprint(uid, gid, info.Mode())
@@ -73,12 +74,12 @@ func TestOwnerAndAttributesStay(t *testing.T) {
 			othersFile(t, t.TempDir())
 			setExtended(t, "file", accessACL, acl)
 			setExtended(t, "file", "user.note", []byte("rack 1"))
-			want := attributes("file")
+			want := attributes()
 			for _, text := range []string{"short", "a text longer than the first", ""} {
 				before := must.Get(os.Stat("file"))
 				must.Succeed(t, without(t, func() error { return Write("file", []byte(text), 0o644) }, c.lacks...))
 				mustBe(t, text, 0o660)
-				if got := attributes("file"); got != want || os.SameFile(before, must.Get(os.Stat("file"))) == c.replaced {
+				if got := attributes(); got != want || os.SameFile(before, must.Get(os.Stat("file"))) == c.replaced {
 					t.Errorf("it has %s, want %s, and to be replaced: %v", got, want, c.replaced)
 				}
 			}
@@ -93,9 +94,9 @@ func TestDirectoryHandsDownNothing(t *testing.T) {
 	othersFile(t, t.TempDir())
 	must.Succeed(t, os.Chmod("file", 0o750|fs.ModeSetgid))
 	setExtended(t, ".", "system.posix_acl_default", acl)
-	want := attributes("file")
+	want := attributes()
 	must.Succeed(t, Write("file", nil, 0o644))
-	if got := attributes("file"); got != want {
+	if got := attributes(); got != want {
 		t.Errorf("it has %s, want %s", got, want)
 	}
 }
