@@ -36,7 +36,9 @@ func (s *Set) remember(o opened) error {
 func (s *Set) forget(names ...string) {
 	s.State.Remove(names...)
 	for _, name := range names {
-		s.OnForget(name)
+		if s.OnForget != nil {
+			s.OnForget(name)
+		}
 	}
 }
 

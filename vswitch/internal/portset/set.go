@@ -38,8 +38,6 @@ type Config struct {
 	OnForget func(name string)
 	// Fits refuses a spec that the switch's role has no use for.
 	Fits func(config.Port) error
-	// OnForget is told of each port or listener that has ended for good.
-	OnForget func(name string)
 }
 
 // DataPath makes the ports that frames pass through.
