@@ -111,7 +111,7 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	p.report = &report.Reporter{
 		Identity: id, Endnode: role.isEndnode, Started: started,
 		Path: path, Routing: p.routing, Stations: p.stations, Services: p.services, PortSet: p.ports, Directory: p.directory,
-		Unsaved: p.state.Behind,
+		Unsaved: p.unsaved,
 	}
 	return nil
 }

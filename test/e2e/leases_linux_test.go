@@ -44,6 +44,7 @@ func TestGuardedClientKeepsItsLeaseOverARestart(t *testing.T) {
 			client.Up("eth0", ip+length)
 			client.Reach(serverIP)
 			sw.WaitLog("the lease file is behind")
+			must.Contain(t, bintest.Finish(t, sw.Command("doctor")).Stdout, "lease file", "no space left")
 			disk.Heal()
 			sw.WaitLog("the lease file has caught up")
 

@@ -69,6 +69,7 @@ func TestPortsAreDeletedOnAFullDisk(t *testing.T) {
 	sw.Restart()
 	mustHavePorts(t, sw, "kept")
 
+	must.Contain(t, bintest.Finish(t, sw.Command("doctor")).Stdout, "state file", "no space left")
 	disk.Heal()
 	sw.WaitLog("the state file has caught up")
 	if text := textOf(state); strings.Count(text, "tap:") != 1 {
