@@ -41,8 +41,16 @@ func isTRILL(frame ether.Frame) bool {
 
 // isHello reports whether a frame is a TRILL hello, for a LAN or point to point.
 func isHello(frame ether.Frame) bool {
-	const discriminator, typeAt, typeMask, lan, pointToPoint = 0x83, 4, 0x1f, 15, 17
 	kind, pdu := untagged(frame)
-	return kind == ether.TypeISIS && len(pdu) > typeAt && pdu[0] == discriminator &&
-		(pdu[typeAt]&typeMask == lan || pdu[typeAt]&typeMask == pointToPoint)
+	return kind == ether.TypeISIS && (hasType(pdu, lanHello) || hasType(pdu, pointToPointHello))
+}
+
+type pduType uint8
+
+const lanHello, pointToPointHello pduType = 15, 17
+
+// hasType reports whether a payload is an IS-IS PDU of a type.
+func hasType(pdu []byte, t pduType) bool {
+	const discriminator, typeAt, typeMask = 0x83, 4, 0x1f
+	return len(pdu) > typeAt && pdu[0] == discriminator && pduType(pdu[typeAt]&typeMask) == t
 }

@@ -10,10 +10,13 @@ import (
 // This file has a tunnel answer from the address that its peer calls. The peer takes
 // datagrams from no other, and on a host with several the kernel may choose another.
 
-// sourceSigns is what the readers tell a tunnel's monitor. Each is the first of its round.
+// sourceSigns is what the data path tells a tunnel's monitor. Each address is the first of its round.
 type sourceSigns struct {
 	called    atomic.Pointer[netip.Addr] // By the peer.
 	suggested atomic.Pointer[netip.Addr] // Called by a stranger, who may be the peer.
+
+	// greets says that the tunnel sends TRILL's hellos, so its peer wouldn't be quiet.
+	greets atomic.Bool
 }
 
 // noteCalled takes the local address of a datagram from the peer.
@@ -22,7 +25,7 @@ func (t *tunnel) noteCalled(local netip.Addr) { t.offerSource(&t.signs.called, l
 // suggestSource takes that of a stranger's hello. If each end names the other by a
 // second address, each hears only a stranger until one of them tries that.
 func (t *tunnel) suggestSource(local netip.Addr) {
-	if !t.heard.Load() {
+	if t.signs.greets.Load() && !t.heard.Load() {
 		t.offerSource(&t.signs.suggested, local)
 	}
 }
@@ -40,17 +43,13 @@ func (t *tunnel) offerSource(sign *atomic.Pointer[netip.Addr], local netip.Addr)
 
 // sourceChoice is the part of a monitor that picks the source address.
 type sourceChoice struct {
-	called netip.Addr // Invalid until the peer has been heard, and after a long silence.
+	called netip.Addr // Invalid until the peer has been heard.
 	// guessed says that this round tries a suggestion. The next, resting, leaves the
 	// choice to the kernel, so that a stranger can't keep the tunnel down.
 	guessed, resting bool
 }
 
-// endSourceRound follows the count of silent rounds.
 func (m *monitor) endSourceRound() {
-	if m.silent > 0 {
-		m.called = netip.Addr{}
-	}
 	m.resting, m.guessed = m.guessed, false
 	m.signs.called.Store(nil)
 	m.signs.suggested.Store(nil)

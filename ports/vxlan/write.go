@@ -86,6 +86,9 @@ func (w *writer) add(f *ports.Frame) {
 		w.tunnel.out.Dropped(ports.DropTunnelLoop, 1)
 		return
 	}
+	if f.Flow == 0 && hasType(f.Body, pointToPointHello) {
+		w.tunnel.signs.greets.Store(true)
+	}
 	class := w.tunnel.marking.classFor(f, ip)
 	sound := w.cutter.Reset(f, w.room-headerLen)
 	switch {

@@ -1,11 +1,13 @@
 package isis
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/trill/internal/pdu"
 	"github.com/rbridge/rbridge/trill/internal/quality"
 )
 
@@ -29,16 +31,25 @@ func (a *adjacency) record() *record {
 	p := a.port
 	i := slices.IndexFunc(p.records, func(r *record) bool { return r.mac == a.mac })
 	switch {
-	case i >= 0 && p.records[i].circuit == a.circuit:
-		return p.records[i]
 	case i >= 0:
-		p.records = slices.Delete(p.records, i, i+1)
+		r := p.records[i]
+		if r.circuit != a.circuit {
+			r.Link, r.circuit = quality.Link{}, a.circuit
+		}
+		return r
 	case len(p.records) >= maxAdjacencies:
 		p.records = slices.DeleteFunc(p.records, func(r *record) bool { return p.neighbor(r.mac) == nil })
 	}
 	r := &record{mac: a.mac, circuit: a.circuit}
 	p.records = append(p.records, r)
 	return r
+}
+
+// forgive clears the records of a port that has no adjacency.
+func (p *port) forgive() {
+	for _, r := range p.records {
+		r.Link = quality.Link{}
+	}
 }
 
 // noteUse follows the adjacency's entering or leaving the Report state.
@@ -132,9 +143,10 @@ func (a *adjacency) mustBeHeld() bool {
 	case a.gauge.IsUnstable() && !a.isUp() && p.in.campus.reaches(a.system):
 		return true
 	}
-	// Trees choose among parallel links without regard to cost.
-	return slices.ContainsFunc(p.in.trillPorts, func(other *port) bool {
-		return slices.ContainsFunc(other.adjacencies, func(twin *adjacency) bool {
+	// Trees choose among parallel links without regard to cost. One end decides, or
+	// each might hold the link that the other keeps.
+	return bytes.Compare(p.in.cfg.System[:], a.system[:]) < 0 && slices.ContainsFunc(p.in.trillPorts, func(other *port) bool {
+		return other.reach == pdu.Node(a.system, 0) && !other.fenced && slices.ContainsFunc(other.adjacencies, func(twin *adjacency) bool {
 			return twin.system == a.system && twin.isUp() && twin.grade() == quality.Good
 		})
 	})

@@ -150,6 +150,69 @@ func TestALossyLinkLeavesTreesToItsHealthyTwin(t *testing.T) {
 	}
 }
 
+func TestEndsThatDistrustDifferentTwinsKeepOne(t *testing.T) {
+	net := newNetwork(t)
+	a, b := net.add(Config{}), net.add(Config{})
+	twins := []*wire{join(lanedPort, a, b), join(lanedPort, a, b)}
+	net.settle()
+	for i, w := range twins {
+		p := w.plugs[i]
+		p.node.ports[p.ID].adjacencies[0].gauge.SetStarved(true)
+	}
+	net.always(20*time.Second, "both reach each other", net.connected)
+}
+
+func TestATwinThatCarriesNoRouteHoldsNothingDown(t *testing.T) {
+	net := newNetwork(t)
+	a, b, drb := net.add(Config{}), net.add(Config{}), net.add(Config{})
+	tr := &triangle{network: net, direct: join(lanedPort, a, b), random: rand.New(rand.NewPCG(1, 1))}
+	lan := join(lanPort, a, b, drb)
+	net.settle()
+	lan.loses = func(from *plug, f Frame) bool { // Only a hears the others.
+		if from.node != a {
+			lan.plugs[0].receive(from, f)
+		}
+		return from.node != a
+	}
+	net.run(10 * time.Second)
+	tr.lose(0.05)
+	net.always(30*time.Second, "all reach each other", net.connected)
+}
+
+func TestALANCostsMoreOnlyWhileEveryNeighborIsHardToReach(t *testing.T) {
+	net, random := newNetwork(t), rand.New(rand.NewPCG(1, 1))
+	a, b, drb := net.add(Config{}), net.add(Config{}), net.add(Config{})
+	lan := join(lanPort, a, b, drb)
+	net.settle()
+	lan.loses = func(from *plug, _ Frame) bool { return from.node == drb && random.Float64() < 0.1 }
+	isCheap := func() bool { return a.route(drb) != nil && a.route(drb).Cost == DefaultCost }
+	net.always(15*time.Second, "the cost stays", isCheap)
+	b.kill()
+	net.within(time.Second, "the cost rises", func() bool { return a.route(drb).Cost > DefaultCost })
+	b.start()
+	net.within(3*time.Second, "the cost falls", isCheap)
+}
+
+func TestALongOrUnevenPathIsNoLossyLink(t *testing.T) {
+	for _, path := range []struct{ delay, jitter time.Duration }{{150, 0}, {150, 50}, {10, 100}, {400, 20}} {
+		tr := newTriangle(t, Config{}, 0)
+		tr.direct.delay = func() time.Duration {
+			return (path.delay + time.Duration(tr.random.Int64N(int64(path.jitter)+1))) * time.Millisecond
+		}
+		tr.direct.plugs[0].open()
+		tr.run(8 * time.Second)
+		tr.always(time.Minute, fmt.Sprint("traffic goes direct with ", path), tr.goesDirect)
+	}
+}
+
+func TestJitterHidesNoSmallMTU(t *testing.T) {
+	tr := newTriangle(t, Config{}, 0)
+	tr.direct.delay = func() time.Duration { return time.Duration(tr.random.Int64N(int64(20 * time.Millisecond))) }
+	tr.direct.loses = func(_ *plug, f Frame) bool { return len(f.Payload) >= MinMTU }
+	tr.within(45*time.Second, "traffic goes around", tr.goesAround)
+	tr.within(time.Minute, "the cause is named", func() bool { return tr.cause() == CauseMTU })
+}
+
 func TestALinkThatKeepsFailingIsHeldDown(t *testing.T) {
 	eachSeed(t, Config{}, func(t *testing.T, tr *triangle) {
 		tr.flap()

@@ -172,8 +172,8 @@ func (p *port) updateReach(now time.Time) {
 	case drb.lanID.IsPseudonode() && drb.lanID.System() == drb.system:
 		reach = drb.lanID
 	}
-	if reach != p.reach || !slices.Equal(members, p.members) {
-		p.reach, p.members = reach, members
+	if reach != p.reach || reach != 0 && p.cost() != p.reachCost || !slices.Equal(members, p.members) {
+		p.reach, p.reachCost, p.members = reach, p.cost(), members
 		p.in.origination.due, p.in.computation.due = true, true
 	}
 }

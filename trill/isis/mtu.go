@@ -41,7 +41,8 @@ type mtuTest struct {
 	result    mtuResult
 	id        pdu.ProbeID
 	tries     int // Probes sent with id.
-	calmTries int // The latest of those, with no sign of congestion.
+	idleTries int // The latest of those, while the port had no load.
+	calmTries int // The latest of those, with no sign of a queue either.
 	timer     *timer.Timer
 }
 
@@ -63,7 +64,7 @@ func (t *mtuTest) restart(now time.Time) {
 }
 
 func (t *mtuTest) setResult(result mtuResult) {
-	t.result, t.tries, t.calmTries = result, 0, 0
+	t.result, t.tries, t.idleTries, t.calmTries = result, 0, 0, 0
 	t.adjacency.gauge.SetStarved(false)
 }
 
@@ -92,14 +93,23 @@ func (t *mtuTest) probe(now time.Time) {
 // judgeSilence follows a probe that got no answer. That shows a small MTU only while
 // small probes pass and the link is idle: a full queue loses large frames first.
 func (t *mtuTest) judgeSilence(now time.Time) {
-	const loadMemory = 3 * time.Second
+	const (
+		loadMemory = 3 * time.Second
+		// What looks like a queue may be jitter, or a longer path.
+		queueTries = 120
+	)
 	p, g, enough := t.adjacency.port, t.adjacency.gauge, mtuPatience[t.result].tries
 	g.suspect(now)
-	if t.calmTries++; now.Sub(p.lastLoaded) < loadMemory || g.IsQueueing() {
+	t.idleTries++
+	t.calmTries++
+	if now.Sub(p.lastLoaded) < loadMemory {
+		t.idleTries, t.calmTries = 0, 0
+	}
+	if g.IsQueueing() {
 		t.calmTries = 0
 	}
 	switch {
-	case t.calmTries >= enough && !g.Explains(t.calmTries):
+	case t.calmTries >= enough && !g.Explains(t.calmTries), t.idleTries >= queueTries && !g.Explains(t.idleTries):
 		t.fail(now)
 		p.update(now)
 	case t.result == mtuPassed && t.tries >= enough:

@@ -57,6 +57,7 @@ type plug struct {
 type wire struct {
 	plugs []*plug
 	loses func(from *plug, f Frame) bool
+	delay func() time.Duration // Beyond the latency. It may be nil.
 }
 
 // The kinds of port.
@@ -171,9 +172,21 @@ func (n *node) act(out Output) {
 			n.net.observe(from, f)
 		}
 		if from.wire.loses == nil || !from.wire.loses(from, f) {
-			n.net.flying = append(n.net.flying, flight{n.net.now.Add(latency), from, f})
+			n.net.launch(from, f)
 		}
 	}
+}
+
+func (net *network) launch(from *plug, f Frame) {
+	arrival := net.now.Add(latency)
+	if from.wire.delay != nil {
+		arrival = arrival.Add(from.wire.delay())
+	}
+	i := len(net.flying)
+	for i > 0 && net.flying[i-1].arrival.After(arrival) {
+		i--
+	}
+	net.flying = slices.Insert(net.flying, i, flight{arrival, from, f})
 }
 
 // receive gives the port a frame. What has no tag arrives in its untagged VLAN.

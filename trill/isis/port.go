@@ -34,8 +34,9 @@ type port struct {
 	extended    *lsdb.Circuit[*advert] // For E-L1FS; nil unless one of those has it.
 	// reach is what the port adds to the switch's LSPs, or zero; members is the
 	// content of its pseudonode's.
-	reach   pdu.NodeID
-	members []pdu.Reach
+	reach     pdu.NodeID
+	members   []pdu.Reach
+	reachCost uint32
 	// fenced keeps paths off the link, because of a neighbor that isn't FGL-safe.
 	fenced bool
 
@@ -149,7 +150,8 @@ func (p *port) formsAdjacencies() bool { return p.TRILL && !p.standby }
 // start is event D1 of RFC 7177 §4.2.
 func (p *port) start(now time.Time) {
 	p.circuitID = uint32(p.ID)<<16 | p.in.random.Uint32()>>16
-	p.lost, p.records = Neighbor{}, nil
+	p.lost = Neighbor{}
+	p.forgive()
 	p.startGreeting(now)
 	p.update(now)
 }

@@ -13,9 +13,9 @@ const (
 )
 
 const (
-	// A window with lossyEpisodes makes a link lossy: 3% of round trips. It recovers
+	// A window with lossyEpisodes makes a link lossy: about 5% of round trips. It recovers
 	// once no window has had troubledEpisodes for a while.
-	lossyEpisodes    = 4
+	lossyEpisodes    = 6
 	troubledEpisodes = 2
 	badLoss          = 0.25
 
