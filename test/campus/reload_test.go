@@ -197,6 +197,22 @@ func TestListenerOfAReloadHasItsLimits(t *testing.T) {
 	}
 }
 
+func TestReloadGivesNewLimitsToListenersAndPeers(t *testing.T) {
+	s := newSite(t, "stream:a")
+	s.vm("a", 1)
+	s.want("a=listening a/1=up")
+	cfg := s.config("stream:a")
+	cfg.Limits.Peers = 1
+	must.Succeed(t, s.Reload(cfg))
+	s.vm("a", 2)
+	must.Eventually(t, "a refusal", func() bool { return s.Counters()["drop_peer_limit"] > 0 })
+
+	cfg = s.config("stream:a", "stream:b")
+	cfg.Limits.Ports = 2
+	must.Succeed(t, s.Reload(cfg))
+	s.want("a=listening b=listening")
+}
+
 func TestReloadLeavesAMigratingStationOnItsNewPort(t *testing.T) {
 	campus.Run(t, func(t *testing.T, c *campus.Campus) {
 		c.Line(1)

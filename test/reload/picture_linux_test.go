@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -164,13 +165,16 @@ func (h *host) describeSocket(fd int) string {
 	return ""
 }
 
+// unsettled knows that a TAP which nobody holds is yet to lose its carrier.
+var unsettled = regexp.MustCompile(`resolving|iface:theirs\S* up `)
+
 // settledPicture waits for what follows a start by itself: names, carriers and routes.
 func (h *host) settledPicture(l likeness) (p picture) {
 	h.t.Helper()
 	must.Eventually(h.t, "the host to settle", func() bool {
 		before := p
 		p = h.picture(l)
-		return slices.Equal(p, before) && !slices.ContainsFunc(p, func(line string) bool { return strings.Contains(line, "resolving") })
+		return slices.Equal(p, before) && !slices.ContainsFunc(p, unsettled.MatchString)
 	})
 	return p
 }

@@ -173,3 +173,15 @@ func TestRefusedPortAddChangesNothing(t *testing.T) {
 		refuse(spec, "state file")
 	}
 }
+
+// Linux deletes them at an MTU below 1280, and doesn't bring them back.
+func TestRefusedReloadKeepsIPv6Addresses(t *testing.T) {
+	t.Parallel()
+	h := newHost(t)
+	bad := spoil(h)
+	h.start("iface:eth1")
+	for _, bad := range bad {
+		must.Fail(t, h.tryReload("iface:eth1,mtu=1000", bad[0]), bad[1])
+		h.mustHave("eth1", "2001:db8:1::1/64")
+	}
+}

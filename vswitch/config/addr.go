@@ -31,6 +31,9 @@ func setAddrs(p *Port, v string) error {
 func getAddrs(p *Port) string { return joinList(p.Addrs) }
 
 func parseAddr(text string) (netip.Prefix, error) {
+	if strings.Count(text, "/") > 1 {
+		return netip.Prefix{}, errors.New("join the addresses with +, like 192.0.2.1/24+2001:db8::1/64")
+	}
 	host, length, hasLength := strings.Cut(text, "/")
 	ip, err := netip.ParseAddr(strings.TrimSpace(host))
 	if err != nil || ip.Zone() != "" || ip.Is4In6() {

@@ -161,8 +161,8 @@ func (c *change) planMTU() (mtu int, err error) {
 		return 0, fmt.Errorf("%s doesn't take MTU %d; its range is %d to %d", c.now.name, mtu, c.now.leastMTU, c.now.mostMTU)
 	}
 	stage := staged.Clean
-	if mtu < leastIPv6MTU {
-		stage = staged.Lossy
+	if mtu < leastIPv6MTU && c.now.mtu >= leastIPv6MTU {
+		stage = staged.Last
 	}
 	c.add(stage, func(l link) error { return l.setMTU(mtu) }, func(l link) error { return l.setMTU(l.mtu) })
 	return mtu, nil

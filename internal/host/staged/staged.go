@@ -18,6 +18,8 @@ const (
 	Clean Stage = iota
 	// Lossy ones may, as a device that is set down again has lost its IPv6 addresses.
 	Lossy
+	// Last ones do lose something, and have been checked so well that only the first can fail.
+	Last
 	final
 )
 
@@ -71,7 +73,7 @@ func (p *Plan) Finish() (err error) {
 
 // Run takes all steps, or undoes those before one that fails.
 func (p *Plan) Run() error {
-	if err := p.Advance(Lossy); err != nil {
+	if err := p.Advance(Last); err != nil {
 		return errors.Join(err, p.Undo())
 	}
 	return p.Finish()

@@ -84,7 +84,7 @@ func (c *Change) setAside(path string) error {
 }
 
 // Apply gives the devices their settings. It is the last call that can refuse the change.
-func (c *Change) Apply() error { return c.plan.Advance(staged.Lossy) }
+func (c *Change) Apply() error { return c.plan.Advance(staged.Last) }
 
 // Undo puts all back as it was, and closes the devices that were opened.
 func (c *Change) Undo() error {
