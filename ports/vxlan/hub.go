@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/udp"
@@ -129,6 +130,18 @@ func (h *hub) closeIdleLanes() (err error) {
 		}
 	}
 	return err
+}
+
+// hasLostAddr reports whether the host has given up the address since it was bound.
+func (h *hub) hasLostAddr() bool {
+	if h.addr.Addr().IsUnspecified() {
+		return false
+	}
+	probe, err := h.endpoint.Sender(0)
+	if err == nil {
+		_ = probe.Close() // Nothing was sent.
+	}
+	return errors.Is(err, syscall.EADDRNOTAVAIL)
 }
 
 // reaches reports whether the hub's sockets have the IP version of an address.

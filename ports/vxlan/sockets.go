@@ -70,6 +70,8 @@ func (s *Sockets) acquire(local netip.AddrPort, isLeaving func(*hub) bool) (*hub
 		}
 		s.hubs[local] = h
 		s.own.setHubs(s.hubs)
+	} else if h.hasLostAddr() {
+		return nil, explain(syscall.EADDRNOTAVAIL, local)
 	}
 	h.users.Add(1)
 	return h, nil

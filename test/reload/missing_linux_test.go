@@ -80,6 +80,16 @@ func TestStartAwaitsWhatMayComeLater(t *testing.T) {
 	}
 }
 
+func TestAddressThatHasGoneTakesNoNewTunnel(t *testing.T) {
+	t.Parallel()
+	h := newHost(t)
+	const old = "vxlan:192.0.2.7,local=192.0.2.2"
+	h.start(old)
+	h.Run("ip", "addr", "del", "192.0.2.2/24", "dev", "eth0")
+	h.reload(old, "tap:new")
+	must.Fail(t, h.tryReload(old, "vxlan:192.0.2.8,local=192.0.2.2"), "not an address of this host")
+}
+
 func TestPortOfANameWithoutAnAddressIsMissing(t *testing.T) {
 	t.Parallel()
 	h := newHost(t)

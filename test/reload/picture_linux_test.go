@@ -169,17 +169,17 @@ func (h *host) describeSocket(fd int) string {
 var unsettled = regexp.MustCompile(`resolving|iface:theirs\S* up `)
 
 // settledPicture waits for what follows a start by itself: names, carriers and routes.
-func (h *host) settledPicture(l likeness) (p picture) {
+func (h *host) settledPicture() (p picture) {
 	h.t.Helper()
 	must.Eventually(h.t, "the host to settle", func() bool {
 		before := p
-		p = h.picture(l)
+		p = h.picture(identical)
 		return slices.Equal(p, before) && !slices.ContainsFunc(p, unsettled.MatchString)
 	})
 	return p
 }
 
-func (h *host) mustBecome(want picture, l likeness, what string) {
+func (h *host) mustBecome(want picture, what string) {
 	h.t.Helper()
-	must.EventuallySucceed(h.t, what, func() error { return h.picture(l).diff(want) })
+	must.EventuallySucceed(h.t, what, func() error { return h.picture(identical).diff(want) })
 }

@@ -118,10 +118,10 @@ func TestRefusedReloadChangesNothing(t *testing.T) {
 		h.start(from...)
 		for _, bad := range bad {
 			to := g.next(from)
-			before, spoiled := h.settledPicture(identical), g.spoiled(to, bad[0])
+			before, spoiled := h.settledPicture(), g.spoiled(to, bad[0])
 			t.Logf("from %q\nto %q", from, spoiled)
 			must.Fail(t, h.tryReload(spoiled...), bad[1])
-			h.mustBecome(before, identical, "the host to be as it was")
+			h.mustBecome(before, "the host to be as it was")
 			h.reload(to...)
 			from = to
 		}
@@ -132,12 +132,12 @@ func TestRefusedStartChangesNothing(t *testing.T) {
 	eachSeed(t, func(t *testing.T, g generator) {
 		h := newHost(t)
 		bad := spoil(h)
-		before := h.settledPicture(identical)
+		before := h.settledPicture()
 		for _, bad := range bad {
 			specs := g.spoiled(g.next(nil), bad[0])
 			t.Logf("with %q", specs)
 			must.Fail(t, h.tryStart(specs...), bad[1])
-			h.mustBecome(before, identical, "the host to be as it was")
+			h.mustBecome(before, "the host to be as it was")
 		}
 	})
 }
@@ -147,7 +147,7 @@ func TestRefusedPortAddChangesNothing(t *testing.T) {
 	h := newHost(t)
 	bad := slices.Concat(spoil(h), lacking)
 	h.start("vxlan:192.0.2.7")
-	before := h.settledPicture(identical)
+	before := h.settledPicture()
 	refuse := func(spec, cause string) {
 		t.Helper()
 		if got := h.cli("port", "add", spec); got.Status != 1 {
@@ -155,7 +155,7 @@ func TestRefusedPortAddChangesNothing(t *testing.T) {
 		} else {
 			must.Contain(t, got.Stderr, cause)
 		}
-		h.mustBecome(before, identical, "the host to be as it was before "+spec)
+		h.mustBecome(before, "the host to be as it was before "+spec)
 	}
 	for _, bad := range bad {
 		refuse(bad[0], bad[1])
@@ -167,7 +167,7 @@ func TestRefusedPortAddChangesNothing(t *testing.T) {
 		t.Errorf("after a restart, the ports are %+v", ports)
 	}
 
-	before = h.settledPicture(identical)
+	before = h.settledPicture()
 	must.Succeed(t, os.Mkdir(h.path("control.state"), 0o700))
 	for _, spec := range []string{"iface:eth2,mtu=1300", "iface:eth1,mtu=1000", "tap:t0,persist=on", "tap:theirs,addr=10.9.0.2/24", "vxlan:192.0.2.8,mtu=1300"} {
 		refuse(spec, "state file")
