@@ -8,8 +8,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
@@ -34,6 +32,7 @@ func newRing(t *testing.T) *ring {
 	r.a = r.Switches[0].Guest("vm", "10.0.0.1/24", "fd00::1/64")
 	r.b = r.Switches[2].Guest("vm", "10.0.0.2/24", "fd00::2/64")
 	r.visitor = bintest.NewGuest(t, "visitor", "10.0.0.3/24", "fd00::3/64")
+	r.Switches[3].CLI("port", "add", "tap:own,addr=10.0.0.4/24")
 	r.a.Reach("10.0.0.2")
 	r.a.Reach("fd00::2")
 	return r
@@ -86,6 +85,7 @@ func (r *ring) cutAndHeal(round int) {
 func (r *ring) killAndRestart() {
 	victim := r.Switches[3]
 	r.survive(victim.Kill, victim.Restart)
+	r.a.Reach("10.0.0.4")
 }
 
 // survive checks that the guests reach each other while the ring is broken.
@@ -94,7 +94,7 @@ func (r *ring) survive(damage, mend func()) {
 	r.waitForLoss()
 	r.a.Reach("10.0.0.2")
 	mend()
-	r.Settle()
+	r.settle()
 }
 
 func (r *ring) waitForLoss() {
@@ -104,21 +104,22 @@ func (r *ring) waitForLoss() {
 	})
 }
 
-// reload adds a port, changes it, fails to read a file, and removes the port.
+// reload adds a port, changes it, is refused a file, and removes the port.
 func (r *ring) reload(round int) {
-	for _, step := range []struct{ more, outcome string }{
-		{"port = ['tap:extra']", "msg=reloaded"},
-		{fmt.Sprintf("port = ['tap:extra,vlan=%d']", 2+round%4000), "msg=reloaded"},
-		{"port = ['tap:other', 'iface:absent']", "not reloaded"},
-		{"", "msg=reloaded"},
+	for _, step := range []struct {
+		more   string
+		status int
+	}{
+		{"port = ['tap:extra']", 0},
+		{fmt.Sprintf("port = ['tap:extra,vlan=%d,mtu=1400,addr=192.0.2.1/24']", 2+round%4000), 0},
+		{"port = ['tap:extra,mtu=1300', 'tap:other,persist=on', 'iface:absent']", 1},
+		{"", 0},
 	} {
 		r.configure(step.more)
 		for _, sw := range r.survivors() {
-			before := len(sw.Log())
-			sw.Signal(syscall.SIGHUP)
-			must.Eventually(r.t, sw.Name+" to log "+step.outcome, func() bool {
-				return strings.Contains(sw.Log()[before:], step.outcome)
-			})
+			if result := bintest.Finish(r.t, sw.Command("reload")); result.Status != step.status {
+				r.t.Fatalf("%s reloads %q: %v", sw.Name, step.more, result)
+			}
 		}
 	}
 }

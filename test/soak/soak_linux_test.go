@@ -2,6 +2,7 @@ package soak
 
 import (
 	"flag"
+	"slices"
 	"testing"
 	"time"
 )
@@ -9,7 +10,8 @@ import (
 var duration = flag.Duration("duration", 0, "how long to soak; at least two rounds are made")
 
 func TestSoak(t *testing.T) {
-	r := newRing(t)
+	r, host := newRing(t), newBadHost(t)
+	lasting := append(slices.Clone(r.survivors()), host.Switch)
 	var history []sample
 	var moved int64
 	start, reported := time.Now(), time.Time{}
@@ -19,10 +21,13 @@ func TestSoak(t *testing.T) {
 		r.cutAndHeal(round)
 		r.reload(round)
 		r.killAndRestart()
+		r.spoilALink(round)
+		host.loseADevice()
+		host.crowdAFullDisk()
 		for _, each := range transfers {
 			moved += each.finish()
 		}
-		history = append(history, measure(t, r.survivors()))
+		history = append(history, measure(t, lasting))
 		if time.Since(reported) > *duration/20 {
 			reported = time.Now()
 			t.Logf("%6s  round %-4d %v", time.Since(start).Round(time.Second), round+1, history[round])
@@ -30,7 +35,7 @@ func TestSoak(t *testing.T) {
 	}
 
 	ceiling := highest(history[:len(history)/2])
-	last := mustComeDownTo(t, ceiling, r.survivors())
+	last := mustComeDownTo(t, ceiling, lasting)
 	t.Logf("highest in the first half:  %v", ceiling)
 	t.Logf("at the end:                 %v", last)
 	t.Logf("flat over %d rounds; %d MB arrived intact", len(history), moved>>20)
