@@ -148,3 +148,15 @@ func (c *Change) openSocket(spec config.Port, opts Options) (d Device, err error
 func IsAbsent(path string, err error) bool {
 	return errors.Is(err, fs.ErrNotExist) && systemd.Cause(path, err) == ""
 }
+
+// SeemsAbsent is a far cheaper way than Open to find that an interface isn't there,
+// as those of many VMs may not be for long. It doesn't know a device's alternative names.
+func SeemsAbsent(spec config.Port) bool {
+	const devices = "/proc/sys/net/ipv4/conf/"
+	if spec.Kind != config.Iface {
+		return false
+	}
+	_, hidden := os.Stat(devices)
+	_, err := os.Stat(devices + spec.Target)
+	return hidden == nil && errors.Is(err, fs.ErrNotExist)
+}

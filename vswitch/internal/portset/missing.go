@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/portkind"
 )
 
 func (s *Set) reopen(spec config.Port) error {
@@ -23,7 +24,11 @@ type missingPort struct {
 	cause error
 }
 
-const retryInterval = time.Second
+const (
+	retryInterval = time.Second
+	// thoroughEvery is the rounds from one try to the next of a port that seems absent.
+	thoroughEvery = 5
+)
 
 // await tries to open a port from time to time, until it opens or is removed.
 func (s *Set) await(spec config.Port, cause error) {
@@ -34,22 +39,25 @@ func (s *Set) await(spec config.Port, cause error) {
 	}
 	s.retrying = true
 	s.Tasks.Go(func() {
-		for again := true; again; {
+		for round, again := 1, true; again; round++ {
 			select {
 			case <-s.Tasks.Done():
 				return
 			case <-time.After(retryInterval):
-				again = s.retryMissing()
+				again = s.retryMissing(round%thoroughEvery == 0)
 			}
 		}
 	})
 }
 
 // retryMissing takes s.mu itself. It reports whether ports are still missing.
-func (s *Set) retryMissing() bool {
+func (s *Set) retryMissing(thorough bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for name, m := range s.missing {
+		if !thorough && portkind.SeemsAbsent(m.spec) {
+			continue
+		}
 		// What is remembered is checked. Else the next process with that PID would get the port.
 		if s.State.Has(name) || !ofProcess.MatchString(m.spec.Netns) {
 			s.retry(m)
