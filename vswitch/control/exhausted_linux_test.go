@@ -1,7 +1,6 @@
 package control_test
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -130,14 +129,16 @@ func TestTheOperatorRecoversWhenDescriptorsRunOut(t *testing.T) {
 			c.crowd("unix", c.Socket, "GET /v1/status HTTP/1.1\r\nHost: x\r\n\r\n")
 		},
 		"streams": func(c *cramped) {
-			c.crowd("unix", c.Socket, "GET /v1/capture HTTP/1.1\r\nHost: x\r\n\r\n")
+			c.fill(tap)
+			var capture func(io.Reader) error // Each starts the next, while it lasts itself.
+			capture = func(io.Reader) error { return c.Client.Capture(c.t.Context(), "", capture) }
+			mustNameDescriptors(c.t, capture(nil))
 			c.crowd("unix", c.Socket, "GET /v1/events HTTP/1.1\r\nHost: x\r\n\r\n")
 		},
 		"a lower limit": func(c *cramped) {
 			c.fill(tap)
 			c.limit(descriptorLimit * 3 / 4)
 			c.fill(func(i int) string { return tap(descriptorLimit + i) })
-			mustNameDescriptors(c.t, c.Client.Capture(context.Background(), "", func(io.Reader) error { return nil }))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
