@@ -30,7 +30,7 @@ var remedies = []remedy{
 	{isis.CauseNoTunnel, "If that switch belongs here, add a vxlan: port to it with that vni=, or put it in allow=. If not, remove its tunnel to this host."},
 	{isis.CauseOneWay, "Run doctor at the far end, which may be dropping this switch's datagrams, and check the port number here. " + checkFilter},
 	{isis.CauseMTU, "Raise the MTU along the link. For a tunnel, set mtu= to the underlay's least, and let IP fragments through."},
-	{isis.CauseTestingMTU, "Large frames don't get through yet. If that lasts, the link is full, or loses much. " + mendLink},
+	{isis.CauseTestingMTU, "Large frames don't get through yet. If that lasts, the link is full, loses much, or has a very small MTU. " + mendLink},
 	{isis.CauseAuthentication, "Give both switches a key file with the same ID and secret, and reload them."},
 	{isis.CauseDuplicateSystem, "Give each switch its own system-id, or remove the link if it leads back to this switch."},
 	{isis.CauseDuplicateMAC, "Give one of the two switches another system-id, or its port another name."},

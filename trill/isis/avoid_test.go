@@ -228,6 +228,14 @@ func TestALinkThatKeepsFailingIsHeldDown(t *testing.T) {
 	})
 }
 
+func TestWithoutBFDALinkThatKeepsFailingCostsMore(t *testing.T) {
+	eachSeed(t, Config{DisableBFD: true}, func(_ *testing.T, tr *triangle) {
+		tr.flap()
+		tr.within(12*time.Second, "traffic goes around", tr.goesAround)
+		tr.always(time.Minute, "it stays there", tr.goesAround)
+	})
+}
+
 func TestEachRelapseIsHeldDownLonger(t *testing.T) {
 	tr := newTriangle(t, Config{}, 0)
 	heldFor := func() time.Duration {
@@ -291,6 +299,17 @@ func TestCongestionIsNoMTUFault(t *testing.T) {
 		t.Errorf("the log blames the MTU:\n%s", log)
 	}
 	tr.within(15*time.Second, "an idle link that still loses large frames fails", func() bool { return tr.cause() == CauseMTU })
+}
+
+func TestAQueueThatWasAlwaysFullIsNoMTUFault(t *testing.T) {
+	tr := newTriangle(t, Config{}, 0)
+	tr.direct.delay = func() time.Duration { return 40 * time.Millisecond }
+	tr.direct.loses = func(_ *plug, f Frame) bool { return len(f.Payload) > 600 }
+	tr.direct.plugs[0].open()
+	tr.run(2 * time.Minute)
+	want(t, "MTU failures", tr.counted(mtuFailures), 0)
+	tr.direct.heal()
+	tr.within(2*time.Second, "the link is used", tr.goesDirect)
 }
 
 func TestDataKeepsToTheLanesThatPass(t *testing.T) {

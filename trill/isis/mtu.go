@@ -19,6 +19,10 @@ const (
 // mtuRetest is the time from an answered probe to the next.
 const mtuRetest = 30 * time.Second
 
+// queueTries is for how many probes a longer round trip passes for a queue. It may
+// be jitter, or a longer path.
+const queueTries = 120
+
 // mtuPatience gives, by the last result, the fewest probes that must go unanswered
 // for the test to fail, and the time between them.
 var mtuPatience = [...]struct {
@@ -37,13 +41,14 @@ var mtuPatience = [...]struct {
 // The probe's ID is new each time, so with keys the test also proves that the
 // neighbor is there now, and is not a recording.
 type mtuTest struct {
-	adjacency *adjacency
-	result    mtuResult
-	id        pdu.ProbeID
-	tries     int // Probes sent with id.
-	idleTries int // The latest of those, while the port had no load.
-	calmTries int // The latest of those, with no sign of a queue either.
-	timer     *timer.Timer
+	adjacency  *adjacency
+	result     mtuResult
+	id         pdu.ProbeID
+	tries      int // Probes sent with id.
+	idleTries  int // The latest of those, while the port had no load.
+	calmTries  int // The latest of those, with no sign of a queue either.
+	mediumAcks int // Answers to the medium probes that went with those.
+	timer      *timer.Timer
 }
 
 func newMTUTest(a *adjacency, now time.Time) *mtuTest {
@@ -64,7 +69,7 @@ func (t *mtuTest) restart(now time.Time) {
 }
 
 func (t *mtuTest) setResult(result mtuResult) {
-	t.result, t.tries, t.idleTries, t.calmTries = result, 0, 0, 0
+	*t = mtuTest{adjacency: t.adjacency, timer: t.timer, result: result}
 	t.adjacency.gauge.SetStarved(false)
 }
 
@@ -85,19 +90,37 @@ func (t *mtuTest) probe(now time.Time) {
 	if t.tries == 0 {
 		t.id = pdu.ProbeID(binary.BigEndian.AppendUint64(nil, p.in.random.Uint64()))
 	}
-	t.tries++
+	if t.tries++; t.tries > 1 && t.result != mtuFailed {
+		t.adjacency.sendMTU(pdu.MTU{ID: t.mediumID(), Prober: p.in.cfg.System}, mediumSize)
+	}
 	t.adjacency.sendMTU(pdu.MTU{ID: t.id, Prober: p.in.cfg.System}, MinMTU)
-	t.timer.Set(now.Add(mtuPatience[t.result].gap + p.in.clock.grace()/2))
+	gap := mtuPatience[t.result].gap
+	if t.result == mtuUntested && t.tries > queueTries {
+		gap = mtuPatience[mtuFailed].gap
+	}
+	t.timer.Set(now.Add(gap + p.in.clock.grace()/2))
+}
+
+// mediumSize fits any path that IPv6 may take, but as a rule no full queue.
+const mediumSize = 1100
+
+func (t *mtuTest) mediumID() pdu.ProbeID {
+	id := t.id
+	id[0] ^= 0xff
+	return id
+}
+
+// mayBeFull reports whether a queue may have been full from the start, so that the
+// round trip never grew.
+func (t *mtuTest) mayBeFull() bool {
+	const shortestQueue = 5 * time.Millisecond
+	return t.adjacency.gauge.RoundTrip() > shortestQueue && 2*t.mediumAcks < t.tries
 }
 
 // judgeSilence follows a probe that got no answer. That shows a small MTU only while
 // small probes pass and the link is idle: a full queue loses large frames first.
 func (t *mtuTest) judgeSilence(now time.Time) {
-	const (
-		loadMemory = 3 * time.Second
-		// What looks like a queue may be jitter, or a longer path.
-		queueTries = 120
-	)
+	const loadMemory = 3 * time.Second
 	p, g, enough := t.adjacency.port, t.adjacency.gauge, mtuPatience[t.result].tries
 	g.suspect(now)
 	t.idleTries++
@@ -108,8 +131,9 @@ func (t *mtuTest) judgeSilence(now time.Time) {
 	if g.IsQueueing() {
 		t.calmTries = 0
 	}
+	tooSmall := t.calmTries >= enough && !g.Explains(t.calmTries) || t.idleTries >= queueTries && !g.Explains(t.idleTries)
 	switch {
-	case t.calmTries >= enough && !g.Explains(t.calmTries), t.idleTries >= queueTries && !g.Explains(t.idleTries):
+	case tooSmall && !t.mayBeFull():
 		t.fail(now)
 		p.update(now)
 	case t.result == mtuPassed && t.tries >= enough:
@@ -144,6 +168,9 @@ func (a *adjacency) receiveMTU(b pdu.PDU, now time.Time) count {
 	case t == nil, m.Prober != self, m.Acker != a.system:
 		return dropMTUUnexpected
 	case a.gauge.answer(m.ID, now):
+		return probesReceived
+	case t.tries > 0 && m.ID == t.mediumID():
+		t.mediumAcks++
 		return probesReceived
 	case t.tries == 0, m.ID != t.id, len(b) < MinMTU:
 		return dropMTUUnexpected

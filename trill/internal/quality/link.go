@@ -27,6 +27,11 @@ const (
 	probation = 15 * time.Second
 )
 
+// isLossy also takes half as many episodes, if they are long ones.
+func (t tally) isLossy() bool {
+	return t.episodes >= lossyEpisodes || t.episodes >= lossyEpisodes/2 && t.lost >= windowLen/8
+}
+
 // backoff is how long a link must be well before it is trusted again.
 type backoff struct {
 	wait    time.Duration
@@ -84,7 +89,7 @@ func (l *Link) Review(now Time) {
 		l.lastTrouble = now
 	}
 	switch {
-	case t.episodes >= lossyEpisodes || l.starved:
+	case t.isLossy() || l.starved:
 		if l.grade == Good {
 			l.loss.relapse(now)
 			l.loss.lengthen(firstLossWait)
