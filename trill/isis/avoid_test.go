@@ -92,7 +92,7 @@ func TestALossyLinkIsAvoidedUntilItIsWell(t *testing.T) {
 }
 
 func TestALossyLinkThatIsTheOnlyWayStaysInUse(t *testing.T) {
-	eachSeed(t, Config{}, func(t *testing.T, tr *triangle) {
+	eachSeed(t, Config{}, func(_ *testing.T, tr *triangle) {
 		tr.detour.cut()
 		tr.settle()
 		tr.lose(0.3)
