@@ -25,13 +25,14 @@ type remedy struct {
 var remedies = []remedy{
 	{isis.CausePlainPeer, "If the peer is a plain VXLAN device, add trill=off to this port."},
 	{isis.CauseEndnodePeer, "Add smart=on to this port."},
-	{isis.CauseSilent, checkPeer + " It needs a tunnel back to this host, or an allow= that has it. " + checkFilter},
+	{isis.CauseSilent, checkPeer + " It needs a tunnel back to this host, or an allow= that has it. " +
+		"If another port leads to that switch already, remove this one. " + checkFilter},
 	{isis.CauseWrongVNI, "Give both ends of the tunnel the same vni=."},
 	{isis.CauseNoTunnel, "If that switch belongs here, add a vxlan: port to it with that vni=, or put it in allow=. If not, remove its tunnel to this host."},
 	{isis.CauseOneWay, "Run doctor at the far end, which may be dropping this switch's datagrams, and check the port number here. " + checkFilter},
 	{isis.CauseMTU, "Raise the MTU along the link. For a tunnel, set mtu= to the underlay's least, and let IP fragments through."},
 	{isis.CauseTestingMTU, "Large frames don't get through yet. If that lasts, the link is full, loses much, or has a very small MTU. " + mendLink},
-	{isis.CauseAuthentication, "Give both switches a key file with the same ID and secret, and reload them."},
+	{isis.CauseAuthentication, "Give both switches a key file with the same ID and secret, and reload them; one that gets a new --key-file needs a restart."},
 	{isis.CauseDuplicateSystem, "Give each switch its own system-id, or remove the link if it leads back to this switch."},
 	{isis.CauseDuplicateMAC, "Give one of the two switches another system-id, or its port another name."},
 	{isis.CauseLinkType, "A tunnel must end in a tunnel, and an interface with trill=on in another."},

@@ -22,7 +22,7 @@ func checkPorts(s *Symptoms) (found []Finding) {
 		case p.State == vswitch.PortMissing:
 			add(Fault, "missing: "+p.Detail, "The switch keeps trying. Provide what it lacks, or remove the port.")
 		case p.State == vswitch.PortDown && isTunnel:
-			add(Fault, "down: "+p.Detail, "Give this host a route to the peer, or mend the peer's name.")
+			add(Fault, "down: "+p.Detail, "Give this host a route to the peer, or mend the peer's name. In a lab, heal the link.")
 		case p.State == vswitch.PortDown && p.TRILL:
 			add(Fault, "down", "Bring the device up, and check its cable.")
 		case p.State == vswitch.PortDown:
@@ -30,13 +30,19 @@ func checkPorts(s *Symptoms) (found []Finding) {
 		case strings.HasPrefix(p.Detail, "loop in "):
 			add(Fault, p.Detail, "Remove the guest's bridge, or one of the two links. The port then recovers by itself.")
 		case isTunnel && strings.Contains(p.Detail, "into this switch"):
-			add(Fault, p.Detail, "Add a host route to the peer through the underlay's device.")
+			add(Fault, p.Detail, "Name the peer by its machine's own address, not by one behind the switch, and route that over the underlay.")
+		}
+		if rival := s.health.Rivals[p.Name]; rival != "" {
+			add(Fault, rival+", a TAP that was left behind, has the same subnet and may take its traffic", "Remove it: `ip link del "+rival+"`.")
 		}
 		carriesTRILL := p.TRILL || slices.ContainsFunc(s.endnodes, func(n endnode.Neighbor) bool { return n.Port == p.Name })
 		if carriesTRILL && (p.Kind == config.Iface || p.Kind == config.TAP) && p.MTU != 0 && p.MTU < trillLinkMTU {
 			add(Note, fmt.Sprintf("its MTU of %d is too small for a guest's 1500-byte packets", p.MTU),
 				fmt.Sprintf("Raise it to %d on the whole link with mtu=, or lower the guests'.", trillLinkMTU))
 		}
+	}
+	for _, name := range s.health.Absent {
+		found = append(found, Finding{Note, "port " + name, "it is in the config, but it or its device was deleted", "`rbridge reload` opens it again."})
 	}
 	if s.status.Endnode && s.status.Switches == 0 {
 		found = append(found, Finding{Fault, "uplinks", "no edge switch serves this endnode",

@@ -83,13 +83,16 @@ func (r *reader) flush() {
 func (h *hub) tunnelFor(path udp.Path, vni uint32, frame ether.Frame) *tunnel {
 	r, ip := h.roster.Load(), path.Remote.Addr()
 	if t := r.exact(path.Remote, vni); t != nil {
+		if !t.takesCallTo(path.Local, frame) {
+			h.noteStray(r, path, vni, isHello(frame))
+			return nil
+		}
 		if isTRILL(frame) {
 			r.learn(t, ip, frame.Src())
 		}
 		if t.listener != nil && isHello(frame) {
 			t.follow(path)
 		}
-		t.noteCalled(path.Local)
 		return t
 	}
 	// A hello comes from where its sender listens, so this is a new peer.
@@ -99,10 +102,9 @@ func (h *hub) tunnelFor(path udp.Path, vni uint32, frame ether.Frame) *tunnel {
 		}
 	}
 	t := r.likely(ip, vni, frame, h.addr.Port())
-	if t == nil {
+	if t == nil || !t.takesCallTo(path.Local, frame) {
 		h.noteStray(r, path, vni, isHello(frame))
 		return nil
 	}
-	t.noteCalled(path.Local)
 	return t
 }

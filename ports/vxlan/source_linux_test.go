@@ -37,14 +37,11 @@ func TestTheCalledAddressOutlastsASilence(t *testing.T) {
 func TestAStrangerIsListedAndMovesNoQuietTunnel(t *testing.T) {
 	near, _, second := openOnAnyAddress(t)
 	stranger := newPeer(t, netip.MustParseAddrPort("127.0.0.3:0"))
-	for range 10 {
+	must.Eventually(t, "the stranger to be listed", func() bool {
 		stranger.send(second, datagram(1, hello(9)))
-		time.Sleep(20 * time.Millisecond)
 		if got := near.path.Load().Local; got.IsValid() {
 			t.Fatalf("the source is %v", got)
 		}
-	}
-	must.Eventually(t, "the stranger to be listed", func() bool {
 		strays := near.Strays()
 		return len(strays) == 1 && strays[0] == ports.Stray{From: stranger.addr, VNI: 1, Since: strays[0].Since}
 	})

@@ -14,7 +14,10 @@ const (
 	// maxStrays bounds a hub's list. Anyone can fill it, so it only informs people.
 	maxStrays = 16
 	// strayMemory is how long a sender stays listed after its last datagram.
-	strayMemory = 5 * time.Second
+	strayMemory = 2200 * time.Millisecond
+	// strayPatience is how long a stranger must go on to be listed. A peer sends from
+	// another address until it has been called.
+	strayPatience = 1200 * time.Millisecond
 )
 
 // strayLog remembers who sends datagrams that belong to no tunnel.
@@ -62,8 +65,9 @@ func (h *hub) strays(peer netip.Addr) (all []ports.Stray) {
 	defer l.mu.Unlock()
 	l.expire(time.Now())
 	for _, s := range l.senders {
-		if !slices.ContainsFunc(r.byIP[s.From.Addr()], func(e entry) bool { return e.vni == s.VNI }) {
-			s.IsPeer = s.From.Addr() == peer
+		s.IsPeer = s.From.Addr() == peer
+		lasts := len(r.byIP[s.From.Addr()]) > 0 || s.last.Sub(s.Since) >= strayPatience
+		if lasts && !slices.ContainsFunc(r.byIP[s.From.Addr()], func(e entry) bool { return e.vni == s.VNI }) {
 			all = append(all, s.Stray)
 		}
 	}

@@ -181,6 +181,22 @@ func TestAPeerMayBeNamedByItsSecondAddress(t *testing.T) {
 	}
 }
 
+func TestTwoTunnelsToOneSwitchLeaveOneSteady(t *testing.T) {
+	t.Parallel()
+	u := bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
+	u.B.NS.Up(u.B.Dev, u.B.IP4+"0/24")
+	rb0 := bintest.Start(t, u.A.NS, "rb0", u.B.Spec(), u.B.Spec()+"0")
+	rb1 := bintest.Start(t, u.B.NS, "rb1", u.A.Spec())
+	a, b := newHost(t, rb0, "vm", 1), newHost(t, rb1, "vm", 2)
+	a.reach(b)
+	before := rb1.Counter("isis_adjacencies_down")
+	time.Sleep(4 * time.Second)
+	mustCarryEveryFlow(t, a, b)
+	if n := rb1.Counter("isis_adjacencies_down") - before; n != 0 {
+		t.Errorf("%d adjacencies were lost", n)
+	}
+}
+
 func TestASilentTunnelSaysWhy(t *testing.T) {
 	t.Parallel()
 	u := bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)

@@ -76,6 +76,18 @@ func TestTheDoctorFindsWhatAilsATunnel(t *testing.T) {
 	}
 }
 
+func TestTheDoctorFindsATAPLeftBehindAndOneThatWasDeleted(t *testing.T) {
+	t.Parallel()
+	ns := nstest.New(t)
+	bintest.Start(t, ns, "before", "tap:old,addr=10.0.0.1/24,persist=on").Stop()
+	sw := bintest.Start(t, ns, "rb", "tap:new,addr=10.0.0.1/24")
+	waitFault(t, sw, "port new: old, a TAP that was left behind", "ip link del old")
+	sw.WaitLog("device=old")
+	ns.Delete("old")
+	ns.Delete("new")
+	must.Eventually(t, "a note", func() bool { return strings.Contains(sw.CLI("doctor"), "port new: it is in the config") })
+}
+
 func TestTheDoctorFindsALoop(t *testing.T) {
 	t.Parallel()
 	sw := bintest.Start(t, nstest.New(t), "rb")

@@ -80,6 +80,8 @@ func (p *Port) apply(settings string) error {
 			return err
 		case value == "":
 			return fmt.Errorf("%s has no value; write %s=VALUE", name, name)
+		case slices.Contains(seen, name) && slices.Contains([]string{"addr", "ip", "allow", "trunk"}, name):
+			return fmt.Errorf("%s= is given twice; keep one, and join its values with +", name)
 		case slices.Contains(seen, name):
 			return fmt.Errorf("%s= is given twice; keep one", name)
 		}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -23,12 +24,14 @@ const (
 type address struct {
 	netip.Prefix
 	marked bool // A switch gave it.
+	index  int  // Of its device.
 }
 
 func (l link) has(prefix netip.Prefix) bool {
 	return slices.ContainsFunc(l.addrs, func(a address) bool { return a.Prefix == prefix })
 }
 
+// readAddrs returns those of a device, or with zero those of all.
 func readAddrs(index int) (addrs []address, err error) {
 	socket, err := nl.Subscribe(unix.NETLINK_ROUTE)
 	if err != nil {
@@ -55,12 +58,29 @@ func readAddrs(index int) (addrs []address, err error) {
 		if !ok {
 			own = attributes[unix.IFA_ADDRESS]
 		}
-		if ip, ok := netip.AddrFromSlice(own.Value); ok && int(header.Index) == index {
+		if ip, ok := netip.AddrFromSlice(own.Value); ok && (index == 0 || int(header.Index) == index) {
 			marked := slices.Equal(attributes[attributeProtocol].Value, []byte{ownProtocol})
-			addrs = append(addrs, address{netip.PrefixFrom(ip, int(header.Prefixlen)), marked})
+			addrs = append(addrs, address{netip.PrefixFrom(ip, int(header.Prefixlen)), marked, int(header.Index)})
 		}
 	}
 	return addrs, nil
+}
+
+func (d *device) Rival() (name string, err error) {
+	err = d.driver.In(func(own string) error {
+		all, err := readAddrs(0)
+		for _, a := range all {
+			if !a.marked || a.Addr().IsLinkLocalUnicast() || !slices.ContainsFunc(d.applied.Addrs, a.Overlaps) {
+				continue
+			}
+			if other, err := netlink.LinkByIndex(a.index); err == nil && other.Attrs().Name != own &&
+				other.Attrs().RawFlags&(unix.IFF_UP|unix.IFF_LOWER_UP) == unix.IFF_UP {
+				name = other.Attrs().Name
+			}
+		}
+		return err
+	})
+	return name, err
 }
 
 func (l link) requestAddr(kind, flags int, prefix netip.Prefix) error {

@@ -38,6 +38,9 @@ type Device interface {
 	IsOwn() bool
 	// Look returns how the device is now.
 	Look() (State, error)
+	// Rival names a TAP that a switch has left behind with an address in one of this
+	// device's subnets, if there is one. The host may route the subnet there.
+	Rival() (string, error)
 }
 
 // State is a device as it is, wherever it has been moved.

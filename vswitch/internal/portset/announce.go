@@ -28,6 +28,7 @@ func (s *Set) announceSoon(p *port) {
 				s.announce(p)
 			}
 		}
+		s.warnOfRival(p)
 	})
 }
 

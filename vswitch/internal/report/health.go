@@ -16,6 +16,10 @@ import (
 type Health struct {
 	// Tables has each whole table, and each share of one that is over half used.
 	Tables []Usage `json:"tables"`
+	// Absent names the config's ports that were deleted, or whose TAP was.
+	Absent []string `json:"absent,omitempty"`
+	// Rivals gives, by port, a TAP that was left behind with a subnet of that port's addr=.
+	Rivals map[string]string `json:"rivals,omitempty"`
 	// Unsaved says why a stored file is behind, if one is.
 	Unsaved string `json:"unsaved,omitempty"`
 }
@@ -35,7 +39,7 @@ type Usage struct {
 func (r *Reporter) Health(limits config.Limits) Health {
 	var ports int
 	r.PortSet.Visit(func(portset.Entry) { ports++ })
-	h := Health{Tables: []Usage{
+	h := Health{Absent: r.PortSet.Absent(), Rivals: r.PortSet.Rivals(), Tables: []Usage{
 		{Key: "ports", Used: ports, Limit: limits.Ports},
 		{Key: "macs", Used: r.Path.Tables.MACs.Len(), Limit: limits.MACs},
 		{Key: "bindings", Used: r.Path.Tables.Proxy.Len(), Limit: limits.Bindings},
