@@ -1,8 +1,11 @@
 package cni_test
 
 import (
+	"errors"
 	"path/filepath"
 	"testing"
+
+	"github.com/containernetworking/cni/pkg/types"
 
 	"github.com/rbridge/rbridge/internal/testkit/disktest"
 	"github.com/rbridge/rbridge/internal/testkit/must"
@@ -19,6 +22,9 @@ func TestDelWorksWhileTheStateFilesDiskIsFull(t *testing.T) {
 	must.Succeed(t, w.del(deleted))
 	_, err := w.add(newContainer(t, "refused"))
 	must.Fail(t, err, "no space left")
+	if refusal, ok := errors.AsType[*types.Error](err); !ok || refusal.Code != types.ErrTryAgainLater {
+		t.Errorf("the runtime isn't told to try again: %#v", err)
+	}
 	n.Restart()
 	n.mustHold("cni/net/kept/")
 }

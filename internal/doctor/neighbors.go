@@ -16,6 +16,9 @@ const (
 	checkFilter = "Let UDP to the tunnel's port (4789 by default) through the firewalls, both ways."
 )
 
+// queueMillis is more delay than a busy machine adds.
+const queueMillis = 100
+
 type remedy struct {
 	cause  isis.Cause
 	advice string
@@ -28,8 +31,9 @@ var remedies = []remedy{
 	{isis.CauseSilent, checkPeer + " It needs a tunnel back to this host, or an allow= that has it. " +
 		"If another port leads to that switch already, remove this one. " + checkFilter},
 	{isis.CauseWrongVNI, "Give both ends of the tunnel the same vni=."},
-	{isis.CauseNoTunnel, "If that switch belongs here, add a vxlan: port to it with that vni=, or put it in allow=. If not, remove its tunnel to this host."},
-	{isis.CauseOneWay, "Run doctor at the far end, which may be dropping this switch's datagrams, and check the port number here. " + checkFilter},
+	{isis.CauseNoTunnel, "If that switch belongs here, add a vxlan: port to it with that vni=, or put it in allow=. If not, remove its tunnel to this host. A switch behind NAT needs allow= here."},
+	{isis.CauseOneWay, "Run doctor at the far end, which may be dropping this switch's datagrams, and check the port number here. " +
+		"If NAT is between them, the end outside needs vxlan:any,allow= in place of its tunnel. " + checkFilter},
 	{isis.CauseMTU, "Raise the MTU along the link. For a tunnel, set mtu= to the underlay's least, and let IP fragments through."},
 	{isis.CauseTestingMTU, "Large frames don't get through yet. If that lasts, the link is full, loses much, or has a very small MTU. " + mendLink},
 	{isis.CauseAuthentication, "Give both switches a key file with the same ID and secret, and reload them; one that gets a new --key-file needs a restart."},
@@ -52,6 +56,11 @@ var remedies = []remedy{
 
 func checkNeighbors(s *Symptoms) (found []Finding) {
 	for _, n := range s.neighbors {
+		if n.Cause == "" && n.RoundTripMillis > 2*n.LeastRoundTripMillis+queueMillis {
+			found = append(found, Finding{Note, "port " + n.PortName,
+				fmt.Sprintf("a queue has raised its round trip from %.1f to %.0f ms", n.LeastRoundTripMillis, n.RoundTripMillis),
+				"Find what fills the link. Delay alone moves no traffic; a higher cost= at both ends does."})
+		}
 		// A peer is a switch on an access link, and the port itself tells of a link that is down.
 		if n.Cause == "" || n.State == isis.StatePeer || n.Cause == isis.CauseLinkDown {
 			continue

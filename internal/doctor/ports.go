@@ -20,7 +20,11 @@ func checkPorts(s *Symptoms) (found []Finding) {
 		}
 		switch isTunnel := p.Kind == config.VXLAN; {
 		case p.State == vswitch.PortMissing:
-			add(Fault, "missing: "+p.Detail, "The switch keeps trying. Provide what it lacks, or remove the port.")
+			advice := "The switch keeps trying. Provide what it lacks, or remove the port."
+			if strings.Contains(p.Spec, "netns=/proc/") {
+				advice = "If its process has ended, give the port the new one's namespace and reload, or remove it."
+			}
+			add(Fault, "missing: "+p.Detail, advice)
 		case p.State == vswitch.PortDown && isTunnel:
 			add(Fault, "down: "+p.Detail, "Give this host a route to the peer, or mend the peer's name. In a lab, heal the link.")
 		case p.State == vswitch.PortDown && p.TRILL:

@@ -66,6 +66,10 @@ func checkProcess(s *Symptoms) (found []Finding) {
 		found = append(found, Finding{Fault, "stored files", "behind: " + s.health.Unsaved,
 			"Free the disk, or make it writable. The switch then catches up by itself."})
 	}
+	if s.health.Refusal != "" && s.health.Unsaved == "" {
+		found = append(found, Finding{Note, "stored files", "the last port to be added was refused: " + s.health.Refusal,
+			"Unless that is mended, free the disk or make it writable. Then add the port again."})
+	}
 	if s.reload.Error != "" {
 		found = append(found, Finding{Fault, "config", fmt.Sprintf("the reload at %s was refused: %s", s.reload.Time.Local().Format(time.DateTime), s.reload.Error),
 			"The switch runs on its earlier settings. Mend the cause, and run `rbridge reload`."})

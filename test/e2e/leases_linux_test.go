@@ -61,6 +61,14 @@ func TestGuardedClientKeepsItsLeaseOverARestart(t *testing.T) {
 			away.Move("vm", ns)
 			client.Reach(serverIP)
 
+			// As a port of the config, it goes and comes while the switch runs.
+			sw.Args = append(sw.Args, "--port", "iface:vm,guard=on")
+			sw.Restart()
+			ns.Move("vm", away)
+			must.Eventually(t, "the port to be missing", func() bool { return strings.Contains(sw.CLI("show", "ports"), "missing") })
+			away.Move("vm", ns)
+			client.Reach(serverIP)
+
 			sw.CLI("port", "del", "vm")
 			sw.CLI("port", "add", "iface:vm,guard=on")
 			must.Eventually(t, "the new port to refuse the address", func() bool {

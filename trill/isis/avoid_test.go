@@ -236,6 +236,19 @@ func TestWithoutBFDALinkThatKeepsFailingCostsMore(t *testing.T) {
 	})
 }
 
+func TestOutagesTooShortForBFDAddUp(t *testing.T) {
+	for _, tc := range []struct{ silent, period time.Duration }{{200, 2200}, {250, 2750}, {180, 3180}} {
+		eachSeed(t, Config{}, func(_ *testing.T, tr *triangle) {
+			start := tr.now
+			tr.direct.loses = func(from *plug, _ Frame) bool {
+				return from.node == tr.a && tr.now.Sub(start)%(tc.period*time.Millisecond) < tc.silent*time.Millisecond
+			}
+			tr.within(45*time.Second, fmt.Sprint("traffic goes around with ", tc), tr.goesAround)
+			tr.always(time.Minute, fmt.Sprint("it stays there with ", tc), tr.goesAround)
+		})
+	}
+}
+
 func TestEachRelapseIsHeldDownLonger(t *testing.T) {
 	tr := newTriangle(t, Config{}, 0)
 	heldFor := func() time.Duration {

@@ -39,7 +39,8 @@ func (p *port) neighbors() []Neighbor {
 		}
 		if g := a.gauge; g != nil {
 			n.Cost, n.BlockedPorts = a.cost(), g.Blocked()
-			n.LossPercent, n.RoundTripMillis = math.Round(1000*g.Loss())/10, float64(g.RoundTrip().Microseconds())/1000
+			n.LossPercent, n.RoundTripMillis = math.Round(1000*g.Loss())/10, millis(g.RoundTrip())
+			n.LeastRoundTripMillis = millis(g.LeastRoundTrip())
 		}
 		list = append(list, n)
 	}
@@ -58,6 +59,8 @@ func (p *port) neighbors() []Neighbor {
 	}
 	return []Neighbor{{State: StateDown, Since: p.since, Cause: CauseSilent}}
 }
+
+func millis(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
 // cause says why the adjacency is not up, or what ails it.
 func (a *adjacency) cause() Cause {

@@ -56,7 +56,7 @@ const (
 
 	// These are of an adjacency that is up.
 	CauseLossy       Cause = "the link loses frames, so its cost is raised"
-	CauseCongested   Cause = "the link is congested and loses large frames, so its cost is raised"
+	CauseCongested   Cause = "the link loses large frames under load, so its cost is raised"
 	CauseUnstable    Cause = "the link keeps failing, so its cost is raised"
 	CauseSourcePorts Cause = "a firewall drops some of the tunnel's source ports, so data uses those that pass"
 )
@@ -94,8 +94,9 @@ type Neighbor struct {
 	Cost uint32 `json:"cost,omitempty"`
 	// LossPercent is the share of the last 128 probes that were lost, there or back.
 	LossPercent float64 `json:"loss_percent"`
-	// RoundTripMillis is a running mean of the probes'.
-	RoundTripMillis float64 `json:"rtt_ms"`
+	// RoundTripMillis is a running mean of the probes', and LeastRoundTripMillis the least.
+	RoundTripMillis      float64 `json:"rtt_ms"`
+	LeastRoundTripMillis float64 `json:"least_rtt_ms"`
 	// BlockedPorts counts the tunnel's source ports from which nothing arrives.
 	BlockedPorts int `json:"blocked_ports,omitempty"`
 }

@@ -115,6 +115,10 @@ func fail(w http.ResponseWriter, err error) {
 		refuseForNow(w, descriptors.Explain(err))
 		return
 	}
+	if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
+		refuseForNow(w, err)
+		return
+	}
 	status := http.StatusBadRequest
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		status, err = http.StatusRequestEntityTooLarge, fmt.Errorf("the request is larger than the limit of %d bytes", maxRequestSize)

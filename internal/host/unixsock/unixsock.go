@@ -34,7 +34,9 @@ func Claim(path string, bind func() error) error {
 	if err := removeStale(path); err != nil {
 		return systemd.Explain(path, err)
 	}
-	if err := bind(); err != nil {
+	if err := bind(); errors.Is(err, syscall.ENOSPC) {
+		return fmt.Errorf("%w; its disk has no free inode, so delete a file there", Cause(err))
+	} else if err != nil {
 		return fmt.Errorf("%w; %s", Cause(err), cmp.Or(systemd.Cause(path, err), "give a path in a directory that you can write"))
 	}
 	return nil

@@ -66,19 +66,19 @@ func (m *Meter) record(p probe, now Time) {
 	case p.isAnswered:
 		m.sweepDue = m.sweepDue || l.blocked // The others may be free too.
 		m.window.confirm(p.lane)
-		m.window.add(sample{p, answered})
+		m.add(sample{p, answered})
 		*l = lane{proven: true}
 		m.lostInARow = 0
 		return
 	case l.blocked:
 		return
 	case p.lane == HelloLane, m.lanes.all[HelloLane].misses > 0: // Then the lane is not to blame.
-		m.window.add(sample{p, lost})
+		m.add(sample{p, lost})
 		if p.lane == HelloLane {
 			l.misses++
 		}
 	default:
-		m.window.add(sample{p, doubtful})
+		m.add(sample{p, doubtful})
 		if l.misses++; l.misses >= blockAfter && isBeyondChance(l.misses, m.window.tally().delivery()) {
 			l.blocked = true
 			m.window.excuse(p.lane)

@@ -14,7 +14,7 @@ const (
 
 const (
 	// A window with lossyEpisodes makes a link lossy: about 5% of round trips. It recovers
-	// once no window has had troubledEpisodes for a while.
+	// once no window has had troubledEpisodes, or an outage, for a while.
 	lossyEpisodes    = 6
 	troubledEpisodes = 2
 	badLoss          = 0.25
@@ -27,9 +27,12 @@ const (
 	probation = 15 * time.Second
 )
 
-// isLossy also takes half as many episodes, if they are long ones.
-func (t tally) isLossy() bool {
-	return t.episodes >= lossyEpisodes || t.episodes >= lossyEpisodes/2 && t.lost >= windowLen/8
+// isLossy also takes outages that are few, but keep coming and add up to as much.
+func (t tally) isLossy(p past) bool {
+	const outages, share = 3.5, 0.04
+	episodes, lost := float64(t.episodes)+p.episodes, float64(t.lost)+p.lost
+	return t.episodes >= lossyEpisodes ||
+		t.lost >= outageLen && episodes >= outages && lost >= share*(float64(t.answered+t.lost)+p.probes)
 }
 
 // backoff is how long a link must be well before it is trusted again.
@@ -85,11 +88,11 @@ func (l *Link) Failed(now Time) {
 // well, so that loss near a threshold doesn't move traffic to and fro.
 func (l *Link) Review(now Time) {
 	t := l.window.tally()
-	if t.episodes >= troubledEpisodes || l.starved {
+	if t.episodes >= troubledEpisodes || t.lost >= outageLen || l.starved {
 		l.lastTrouble = now
 	}
 	switch {
-	case t.isLossy() || l.starved:
+	case t.isLossy(l.past) || l.starved:
 		if l.grade == Good {
 			l.loss.relapse(now)
 			l.loss.lengthen(firstLossWait)
@@ -99,7 +102,7 @@ func (l *Link) Review(now Time) {
 			l.grade = Bad
 		}
 	case l.grade != Good && now.since(l.lastTrouble) >= l.loss.wait && !l.isOverdue(now):
-		l.grade, l.loss.trusted = Good, now
+		l.grade, l.loss.trusted, l.past = Good, now, past{}
 	}
 	if l.unstable && now.since(l.lastOutage) >= l.failures.wait && !l.isOverdue(now) {
 		l.unstable = false

@@ -42,6 +42,7 @@ type Meter struct {
 	nextID  ID
 	lanes   lanes
 	window  window
+	past    past
 
 	sweepDue   bool // Every lane is to get a probe at once.
 	hurried    int  // How many more probes should go fast.
@@ -59,7 +60,7 @@ func (m *Meter) Begin(laneCount int, random uint64, now Time) {
 		m.window.excuse(Lane(lane))
 	}
 	*m = Meter{
-		window: m.window, nextID: ID(random) & idMask, sweepDue: true, lastOutage: now,
+		window: m.window, past: m.past, nextID: ID(random) & idMask, sweepDue: true, lastOutage: now,
 		lanes: lanes{all: make([]lane, 1+min(laneCount, MaxLanes))},
 	}
 }
@@ -165,6 +166,9 @@ func (m *Meter) Loss() float64 { return m.window.tally().loss() }
 
 // RoundTrip returns a running mean, or zero if there has been no answer.
 func (m *Meter) RoundTrip() time.Duration { return m.roundTrip }
+
+// LeastRoundTrip returns the shortest of any probe.
+func (m *Meter) LeastRoundTrip() time.Duration { return m.leastRoundTrip }
 
 // IsQueueing reports whether probes take much longer than they have done.
 func (m *Meter) IsQueueing() bool {

@@ -26,11 +26,30 @@ func (s sample) isDoubtOf(lane Lane) bool { return s.lane == lane && s.outcome =
 // window is what became of the latest probes, oldest first.
 type window []sample
 
-func (w *window) add(s sample) {
-	if len(*w) == windowLen {
-		*w = slices.Delete(*w, 0, 1)
+func (m *Meter) add(s sample) {
+	if len(m.window) == windowLen {
+		m.past.add(m.window[0].outcome)
+		m.window = slices.Delete(m.window, 0, 1)
 	}
-	*w = append(*w, s)
+	m.window = append(m.window, s)
+}
+
+// past is a fading tally of the probes that have left the window.
+type past struct {
+	probes, lost, episodes float64
+	inEpisode              bool
+}
+
+func (p *past) add(o outcome) {
+	const fade = 1 - 1.0/(3*windowLen)
+	p.probes, p.lost, p.episodes = p.probes*fade+1, p.lost*fade, p.episodes*fade
+	if o == lost {
+		p.lost++
+	}
+	if o == lost && !p.inEpisode {
+		p.episodes++
+	}
+	p.inEpisode = o == lost
 }
 
 // confirm counts a lane's doubtful probes as lost.

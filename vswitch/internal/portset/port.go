@@ -207,13 +207,13 @@ func (s *Set) onGone(gone *datapath.Port) {
 		}
 		s.Log.Log(context.Background(), level, "port's device or peer is gone", "port", name)
 		s.warnOfRemoval(name, s.stopPort(p))
-		s.forget(name)
 		switch {
-		case !configured:
-		case portkind.MayComeBack(p.Spec.Kind):
+		case configured && portkind.MayComeBack(p.Spec.Kind):
 			s.await(p.Spec, errors.New("the interface is gone"))
-		case p.Spec.Netns != "" && !isAt(p.netns, p.Spec.Netns):
+		case configured && p.Spec.Netns != "" && !isAt(p.netns, p.Spec.Netns):
 			s.await(p.Spec, errors.New("its network namespace is gone"))
+		default:
+			s.forget(name)
 		}
 	})
 }

@@ -22,6 +22,8 @@ type Health struct {
 	Rivals map[string]string `json:"rivals,omitempty"`
 	// Unsaved says why a stored file is behind, if one is.
 	Unsaved string `json:"unsaved,omitempty"`
+	// Refusal says why the state file didn't take the last port, until it is next written.
+	Refusal string `json:"refusal,omitempty"`
 }
 
 // Usage is how full a table is.
@@ -51,6 +53,9 @@ func (r *Reporter) Health(limits config.Limits) Health {
 	h.Tables = append(h.Tables, shares...)
 	if err := r.Unsaved(); err != nil {
 		h.Unsaved = err.Error()
+	}
+	if err := r.PortSet.State.Refusal(); err != nil {
+		h.Refusal = err.Error()
 	}
 	return h
 }

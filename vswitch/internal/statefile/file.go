@@ -39,6 +39,7 @@ type File struct {
 	text    []byte // A buffer.
 	stale   bool   // The file is sound, but not as it would be written.
 	behind  error
+	refusal error // Of the last Add, unless the file has been written since.
 }
 
 // Open reads a file of at most limit bytes, which need not exist. With an empty
@@ -123,6 +124,7 @@ func (f *File) Add(p Port) error {
 	}
 	entries := append(slices.DeleteFunc(slices.Clone(f.entries), named(p.Spec.Name)), e)
 	if err := f.write(entries); err != nil {
+		f.refusal = err
 		return fmt.Errorf("%w; a port is added only once it is stored there", err)
 	}
 	f.entries = entries
@@ -173,6 +175,13 @@ func (f *File) Behind() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.behind
+}
+
+// Refusal returns why the last port couldn't be added, unless the file has been written since.
+func (f *File) Refusal() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.refusal
 }
 
 // Run writes the file each second for as long as it lacks a change. When done is
@@ -228,7 +237,7 @@ func (f *File) write(entries []*entry) (err error) {
 	if f.behind != nil {
 		f.log.Info("the state file has caught up", "path", f.path)
 	}
-	f.stale, f.behind = false, nil
+	f.stale, f.behind, f.refusal = false, nil, nil
 	return nil
 }
 
