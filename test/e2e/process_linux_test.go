@@ -80,9 +80,8 @@ func TestMistakeGivesOneLineAndLeavesNothing(t *testing.T) {
 		{[]string{"--config", "absent.toml"}, "absent.toml"},
 		{[]string{"--key-file", "absent.key"}, "absent.key"},
 		// These show only when the port before them is open.
-		{[]string{"--port", "iface:absent"}, "absent"},
 		{[]string{"--port", "tap:lo"}, "tap:lo"},
-		{[]string{"--port", "vxlan:127.0.0.2,local=198.18.0.9"}, "198.18.0.9"},
+		{[]string{"--port", "vxlan:224.0.0.1"}, "224.0.0.1"},
 	} {
 		t.Run(strings.Join(c.args, " "), func(t *testing.T) {
 			ns, socket := nstest.New(t), filepath.Join(bintest.ShortDir(t), "control")

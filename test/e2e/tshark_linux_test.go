@@ -180,6 +180,9 @@ func TestTsharkDecodesASharedLink(t *testing.T) {
 	waitBFD(t, switches...)
 	a, b := newHost(t, switches[0], "vm", 1), newHost(t, switches[2], "vm", 2)
 	a.reach(b)
+	const echoReply = 129
+	lastFrame := slices.Concat(net.ParseIP(b.ip6), net.ParseIP(a.ip6), []byte{echoReply})
+	must.Eventually(t, "the capture to catch up", func() bool { return wire.count(lastFrame) > 0 })
 
 	d := dissectCampus(t, wire.all())
 	d.mustHave(t, "isis.type", lanHello, lsp, csnp)
