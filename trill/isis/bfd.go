@@ -78,6 +78,7 @@ func (s *bfdSession) send(now time.Time) {
 	}
 	if periodic {
 		s.transmit.Set(in.jittered(interval, now))
+		s.adjacency.gauge.accompany(now)
 	}
 }
 

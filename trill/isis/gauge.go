@@ -16,7 +16,7 @@ const (
 	calmProbes    = 150 * time.Millisecond
 	// watchedProbes is enough beside BFD that is as fast as calmProbes, since a gap
 	// in its packets tells of loss too.
-	watchedProbes = 400 * time.Millisecond
+	watchedProbes = 500 * time.Millisecond
 )
 
 // gauge probes a two-way adjacency, on each lane of its link. The probes are
@@ -25,6 +25,7 @@ type gauge struct {
 	*quality.Link
 	adjacency *adjacency
 	timer     *timer.Timer
+	lastTurn  time.Time
 	closed    uint32 // The lanes, as last put out.
 }
 
@@ -47,7 +48,16 @@ func (g *gauge) stop() {
 	g.closeLanes(0)
 }
 
+// accompany takes the next turn early, beside a BFD packet. An idle switch then
+// wakes once for both, and so does its neighbor.
+func (g *gauge) accompany(now time.Time) {
+	if now.Sub(g.lastTurn) >= watchedProbes*3/5 {
+		g.timer.SetBy(now)
+	}
+}
+
 func (g *gauge) turn(now time.Time) {
+	g.lastTurn = now
 	for _, probe := range g.Next(g.time(now)) {
 		g.send(probe)
 	}
