@@ -24,8 +24,8 @@ type portable struct {
 	reading *sync.WaitGroup
 }
 
-// maxWait bounds a send, which package net would let wait for room without end.
-const maxWait = 5 * time.Millisecond
+// maxWait bounds each of two tries to send, which package net would let wait for room without end.
+const maxWait = 3 * time.Millisecond
 
 // controlLen is room for the control messages that give a datagram's class.
 const controlLen = 64
@@ -142,10 +142,9 @@ func (p portable) Send(l *gather.List, messages []gather.Message, path *Path) (i
 		for _, part := range l.Parts[m.First:m.End] {
 			whole = append(whole, part...)
 		}
-		_ = p.conn.SetWriteDeadline(time.Now().Add(maxWait)) // If closed, the write fails too.
-		_, _, err := p.conn.WriteMsgUDPAddrPort(whole, control, to)
-		if len(control) > 0 && errors.Is(err, syscall.EINVAL) { // The system takes no class for this kind of address.
-			_, err = p.conn.WriteToUDPAddrPort(whole, to)
+		err := p.write(whole, control, to)
+		if errors.Is(err, os.ErrDeadlineExceeded) { // On a busy machine, that may be before the write was tried.
+			err = p.write(whole, control, to)
 		}
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			return sent, syscall.EAGAIN
@@ -154,6 +153,15 @@ func (p portable) Send(l *gather.List, messages []gather.Message, path *Path) (i
 		}
 	}
 	return len(messages), nil
+}
+
+func (p portable) write(datagram, control []byte, to netip.AddrPort) error {
+	_ = p.conn.SetWriteDeadline(time.Now().Add(maxWait)) // If closed, the write fails too.
+	_, _, err := p.conn.WriteMsgUDPAddrPort(datagram, control, to)
+	if len(control) > 0 && errors.Is(err, syscall.EINVAL) { // The system takes no class for this kind of address.
+		_, err = p.conn.WriteToUDPAddrPort(datagram, to)
+	}
+	return err
 }
 
 func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
