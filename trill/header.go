@@ -10,6 +10,10 @@ import (
 // MaxHopCount is the largest hop count that the header holds.
 const MaxHopCount = 0x3f
 
+// LinkMTU carries a guest's packet of 1500 bytes, behind a TRILL header and an
+// inner Ethernet header with a fine-grained label.
+const LinkMTU = 1528
+
 // The reasons why a TRILL data frame doesn't decode.
 var (
 	ErrTruncated = errors.New("TRILL frame is truncated")

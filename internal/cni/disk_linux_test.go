@@ -1,7 +1,6 @@
 package cni_test
 
 import (
-	"errors"
 	"path/filepath"
 	"testing"
 
@@ -21,10 +20,7 @@ func TestDelWorksWhileTheStateFilesDiskIsFull(t *testing.T) {
 	disk.Fill()
 	must.Succeed(t, w.del(deleted))
 	_, err := w.add(newContainer(t, "refused"))
-	must.Fail(t, err, "no space left")
-	if refusal, ok := errors.AsType[*types.Error](err); !ok || refusal.Code != types.ErrTryAgainLater {
-		t.Errorf("the runtime isn't told to try again: %#v", err)
-	}
+	mustFail(t, err, types.ErrTryAgainLater, "no space left")
 	n.Restart()
 	n.mustHold("cni/net/kept/")
 }

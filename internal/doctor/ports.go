@@ -5,13 +5,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
-
-// trillLinkMTU carries a guest's packet of 1500 bytes with any label.
-const trillLinkMTU = 1528
 
 func checkPorts(s *Symptoms) (found []Finding) {
 	for _, p := range s.ports {
@@ -40,9 +38,9 @@ func checkPorts(s *Symptoms) (found []Finding) {
 			add(Fault, rival+", a TAP that was left behind, has the same subnet and may take its traffic", "Remove it: `ip link del "+rival+"`.")
 		}
 		carriesTRILL := p.TRILL || slices.ContainsFunc(s.endnodes, func(n endnode.Neighbor) bool { return n.Port == p.Name })
-		if carriesTRILL && (p.Kind == config.Iface || p.Kind == config.TAP) && p.MTU != 0 && p.MTU < trillLinkMTU {
+		if carriesTRILL && (p.Kind == config.Iface || p.Kind == config.TAP) && p.MTU != 0 && p.MTU < trill.LinkMTU {
 			add(Note, fmt.Sprintf("its MTU of %d is too small for a guest's 1500-byte packets", p.MTU),
-				fmt.Sprintf("Raise it to %d on the whole link with mtu=, or lower the guests'.", trillLinkMTU))
+				fmt.Sprintf("Raise it to %d on the whole link with mtu=, or lower the guests'.", trill.LinkMTU))
 		}
 	}
 	for _, name := range s.health.Absent {

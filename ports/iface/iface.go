@@ -7,7 +7,6 @@ package iface
 
 import (
 	"github.com/rbridge/rbridge/internal/host/netdev"
-	"github.com/rbridge/rbridge/internal/host/staged"
 	"github.com/rbridge/rbridge/ports"
 )
 
@@ -28,11 +27,7 @@ func Open(c Config) (ports.Port, error) {
 	if err != nil {
 		return nil, err
 	}
-	var plan staged.Plan
-	if err = device.Plan(netdev.Settings{MTU: c.MTU, NoOffload: c.NoOffload}, &plan); err == nil {
-		err = plan.Run()
-	}
-	if err != nil {
+	if err := netdev.Apply(device, netdev.Settings{MTU: c.MTU, NoOffload: c.NoOffload}); err != nil {
 		_ = p.Close() // The first error is the one to tell.
 		return nil, err
 	}

@@ -88,7 +88,6 @@ func (ch *Change) Commit() (err error) {
 	}
 	for _, l := range ch.listeners {
 		err = errors.Join(err, l.hub.change(l.enlist))
-		l.hub.endpoint.ReportLocal()
 		l.hub.followMTUs()
 	}
 	return err

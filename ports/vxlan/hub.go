@@ -58,6 +58,7 @@ func newHub(owner *Sockets, local netip.AddrPort, listen udp.ListenFunc) (*hub, 
 		h.watch.Close()
 		return nil, err
 	}
+	h.endpoint.ReportLocal()
 	h.roster.Store(new(roster))
 	sockets := h.endpoint.Sockets()
 	h.addr, h.data, h.control = h.endpoint.Addr(), sockets[0], sockets[len(sockets)-1]

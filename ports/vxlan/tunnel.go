@@ -57,7 +57,6 @@ func (t *tunnel) Start(r ports.Receiver) {
 		return
 	}
 	defer t.out.Leave()
-	t.hub.endpoint.ReportLocal()
 	m := &monitor{tunnel: t}
 	m.survey()
 	t.running.Go(m.run)

@@ -33,7 +33,6 @@ func newGauge(a *adjacency, now time.Time) *gauge {
 	p := a.port
 	g := &gauge{Link: &a.record().Link, adjacency: a}
 	g.Begin(p.Lanes, p.in.random.Uint64(), g.time(now))
-	g.SetStarved(false)
 	g.timer = p.in.timers.New(g.turn)
 	g.timer.Set(now)
 	return g

@@ -43,6 +43,15 @@ type Device interface {
 	Rival() (string, error)
 }
 
+// Apply gives one device its settings, all of them or none.
+func Apply(d Device, want Settings) error {
+	var plan staged.Plan
+	if err := d.Plan(want, &plan); err != nil {
+		return err
+	}
+	return plan.Run()
+}
+
 // State is a device as it is, wherever it has been moved.
 type State struct {
 	Location

@@ -108,7 +108,7 @@ func (m *Meter) Answer(id ID, now Time) bool {
 	}
 	p := &m.pending[i]
 	p.isAnswered = true
-	if l := &m.lanes.all[p.lane]; !l.proven && !l.blocked {
+	if l := &m.lanes.all[p.lane]; !l.blocked {
 		l.proven = true // Data needn't wait for the probes before it to be judged.
 	}
 	m.noteRoundTrip(now.since(p.sent))

@@ -38,8 +38,7 @@ func (s Sender) ISIS(out *Link, c isis.Frame) {
 		s.bfd(out, c)
 		return
 	}
-	h := ether.Header{Dst: c.Dst, Src: out.MAC, VLAN: out.tagOf(c.VLAN), Priority: priorityCritical, Type: ether.TypeISIS}
-	s.b.enqueue(out, h.Append(s.b.head()), &frame{control: true, lane: c.Lane, Packet: ether.Packet{Payload: c.Payload}})
+	s.nativeOnLane(out, c.Lane, ether.Header{Dst: c.Dst, VLAN: out.tagOf(c.VLAN), Priority: priorityCritical, Type: ether.TypeISIS}, c.Payload)
 }
 
 // bfd addresses Any-RBridge, which works while nicknames clash too, where
@@ -96,9 +95,11 @@ func (s Sender) SmartHello(out *Port, pdu []byte) {
 }
 
 // native sends a frame from a port's own address.
-func (s Sender) native(out *Link, h ether.Header, payload []byte) {
+func (s Sender) native(out *Link, h ether.Header, payload []byte) { s.nativeOnLane(out, 0, h, payload) }
+
+func (s Sender) nativeOnLane(out *Link, lane uint8, h ether.Header, payload []byte) {
 	h.Src = out.MAC
-	s.b.enqueue(out, h.Append(s.b.head()), &frame{control: true, Packet: ether.Packet{Payload: payload}})
+	s.b.enqueue(out, h.Append(s.b.head()), &frame{control: true, lane: lane, Packet: ether.Packet{Payload: payload}})
 }
 
 func (s Sender) channelFrame(label ether.Label, h trill.ChannelHeader, data []byte) *frame {

@@ -11,6 +11,7 @@ import (
 	"github.com/rbridge/rbridge/internal/host/absent"
 	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/internal/host/nsid"
+	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
@@ -137,14 +138,10 @@ func (s *Set) resume(p *port, spec config.Port) {
 	s.register(o, p.plug)
 }
 
-// trillLinkMTU carries a guest's packet of 1500 bytes, behind a TRILL header and
-// an inner Ethernet header with a fine-grained label.
-const trillLinkMTU = 1528
-
 func (s *Set) warnOfSmallMTU(p *port) {
-	if mtu := p.MTU(); p.CarriesTRILL() && portkind.IsInterface(p.Spec.Kind) && mtu < trillLinkMTU {
+	if mtu := p.MTU(); p.CarriesTRILL() && portkind.IsInterface(p.Spec.Kind) && mtu < trill.LinkMTU {
 		s.Log.Warn("MTU too small for a guest's 1500-byte packets; raise it with mtu= on the whole link, or lower the guests'",
-			"port", p.Spec.Name, "mtu", mtu, "needs", trillLinkMTU)
+			"port", p.Spec.Name, "mtu", mtu, "needs", trill.LinkMTU)
 	}
 }
 
