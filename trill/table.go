@@ -77,6 +77,9 @@ type Branch struct {
 type Link struct {
 	// Neighbors are the port addresses from which TRILL data is accepted.
 	Neighbors []ether.MAC
+	// Finishers are those of Neighbors that take from a tunnel what Linux leaves for a
+	// network card to do: unfinished checksums, uncut TCP, and no UDP checksum over IPv6.
+	Finishers []ether.MAC
 	// Designated is the VLAN in which TRILL frames cross the link, as this
 	// port numbers it.
 	Designated ether.VLAN
