@@ -26,6 +26,7 @@ type adjacency struct {
 	// From the neighbor's last hello.
 	nickname ether.Nickname
 	wantsBFD bool
+	finisher bool
 	circuit  uint32 // Point-to-point only.
 	lanID    pdu.NodeID
 	bypass   bool
@@ -105,7 +106,7 @@ func (a *adjacency) farEnd() trill.Neighbor { return trill.Neighbor{Port: a.port
 
 // hear takes what every kind of hello says.
 func (a *adjacency) hear(h *pdu.Hello, designated bool, now time.Time) {
-	a.nickname, a.wantsBFD = h.Port.Nickname, h.BFD
+	a.nickname, a.wantsBFD, a.finisher = h.Port.Nickname, h.BFD, h.Port.Finisher
 	a.hearExtended(h.ExtendedLevel1, now)
 	holds := holding{a.port.in.clock.uptime(now), time.Duration(h.HoldingTime) * time.Second}
 	if !a.port.TRILL || h.Port.Access {

@@ -96,6 +96,8 @@ type PortConfig struct {
 	// Lanes is the number of ways, at most 31, that data takes over a point-to-point
 	// link beside that of hellos: a tunnel's source ports. They count from one.
 	Lanes int
+	// Finisher has the port tell its neighbors that it is one of their [trill.Link.Finishers].
+	Finisher bool
 	// Untagged is the VLAN of frames without a tag, or zero if there is none.
 	Untagged ether.VLAN
 	// UntaggedLabel is the fine-grained label of the frames in that VLAN, if they

@@ -214,7 +214,7 @@ func (p *port) hello() pdu.Hello {
 		BFD:          p.formsAdjacencies() && !p.in.cfg.DisableBFD,
 		Port: pdu.PortCapability{
 			ID: p.ID, Nickname: p.in.nickname.value, Designated: wireVLAN(0),
-			Access: !p.formsAdjacencies(), Trunk: p.VLANs.IsEmpty(),
+			Access: !p.formsAdjacencies(), Trunk: p.VLANs.IsEmpty(), Finisher: p.Finisher,
 		},
 		ExtendedLevel1: true,
 	}

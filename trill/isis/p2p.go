@@ -20,6 +20,10 @@ func (p *port) receiveP2PHello(src ether.MAC, h *pdu.Hello, now time.Time) count
 		switch old := p.adjacencies[0]; {
 		case same && hearsUs && !goodbye && h.BFD == old.wantsBFD:
 		case old.isProvenAlive():
+			if old.finisher && !h.Port.Finisher { // If it is a replay, this costs only speed.
+				old.finisher = false
+				p.update(now)
+			}
 			return dropReplay
 		case goodbye && !same:
 			return dropNoAdjacency

@@ -71,6 +71,9 @@ func (p *port) link() *trill.Link {
 		if a.isUp() {
 			link.Neighbors = append(link.Neighbors, a.mac)
 		}
+		if a.isUp() && a.finisher {
+			link.Finishers = append(link.Finishers, a.mac)
+		}
 	}
 	return link
 }
@@ -79,7 +82,7 @@ func sameLink(a, b *trill.Link) bool {
 	if a == nil || b == nil {
 		return a == b
 	}
-	return a.Designated == b.Designated && slices.Equal(a.Neighbors, b.Neighbors) &&
+	return a.Designated == b.Designated && slices.Equal(a.Neighbors, b.Neighbors) && slices.Equal(a.Finishers, b.Finishers) &&
 		a.Appointed.Equal(b.Appointed) && a.Forwards.Equal(b.Forwards)
 }
 

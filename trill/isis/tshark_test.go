@@ -35,7 +35,7 @@ func everyPDU(t *testing.T, keys []Key) (frames [][]byte) {
 	nodes[0].SetInterest(Interest{
 		Labels: ether.Labels(10, 11, ether.FGL(70000).Label()), ESADI: ether.Labels(10, 11), PullDirectory: ether.Labels(10, 11),
 	}, net.now)
-	join(tunnelPort, nodes[0], nodes[1])
+	join(finishing(tunnelPort), nodes[0], nodes[1])
 	lan := join(lanPort, nodes[1:]...)
 	lan.attach(nodes[0], PortConfig{TRILL: true, Untagged: 1, VLANs: ether.Labels(1, 20, 21)})
 	join(guestPort, nodes[0])
@@ -101,7 +101,8 @@ func dissect(t *testing.T, frames [][]byte, terms string) (packets []packet) {
 // the prefixes of tshark's fields.
 var expectations = strings.Split(strings.NewReplacer("H.", "isis.hello.", "L.", "isis.lsp.", "C.", "isis.lsp.rt_capable.").Replace(`
 	isis.type=17 H.source_id=0200.0000.0001 H.holding_timer=4 H.adjacency_state=0 H.neighbor_systemid=0200.0000.0002
-		H.vlan_flags.port_id=1 H.vlan_flags.nickname=0x1001 H.vlan_flags.tr=1 H.bfd_enabled.nlpid=0xc0;
+		H.vlan_flags.port_id=1 H.vlan_flags.nickname=0x1001 H.vlan_flags.tr=1 H.bfd_enabled.nlpid=0xc0
+		H.trill.maximum_version=0 H.trill.hello_reduction=0 H.trill.unassigned_2=1;
 	isis.type=17 H.source_id=0200.0000.0002 H.holding_timer=0 H.adjacency_state=2;
 	isis.type=15 H.source_id=0200.0000.0003 H.priority=64 H.lan_id=0200.0000.0003.01 H.vlan_flags.af=1 H.vlan_flags.by=0
 		H.vlan_flags.designated_vlan=1 H.af.nickname=0x1001 H.af.start_vlan=20 H.af.end_vlan=21

@@ -99,6 +99,7 @@ type helloReader struct {
 	hasArea, otherArea     bool
 	hasProtocols, hasTRILL bool
 	hasFlags, hasThreeWay  bool
+	hasVersion             bool
 }
 
 func (r *helloReader) read(code Code, v []byte) bool {

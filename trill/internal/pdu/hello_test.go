@@ -47,3 +47,22 @@ func TestOddFGLPairsAreIgnored(t *testing.T) {
 		}
 	}
 }
+
+func TestFinisherIsTheLastCapabilityOfAPort(t *testing.T) {
+	b := (&Hello{Port: PortCapability{Finisher: true}}).Encode()
+	if h, err := b.Hello(); err != nil || !bytes.Contains(b, must.Hex("07 05 00 00000001")) || !h.Port.Finisher {
+		t.Errorf("it became %x, and then %+v, %v", []byte(b), h, err)
+	}
+	for value, want := range map[string]bool{
+		"0000 07 05 01 80000001":                    true,
+		"0000 07 05 00 fffffffe":                    false,
+		"0000 07 04 00 000001":                      false,
+		"0001 07 05 00 00000001":                    false,
+		"0000 07 05 00 00000001  07 05 00 00000000": false,
+		"0000 07 05 00 00000000  07 05 00 00000001": false,
+	} {
+		if h := helloWith(t, CodePortCapability, value); h.Port.Finisher != want {
+			t.Errorf("%s: %+v", value, h)
+		}
+	}
+}

@@ -20,6 +20,9 @@ type PortCapability struct {
 	Bypass    bool // BY: the link has no pseudonode.
 	Trunk     bool // TR: it serves no end stations.
 
+	// Finisher says that the port takes unfinished frames from its tunnel.
+	Finisher bool
+
 	// Enabled is empty if the hello doesn't list the port's VLANs.
 	Enabled ether.LabelSet
 	// Appointed are the VLANs for which the port is forwarder, if HasAppointed.
@@ -43,6 +46,7 @@ const (
 	subVLANFlags           Code = 1
 	subEnabledVLANs        Code = 2
 	subAppointedForwarders Code = 3
+	subPortVersion         Code = 7
 	subVLANsAppointed      Code = 8
 )
 
@@ -52,6 +56,11 @@ const (
 	mappingFlag   uint16 = 0x2000
 	bypassFlag    uint16 = 0x1000
 	trunkFlag     uint16 = 0x8000
+
+	// finisherBit is capability 31 of PORT-TRILL-VER (RFC 7176 §2.2.4), the last
+	// of those that are unassigned.
+	finisherBit    uint32 = 1
+	portVersionLen        = 5
 
 	appointmentLen = 6
 	// maxPortValue is the longest sub-TLV value that fits after the topology ID.
@@ -65,6 +74,9 @@ func (c *PortCapability) append(b []byte) []byte {
 	v = be.AppendUint16(v, uint16(c.Outer)|bit(c.Forwarder, forwarderFlag)|bit(c.Access, accessFlag)|
 		bit(c.Mapping, mappingFlag)|bit(c.Bypass, bypassFlag))
 	s.subTLV(subVLANFlags, be.AppendUint16(v, uint16(c.Designated)|bit(c.Trunk, trunkFlag)))
+	if c.Finisher {
+		s.subTLV(subPortVersion, be.AppendUint32([]byte{0}, finisherBit))
+	}
 
 	s.bitmaps(subEnabledVLANs, c.Enabled)
 	s.bitmaps(subVLANsAppointed, c.Appointed)
@@ -122,6 +134,9 @@ func (r *helloReader) readPortCapability(code Code, v []byte) bool {
 		c.Forwarder, c.Access = outer&forwarderFlag != 0, outer&accessFlag != 0
 		c.Mapping, c.Bypass, c.Trunk = outer&mappingFlag != 0, outer&bypassFlag != 0, designated&trunkFlag != 0
 		r.hasFlags = true
+	case subPortVersion: // A capability counts only if each of these has it.
+		claims := len(v) >= portVersionLen && be.Uint32(v[1:])&finisherBit != 0
+		c.Finisher, r.hasVersion = claims && (c.Finisher || !r.hasVersion), true
 	case subEnabledVLANs:
 		return r.enabled.readBitmap(v)
 	case subVLANsAppointed:
