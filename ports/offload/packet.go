@@ -75,7 +75,12 @@ func (p *packet) parse(f *ports.Frame) bool { return p.parseNetwork(f) && p.pars
 // parseNetwork is parse for the IP header only, of any protocol.
 func (p *packet) parseNetwork(f *ports.Frame) bool {
 	kind, at := network(f)
-	p.body, p.network, p.ipv6 = f.Body, at, kind == ether.TypeIPv6
+	return p.parseIP(f.Body, kind, at)
+}
+
+// parseIP is parseNetwork for what has an EtherType, and begins at an offset in body.
+func (p *packet) parseIP(body []byte, kind ether.Type, at int) bool {
+	p.body, p.network, p.ipv6 = body, at, kind == ether.TypeIPv6
 	switch kind {
 	case ether.TypeIPv4:
 		return p.parseIPv4()

@@ -8,6 +8,7 @@ import (
 
 const (
 	headerLen = 8
+	flagsLen  = 4 // The part before the VNI.
 	flagVNI   = 0x08
 )
 

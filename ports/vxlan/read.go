@@ -1,8 +1,11 @@
 package vxlan
 
 import (
+	"bytes"
+
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/inner"
 	"github.com/rbridge/rbridge/ports/internal/udp"
 	"github.com/rbridge/rbridge/ports/offload"
 )
@@ -22,9 +25,29 @@ func (r *reader) handle(datagrams []udp.Datagram) {
 		if d.Lost > 0 {
 			r.hub.roster.Load().dropped(d.Remote.Addr(), ports.DropOverrun, d.Lost)
 		}
-		r.split(d)
+		if d.Segment < len(d.Data) && len(d.Data) > headerLen && inner.Find(nil, d.Data[headerLen:]).IsWhole() {
+			r.takeUncutUDP(d)
+		} else {
+			r.split(d)
+		}
 	}
 	r.flush()
+}
+
+// takeUncutUDP takes one datagram that holds many of a guest's, which a tunnel in
+// the kernel has left uncut. The socket reports it like joined datagrams, with the
+// guest's size. To split it would make frames, in any label, of the guest's payload.
+// Nor may a guest's false length swallow others' frames, so what could be both is dropped.
+func (r *reader) takeUncutUDP(d *udp.Datagram) {
+	vni, frame, ok := parse(d.Data)
+	f := ports.Frame{Body: frame}
+	if !ok || bytes.HasPrefix(d.Data[d.Segment:], d.Data[:flagsLen]) || !offload.InferDatagrams(&f, d.Segment) {
+		r.hub.roster.Load().dropped(d.Remote.Addr(), ports.DropBadOffload, 1)
+		return
+	}
+	if added := r.add(r.hub.tunnelFor(d.Path, vni, frame), frame, d.Class); added != nil {
+		added.Offload = f.Offload
+	}
 }
 
 // split takes apart datagrams that the kernel has joined.
@@ -45,30 +68,33 @@ func (r *reader) split(d *udp.Datagram) {
 		if t == nil || chosenBy != [deciding]byte(datagram) {
 			t, chosenBy = r.hub.tunnelFor(d.Path, vni, frame), [deciding]byte(datagram)
 		}
-		switch {
-		case t == nil:
-		case !passOnMark(frame, d.Class):
-			t.out.Dropped(ports.DropCongested, 1)
-		default:
-			r.add(t, frame, size == len(d.Data))
+		// The kernel joins no datagrams that are unfinished.
+		if f := r.add(t, frame, d.Class); f != nil && size == len(d.Data) {
+			offload.Infer(f, int(t.room.Load())-headerLen)
 		}
 	}
 }
 
-func (r *reader) add(t *tunnel, frame ether.Frame, alone bool) {
+// add returns a frame's place in the batch, or nil if it has no tunnel or is dropped.
+func (r *reader) add(t *tunnel, frame ether.Frame, class uint8) *ports.Frame {
+	if t == nil {
+		return nil
+	}
+	if !passOnMark(frame, class) {
+		t.out.Dropped(ports.DropCongested, 1)
+		return nil
+	}
 	if t != r.tunnel || r.count == len(r.frames) {
 		r.flush()
 	}
 	f := &r.frames[r.count]
 	r.tunnel, f.Body = t, frame
 	r.count++
-	if alone && frame.Type() != ether.TypeTRILL {
-		offload.Infer(f, min(int(t.room.Load())-headerLen, ethernetFrame))
-	}
+	return f
 }
 
-// ethernetFrame is the longest frame that any guest can be assumed to take.
-const ethernetFrame = ether.HeaderLen + 1500
+// Finishes implements [ports.Finisher].
+func (t *tunnel) Finishes() bool { return t.hub.endpoint.TakesUnfinished() }
 
 func (r *reader) flush() {
 	if r.count > 0 {

@@ -53,4 +53,15 @@ func trillLen(header []byte) int {
 	return fixed
 }
 
+// IsWhole reports whether the packet's length field says that it ends where ip does.
+func (ip IP) IsWhole() bool {
+	switch {
+	case ip == nil:
+		return false
+	case ip.is4():
+		return int(be.Uint16(ip[2:])) == len(ip)
+	}
+	return int(be.Uint16(ip[4:])) == len(ip)-ipv6Len
+}
+
 func (ip IP) is4() bool { return ip[0]>>4 == 4 }

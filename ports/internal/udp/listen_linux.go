@@ -12,9 +12,10 @@ import (
 )
 
 type endpoint struct {
-	addr     netip.AddrPort
-	sockets  []*socket
-	segments bool
+	addr       netip.AddrPort
+	sockets    []*socket
+	segments   bool
+	unfinished bool
 }
 
 // Listen is the best [ListenFunc] for this system.
@@ -51,9 +52,11 @@ func listen(local netip.AddrPort, urgent []bpf.Instruction, sharing int) (Endpoi
 	e := &endpoint{addr: netip.AddrPortFrom(local.Addr(), first.Port()), sockets: []*socket{first}}
 	e.segments = first.set(unix.SOL_UDP, unix.UDP_SEGMENT, 0)
 	e.addUrgent(urgent)
+	e.unfinished = true
 	for i, s := range e.sockets {
-		s.set(unix.SOL_UDP, unix.UDP_GRO, 1)
-		s.set(unix.SOL_UDP, unix.UDP_NO_CHECK6_RX, 1) // Tunnels may omit the checksum (RFC 7348 §5).
+		large := s.set(unix.SOL_UDP, unix.UDP_GRO, 1)
+		unchecked := s.set(unix.SOL_UDP, unix.UDP_NO_CHECK6_RX, 1) // Tunnels may omit the checksum (RFC 7348 §5).
+		e.unfinished = e.unfinished && large && (unchecked || !s.ipv6)
 		sysio.CountOverruns(s.fd)
 		reportClass(s.fd)
 		open := poller.Open
@@ -91,8 +94,9 @@ func (e *endpoint) addUrgent(urgent []bpf.Instruction) {
 	}
 }
 
-func (e *endpoint) Addr() netip.AddrPort { return e.addr }
-func (e *endpoint) Segments() bool       { return e.segments }
+func (e *endpoint) Addr() netip.AddrPort  { return e.addr }
+func (e *endpoint) Segments() bool        { return e.segments }
+func (e *endpoint) TakesUnfinished() bool { return e.unfinished }
 
 func (e *endpoint) Sockets() []Socket {
 	sockets := make([]Socket, len(e.sockets))

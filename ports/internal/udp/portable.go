@@ -89,9 +89,10 @@ func setOption(raw syscall.RawConn, option, value int) {
 }
 
 // Package net offers none of these.
-func (portable) Segments() bool { return false }
-func (portable) AssumeMTU(int)  {}
-func (portable) ReportLocal()   {}
+func (portable) Segments() bool        { return false }
+func (portable) TakesUnfinished() bool { return false }
+func (portable) AssumeMTU(int)         {}
+func (portable) ReportLocal()          {}
 
 func (p portable) Sender(int) (Socket, error) {
 	sender, err := listenPortable(netip.AddrPortFrom(p.Addr().Addr(), 0), 0)

@@ -66,6 +66,9 @@ type Endpoint interface {
 	Sockets() []Socket
 	// Segments reports whether messages may have a segment size.
 	Segments() bool
+	// TakesUnfinished reports whether Sockets receive what a tunnel in the kernel leaves
+	// for a network card: a datagram of up to 64 KB, and one without a checksum.
+	TakesUnfinished() bool
 	// Sender opens a socket at the same address and another port, only to send
 	// from. If mtu is not zero, it doesn't rely on path MTU discovery.
 	Sender(mtu int) (Socket, error)
