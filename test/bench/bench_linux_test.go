@@ -1,7 +1,10 @@
 package main
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -20,16 +23,17 @@ func TestReportJudgesMediansAgainstTheBestPeer(t *testing.T) {
 	must.Succeed(t, err)
 	var out strings.Builder
 	results{
-		{"small", rbridge}: rounds(900, 120, 100), {"small", ovs}: rounds(80), {"small", vde}: rounds(90, 110),
-		{"ping", rbridge}: rounds(30), {"ping", ovs}: rounds(60), {"ping", vde}: rounds(40),
-		{"ping-tunnel", rbridge}: {samples: rounds(50).samples, failed: true}, {"ping-tunnel", ovs}: rounds(90),
+		{"small", userspace}: rounds(900, 120, 100), {"small", ovs}: rounds(80), {"small", vde}: rounds(90, 110),
+		{"ping", userspace}: rounds(30), {"ping", ovs}: rounds(60), {"ping", vde}: rounds(40),
+		{"ping-tunnel", userspace}: {samples: rounds(50).samples, failed: true}, {"ping-tunnel", ovs}: rounds(90),
 		{"heal", rbridge}: rounds(310.4),
 	}.report(&out, o)
 
 	for _, want := range []string{
 		"| **120** (100–900) |  | **80.0** | **100** (90.0–110) |",
-		"| µs | failed |",
-		"| `small` | 1.20 × vde | at least 1.3 | **missed** |\n| `ping` | 0.750 × vde | at most 1 | met |\n| `heal` | 310 ms | at most 500 | met |\n",
+		"| µs |  | failed |",
+		"| `small` | userspace | 1.20 × vde | at least 1.3 | **missed** |\n" +
+			"| `ping` | userspace | 0.750 × vde | at most 1 | met |\n| `heal` | rbridge | 310 ms | at most 500 | met |\n",
 	} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("%q is not in:\n%s", want, &out)
@@ -37,9 +41,40 @@ func TestReportJudgesMediansAgainstTheBestPeer(t *testing.T) {
 	}
 }
 
+func TestOneRoundInUserspaceVoidsAKernelPathFigure(t *testing.T) {
+	o, err := parseOptions([]string{"-targets", "-subjects", "rbridge,kernel"})
+	must.Succeed(t, err)
+	var out strings.Builder
+	results{
+		{"tcp", rbridge}: {samples: []sample{{value: 20}, {value: 20, strayed: 0.5}}}, {"tcp", kernel}: rounds(10),
+		{"ping", rbridge}: {samples: []sample{{value: 5, strayed: 0.03}}}, {"ping", kernel}: rounds(10),
+	}.report(&out, o)
+	must.Contain(t, out.String(), "| **20.0** (20.0–20.0) **50% in userspace** |",
+		"| 2.00 × kernel | at least 1 | **void: not the kernel path** |", "| 0.500 × kernel | at most 1 | met |")
+}
+
+func TestMainTargetsMeasureOnlyWhatTheyNeed(t *testing.T) {
+	o, err := parseOptions([]string{"-targets", "-scenarios", "*-wire,heal"})
+	must.Succeed(t, err)
+	if len(o.scenarios) != 3 || !slices.Equal(o.scenarios[0].subjects, bothAndKernel) || !slices.Equal(o.scenarios[1].subjects, []string{rbridge, kernel}) {
+		t.Errorf("got %+v", o.scenarios)
+	}
+}
+
+func TestEachMapAndProgramCountsOnce(t *testing.T) {
+	const aMap = "map_type:\t1\nmemlock:\t4000\nmap_id:\t7\nfrozen:\t0\n"
+	dir := t.TempDir()
+	for fd, info := range []string{aMap, aMap, "prog_type:\t3\nmemlock:\t300\nprog_id:\t7\n", "link_type:\ttcx\nprog_id:\t7\n", "pos:\t0\n"} {
+		must.Succeed(t, os.WriteFile(filepath.Join(dir, strconv.Itoa(fd)), []byte(info), 0o600))
+	}
+	if got := bpfBytes(dir); got != 4300 {
+		t.Errorf("got %d bytes", got)
+	}
+}
+
 func TestTargetsNameWhatIsMeasured(t *testing.T) {
 	for _, target := range targets {
-		for _, c := range append(of(target.scenario, rbridge), target.over...) {
+		for _, c := range target.cells() {
 			if !slices.ContainsFunc(scenarios, func(s scenario) bool { return s.name == c.scenario && slices.Contains(s.subjects, c.subject) }) {
 				t.Errorf("nothing measures %v", c)
 			}
@@ -53,15 +88,22 @@ func TestMistypedScenarioGetsAHint(t *testing.T) {
 	}
 }
 
-func TestAnotherBuildIsMeasuredInEveryScenario(t *testing.T) {
-	o, err := parseOptions([]string{"-scenarios", "heal", "-subjects", "rbridge", "-beside", "old/release"})
+func TestAnotherBuildGetsThePortsThatItKnows(t *testing.T) {
+	args := []string{"-scenarios", "heal", "-subjects", "rbridge"}
+	for _, b := range [][2]string{{"release", "--port"}, {"next", "--port --fastpath"}} {
+		file := must.TempFile(t, b[0], "#!/bin/sh\necho "+b[1])
+		must.Succeed(t, os.Chmod(file, 0o700))
+		args = append(args, "-beside", file)
+	}
+	o, err := parseOptions(args)
 	must.Succeed(t, err)
-	if len(o.subjects) != 2 || !o.scenarios[0].measures(o.subjects[1]) {
+	o.addOtherBuilds(t)
+	if len(o.subjects) != 3 || !o.scenarios[0].measures(o.subjects[1]) || !o.scenarios[0].measures(o.subjects[2]) {
 		t.Fatalf("got the subjects %v", o.subjects)
 	}
 	var out strings.Builder
-	results{{"heal", rbridge}: rounds(310), {"heal", other}: rounds(320)}.report(&out, o)
-	must.Contain(t, out.String(), "| rbridge | release |", "| **310** | **320** |")
+	results{{"heal", rbridge}: rounds(310), {"heal", o.subjects[1].name}: rounds(320)}.report(&out, o)
+	must.Contain(t, out.String(), "| rbridge | release on TAPs | next on veths |", "| **310** | **320** |  |")
 }
 
 func TestFailedTrialCleansUp(t *testing.T) {
@@ -77,9 +119,9 @@ func TestFailedTrialCleansUp(t *testing.T) {
 }
 
 func TestAScenarioRunsOnTheRealBinary(t *testing.T) {
-	o, err := parseOptions([]string{"-scenarios", "ping-tunnel", "-seconds", "1"})
+	o, err := parseOptions([]string{"-scenarios", "ping-wire", "-subjects", "userspace", "-seconds", "1"})
 	must.Succeed(t, err)
-	if s := o.scenarios[0].run(t, subjects[0], o); s.value <= 0 || s.cpu.own <= 0 {
+	if s := o.scenarios[0].run(t, o.subjects[0], o); s.value <= 0 || s.cpu.own <= 0 {
 		t.Errorf("got %+v", s)
 	}
 }

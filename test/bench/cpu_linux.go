@@ -3,8 +3,6 @@ package main
 import (
 	"fmt"
 	"os"
-	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -18,11 +16,13 @@ type load struct {
 	own, machine time.Duration
 }
 
-// timed calls f, and notes the load meanwhile.
+// timed calls f, and notes the load meanwhile, and who carried it.
 func (n *network) timed(f func()) {
-	own, machine, start := n.ownCPU(), n.machineCPU(), time.Now()
-	f()
-	n.cpu = load{time.Since(start), n.ownCPU() - own, n.machineCPU() - machine}
+	n.inKernel = n.kernelShare(func() {
+		own, machine, start := n.ownCPU(), n.machineCPU(), time.Now()
+		f()
+		n.cpu = load{time.Since(start), n.ownCPU() - own, n.machineCPU() - machine}
+	})
 }
 
 // perSecond returns the rate of something counted during [network.timed].
@@ -57,17 +57,4 @@ func idleCPU(n *network) float64 {
 	time.Sleep(4 * n.length) // With the default, the guests' first queries have had their rechecks.
 	n.timed(func() { time.Sleep(n.length) })
 	return 100 * n.perSecond(n.cpu.own.Seconds())
-}
-
-// idleMemory returns the resident megabytes of one switch.
-func idleMemory(n *network) (megabytes float64) {
-	time.Sleep(settleTime)
-	for _, p := range n.processes {
-		statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.PID()))
-		n.must(err)
-		pages, err := strconv.Atoi(strings.Fields(string(statm))[1])
-		n.must(err)
-		megabytes += float64(pages*os.Getpagesize()) / 1e6
-	}
-	return megabytes / float64(len(n.hosts))
 }

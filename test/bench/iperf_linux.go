@@ -2,9 +2,7 @@ package main
 
 import (
 	"encoding/json"
-	"fmt"
 	"os/exec"
-	"regexp"
 	"strconv"
 	"time"
 
@@ -81,30 +79,4 @@ func totalGigabits(n *network) float64 {
 		after, _ = total()
 	})
 	return n.perSecond(after-before) * 8 / 1e9
-}
-
-var roundTrip = regexp.MustCompile(`time=([\d.]+) ms`)
-
-// pingMicroseconds returns the median round trip. The pause between pings lets
-// a switch go to sleep, as it would between a real guest's requests.
-func pingMicroseconds(n *network) float64 {
-	const pause = 2 * time.Millisecond
-	var times []float64
-	n.timed(func() { times = n.ping(int(n.length/4/pause), pause) })
-	return 1e3 * median(times)
-}
-
-// ping returns the milliseconds of each round trip between the two ends. There is at least one.
-func (n *network) ping(count int, pause time.Duration) (times []float64) {
-	a, b := n.ends()
-	output := a.Run("ping", "-n", "-i", fmt.Sprint(pause.Seconds()), "-c", fmt.Sprint(count), b.ip4)
-	for _, match := range roundTrip.FindAllStringSubmatch(output, -1) {
-		milliseconds, err := strconv.ParseFloat(match[1], 64)
-		n.must(err)
-		times = append(times, milliseconds)
-	}
-	if len(times) == 0 {
-		n.t.Fatalf("ping printed no times:\n%s", output)
-	}
-	return times
 }

@@ -20,6 +20,7 @@ import (
 type options struct {
 	scenarios []scenario
 	subjects  []subject
+	beside    []string // Other builds.
 	rounds    int
 	length    time.Duration
 	portKeys  string
@@ -41,13 +42,21 @@ func main() {
 func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("scripts/bench", flag.ContinueOnError)
 	scenarioList := flags.String("scenarios", "*", "run the scenarios in `LIST`, like tcp,small-*")
-	subjectList := flags.String("subjects", "*", "measure the switches in `LIST`: rbridge, kernel, ovs, vde")
+	subjectList := flags.String("subjects", strings.Join(everyone, ","), "measure the switches in `LIST`; there is also "+ovsVeth)
+	onlyMain := flags.Bool("targets", false, "measure only what the main targets need")
 	flags.IntVar(&o.rounds, "rounds", 5, "take the median of `N` rounds")
 	seconds := flags.Int("seconds", 2, "measure each rate for `N` seconds; other scenarios scale with it")
 	flags.Func("binary", "measure this rbridge `FILE`, not one built from the checkout", func(file string) error {
 		return os.Setenv(bintest.BinaryVariable, file)
 	})
-	beside := flags.String("beside", "", "also measure this rbridge `FILE`, such as the last release, in turn with the first")
+	flags.Func("beside", "also measure this rbridge `FILE`, such as the last release, in turn with the first; may be repeated", func(file string) error {
+		if slices.ContainsFunc(o.beside, func(other string) bool { return filepath.Base(other) == filepath.Base(file) }) {
+			return errors.New("another build has that name; rename one")
+		}
+		binary, err := filepath.Abs(file)
+		o.beside = append(o.beside, binary)
+		return err
+	})
 	flags.Func("env", "run the switches with `KEY=VALUE` in their environment; may be repeated", func(pair string) error {
 		if strings.Index(pair, "=") < 1 {
 			return errors.New("write KEY=VALUE")
@@ -71,12 +80,36 @@ func parseOptions(args []string) (o options, err error) {
 	if o.scenarios, err = choose(scenarios, *scenarioList, func(s scenario) string { return s.name }); err != nil {
 		return o, err
 	}
-	if o.subjects, err = choose(subjects, *subjectList, func(s subject) string { return s.name }); err != nil || *beside == "" {
-		return o, err
+	if *onlyMain {
+		o.scenarios = narrow(o.scenarios, mainTargets)
 	}
-	binary, err := filepath.Abs(*beside)
-	o.subjects = append(o.subjects, otherBuild(binary))
+	o.subjects, err = choose(subjects, *subjectList, func(s subject) string { return s.name })
 	return o, err
+}
+
+// narrow leaves out the subjects and scenarios that no target needs.
+func narrow(all []scenario, targets []target) (needed []scenario) {
+	for _, s := range all {
+		s.subjects = slices.DeleteFunc(slices.Clone(s.subjects), func(subject string) bool {
+			return !slices.ContainsFunc(targets, func(t target) bool { return slices.Contains(t.cells(), cell{s.name, subject}) })
+		})
+		if len(s.subjects) > 0 {
+			needed = append(needed, s)
+		}
+	}
+	return needed
+}
+
+// addOtherBuilds asks each what it can do.
+func (o *options) addOtherBuilds(t testing.TB) {
+	chosen := o.subjects
+	for _, binary := range o.beside {
+		others := otherBuild(t, binary, chosen)
+		if len(others) == 0 { // It stands in for the first.
+			others = otherBuild(t, binary, subjects)
+		}
+		o.subjects = slices.Concat(o.subjects, others)
+	}
 }
 
 func usage(flags *flag.FlagSet) {
@@ -108,13 +141,16 @@ func choose[T any](all []T, list string, name func(T) string) ([]T, error) {
 	return slices.DeleteFunc(slices.Clone(all), func(item T) bool { return !slices.Contains(chosen, name(item)) }), nil
 }
 
-// run takes turns within each round, so that a machine whose speed drifts
-// treats all subjects alike.
+// run takes turns within each round, and starts each with another subject, so that a
+// machine whose speed drifts treats all alike.
 func run(o options) error {
 	if os.Geteuid() != 0 {
 		return errors.New("making network namespaces needs root")
 	}
-	if err := attempt(func(t testing.TB) { bintest.Binary(t) }); err != nil {
+	if err := attempt(func(t testing.TB) {
+		bintest.Binary(t)
+		o.addOtherBuilds(t)
+	}); err != nil {
 		return err
 	}
 	for _, pair := range o.env { // After the build, which must not see them.
@@ -127,11 +163,12 @@ func run(o options) error {
 	all, failures := results{}, 0
 	for round := range o.rounds {
 		for _, sc := range o.scenarios {
-			for _, su := range o.subjects {
-				if !sc.measures(su) || sc.once() && round > 0 {
-					continue
-				}
-				if !all.measure(o, sc, su, round) {
+			if sc.once() && round > 0 {
+				continue
+			}
+			turns := slices.DeleteFunc(slices.Clone(o.subjects), func(su subject) bool { return !sc.measures(su) })
+			for i := range turns {
+				if !all.measure(o, sc, turns[(i+round)%len(turns)], round) {
 					failures++
 				}
 			}
@@ -142,7 +179,7 @@ func run(o options) error {
 	}
 	all.report(os.Stdout, o)
 	if failures > 0 {
-		return fmt.Errorf("%d measurements failed", failures)
+		return fmt.Errorf("%d measurements failed, or missed the kernel path", failures)
 	}
 	return nil
 }
@@ -159,10 +196,10 @@ func (r results) measure(o options, sc scenario, su subject, round int) (ok bool
 		outcome = err.Error()
 		series.failed = series.failed || !skipped
 	} else {
-		outcome = figure(s.value) + " " + sc.unit
+		outcome = figure(s.value) + " " + sc.unit + s.caveat()
 		series.samples = append(series.samples, s)
 	}
 	r[c] = series
 	fmt.Fprintf(os.Stderr, "round %d: %s, %s: %s\n", round+1, sc.name, su.name, outcome)
-	return err == nil || skipped
+	return err == nil && s.caveat() == "" || skipped
 }

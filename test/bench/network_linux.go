@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
@@ -15,7 +16,9 @@ import (
 type shape struct {
 	cables []bintest.Cable
 	// mtu is that of the underlays, by default 1600. Guests have 1500.
-	mtu    int
+	mtu int
+	// wire makes the underlays carry what a cable does: no datagram above the MTU.
+	wire   bool
 	guests int
 	// seats, if set, has an entry for each guest.
 	seats []seat
@@ -28,7 +31,8 @@ type shape struct {
 	endnode   bool   // The first switch is a Smart Endnode.
 	config    string // A TOML file's text.
 	guestKeys string // More keys for the guests' ports, each after a comma.
-	ownsTAPs  bool   // The guests' TAPs outlast the switches.
+	lasting   bool   // The guests' devices outlast the switches.
+	slowLoad  bool   // The load, if any, has frames that the kernel path must pass up.
 }
 
 // seat is a guest's place: the index of its host, and its VLAN.
@@ -46,9 +50,11 @@ type network struct {
 	members   []member
 	processes []*bintest.Process // The subject's, if it runs in user space.
 	switches  []*bintest.Switch  // If the subject is rbridge.
-	binary    string             // Likewise.
+	build     build              // Likewise.
 
-	cpu load // Of the last [network.timed].
+	// These are of the last [network.timed].
+	cpu      load
+	inKernel float64
 }
 
 // member is a guest in its seat.
@@ -73,6 +79,9 @@ func newNetwork(t testing.TB, s shape, o options) *network {
 	for _, ns := range n.hosts {
 		withoutIPv6(ns)
 	}
+	if s.wire {
+		n.makeWires()
+	}
 	for i := range cmp.Or(len(s.seats), s.guests, 2) {
 		m := member{seat: seat{i % 2 * (count - 1), 1}, ip4: fmt.Sprint("10.0.0.", i+1), ip6: fmt.Sprint("fd00::", i+1)}
 		if s.seats != nil {
@@ -88,6 +97,18 @@ func newNetwork(t testing.TB, s shape, o options) *network {
 		n.members = append(n.members, m)
 	}
 	return n
+}
+
+// makeWires has each underlay cut large frames as it sends, and join them as it
+// receives, like a network card without tunnel offloads.
+func (n *network) makeWires() {
+	need.Tools(n.t, "ethtool")
+	for _, u := range n.underlays {
+		for _, end := range []bintest.End{u.A, u.B} {
+			end.NS.Run("ethtool", "-K", end.Dev, "gro", "on", "tso", "off",
+				"tx-udp_tnl-segmentation", "off", "tx-udp_tnl-csum-segmentation", "off", "tx-udp-segmentation", "off")
+		}
+	}
 }
 
 // withoutIPv6 applies to devices that come later.

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -21,14 +22,19 @@ type packetSocket struct {
 // replyTimeout is how long a frame may take before it counts as lost.
 const replyTimeout = 20 * time.Millisecond
 
-func (n *network) openPackets(m member, etherType ether.Type) *packetSocket {
-	s := &packetSocket{n: n, buf: make([]byte, 2048)}
+// openSocket returns a guest's socket whose reads wait for at most [replyTimeout].
+func (n *network) openSocket(m member, family, kind, protocol int) (fd int) {
 	var err error
-	m.Do(func() { s.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0) })
+	m.Do(func() { fd, err = unix.Socket(family, kind|unix.SOCK_CLOEXEC, protocol) })
 	n.must(err)
-	n.t.Cleanup(func() { _ = unix.Close(s.fd) })
+	n.t.Cleanup(func() { _ = unix.Close(fd) })
 	timeout := unix.NsecToTimeval(replyTimeout.Nanoseconds())
-	n.must(unix.SetsockoptTimeval(s.fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout))
+	n.must(unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout))
+	return fd
+}
+
+func (n *network) openPackets(m member, etherType ether.Type) *packetSocket {
+	s := &packetSocket{n: n, fd: n.openSocket(m, unix.AF_PACKET, unix.SOCK_RAW, 0), buf: make([]byte, 2048)}
 	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, uint16(etherType)))
 	n.must(unix.Bind(s.fd, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: m.Link(m.Dev).Attrs().Index}))
 	return s
@@ -38,6 +44,25 @@ func (n *network) openPackets(m member, etherType ether.Type) *packetSocket {
 func (s *packetSocket) send(frame []byte) {
 	if _, err := unix.Write(s.fd, frame); !errors.Is(err, unix.ENOBUFS) && !errors.Is(err, unix.EINTR) {
 		s.n.must(err)
+	}
+}
+
+// burst returns a function that sends frames, as they are by then, in one system call.
+// It loses them as send does.
+func (s *packetSocket) burst(frames [][]byte) (send func()) {
+	messages := make([]struct {
+		unix.Msghdr
+		_ uint32
+	}, len(frames))
+	for i, frame := range frames {
+		messages[i].Iov, messages[i].Iovlen = &unix.Iovec{Base: &frame[0]}, 1
+		messages[i].Iov.SetLen(len(frame))
+	}
+	return func() {
+		_, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), 0, 0, 0)
+		if errno != 0 && errno != unix.ENOBUFS && errno != unix.EINTR {
+			s.n.must(errno)
+		}
 	}
 }
 

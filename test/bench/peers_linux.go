@@ -18,24 +18,29 @@ import (
 // subject is a switch to measure.
 type subject struct {
 	name, title string
+	// like names the subjects in whose scenarios it is measured, if none names it.
+	like []string
 	// build makes the switches and gives the guests their devices.
 	build func(*network)
 }
 
 // The names of the subjects.
 const (
-	rbridge = "rbridge"
-	kernel  = "kernel"
-	ovs     = "ovs"
-	vde     = "vde"
-	other   = "other" // See otherBuild.
+	rbridge   = "rbridge"
+	userspace = "userspace"
+	kernel    = "kernel"
+	ovs       = "ovs"
+	ovsVeth   = "ovs-veth"
+	vde       = "vde"
 )
 
 var subjects = []subject{
-	{rbridge, "rbridge", buildRBridge},
-	{kernel, "kernel", buildKernel},
-	{ovs, "Open vSwitch", buildOVS},
-	{vde, "vde_switch", buildVDE},
+	{rbridge, "rbridge", nil, buildRBridge},
+	{userspace, "rbridge in userspace", nil, buildUserspace},
+	{kernel, "kernel", nil, buildKernel},
+	{ovs, "Open vSwitch", nil, func(n *network) { buildOVS(n, true) }},
+	{ovsVeth, "Open vSwitch on veths", []string{ovs}, func(n *network) { buildOVS(n, false) }},
+	{vde, "vde_switch", nil, buildVDE},
 }
 
 // ip runs a command of iproute2, whose arguments have no spaces.
@@ -84,21 +89,28 @@ func buildKernel(n *network) {
 	}
 }
 
-// buildOVS runs the userspace datapath of Open vSwitch. TSO is on for one
-// switch only: with it, version 3.1 carries no TCP through a tunnel.
-func buildOVS(n *network) {
+// buildOVS runs the userspace datapath of Open vSwitch. Guests get its internal ports,
+// which are TAPs, or else veths. TSO is on for one switch only: with it, version 3.1
+// carries no TCP through a tunnel.
+func buildOVS(n *network, internal bool) {
 	need.Tools(n.t, "ovsdb-tool", "ovsdb-server", "ovs-vswitchd", "ovs-vsctl", "ethtool", "ip")
 	tso := len(n.underlays) == 0
-	n.plugVeths()
+	if !internal {
+		n.plugVeths()
+	}
 	for i, ns := range n.hosts {
 		vsctl := n.startOVS(ns, tso)
 		commands := "add-br br0 -- set bridge br0 datapath_type=netdev"
 		for _, m := range n.members {
-			if m.host == i {
+			switch {
+			case m.host != i:
+			case internal:
+				commands += fmt.Sprintf(" -- add-port br0 %[1]s -- set interface %[1]s type=internal", m.Dev)
+			default:
 				commands += " -- add-port br0 " + m.port()
-			}
-			if m.host == i && !tso {
-				m.Run("ethtool", "-K", m.Dev, "tx", "off")
+				if !tso {
+					m.Run("ethtool", "-K", m.Dev, "tx", "off")
+				}
 			}
 		}
 		vsctl(commands)
@@ -111,6 +123,9 @@ func buildOVS(n *network) {
 			ns.Up("phy", near.IP4+"/24")
 			vsctl("add-port br0 vx0 -- set interface vx0 type=vxlan options:key=1 options:remote_ip=" + far.IP4)
 		}
+	}
+	if internal {
+		n.takeDevices()
 	}
 }
 

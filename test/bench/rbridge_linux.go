@@ -4,30 +4,73 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"testing"
 
 	"github.com/vishvananda/netlink"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 )
 
-// otherBuild is a second rbridge binary as a subject.
-func otherBuild(binary string) subject {
-	return subject{other, filepath.Base(binary), func(n *network) {
-		if n.guestKeys != "" {
-			n.t.Skip("another build may lack the keys ", n.guestKeys[1:])
-		}
-		n.runBinary(binary)
-	}}
+// build is an rbridge binary, and the way to run it.
+type build struct {
+	binary string
+	// hasKernelPath also tells that it knows veth: ports.
+	hasKernelPath bool
+	// veths gives it those and all its defaults. Else it has TAPs, and stays in userspace.
+	veths bool
 }
 
-func buildRBridge(n *network) { n.runBinary(bintest.Binary(n.t)) }
+func findBuild(t testing.TB, binary string) build {
+	help := bintest.Finish(t, exec.Command(binary, "run", "--help"))
+	return build{binary: binary, hasKernelPath: strings.Contains(help.Stdout, "--fastpath")}
+}
 
-func (n *network) runBinary(binary string) {
-	n.binary = binary
-	if n.ownsTAPs {
+// otherBuild returns subjects that run a second binary in the ways in which the
+// chosen subjects run the first. One without a kernel path has TAPs for either.
+func otherBuild(t testing.TB, binary string, chosen []subject) (others []subject) {
+	b, name := findBuild(t, binary), filepath.Base(binary)
+	add := func(title string, veths bool, like []string) {
+		others = append(others, subject{title, title, like, func(n *network) {
+			if n.guestKeys != "" {
+				n.t.Skip("another build may lack the keys ", n.guestKeys[1:])
+			}
+			n.run(b, veths)
+		}})
+	}
+	var onTAPs []string
+	for _, su := range chosen {
+		switch {
+		case su.name == rbridge && b.hasKernelPath:
+			add(name+" on veths", true, []string{rbridge})
+		case su.name == rbridge, su.name == userspace:
+			onTAPs = append(onTAPs, su.name)
+		}
+	}
+	if len(onTAPs) > 0 {
+		add(name+" on TAPs", false, onTAPs)
+	}
+	return others
+}
+
+func buildRBridge(n *network) { n.run(findBuild(n.t, bintest.Binary(n.t)), true) }
+
+func buildUserspace(n *network) { n.run(findBuild(n.t, bintest.Binary(n.t)), false) }
+
+func (n *network) run(b build, veths bool) {
+	n.build, n.build.veths = b, veths
+	switch {
+	case veths && !b.hasKernelPath:
+		n.t.Skip("this build has no kernel path")
+	case veths:
+		n.startSwitches()
+		for _, m := range n.members {
+			m.Take(m.Namespace)
+		}
+	case n.lasting:
 		for _, m := range n.members {
 			attrs := netlink.NewLinkAttrs()
 			attrs.Name = m.Dev
@@ -35,16 +78,16 @@ func (n *network) runBinary(binary string) {
 		}
 		n.takeDevices()
 		n.startSwitches()
-		return
+	default:
+		n.startSwitches()
+		n.takeDevices()
 	}
-	n.startSwitches()
-	n.takeDevices()
 }
 
 func (n *network) startSwitches() {
 	n.switches, n.processes = nil, nil
 	for i, ns := range n.hosts {
-		sw := bintest.StartBinary(n.t, n.binary, ns, fmt.Sprint("rb", i), n.commandLine(i)...)
+		sw := bintest.StartBinary(n.t, n.build.binary, ns, fmt.Sprint("rb", i), n.commandLine(i)...)
 		n.switches, n.processes = append(n.switches, sw), append(n.processes, sw.Process)
 	}
 }
@@ -63,13 +106,12 @@ func (n *network) commandLine(host int) []string {
 		add(tunnelFlag, spec)
 	}
 	for _, m := range n.members {
-		switch spec := fmt.Sprintf("tap:%s,vlan=%d%s", m.Dev, m.vlan, n.guestKeys); {
-		case m.host != host:
-		case n.ownsTAPs:
-			add("--port", spec+",netns="+m.Path())
-		default:
-			add("--port", spec)
+		if m.host == host {
+			add("--port", n.guestSpec(m))
 		}
+	}
+	if n.build.hasKernelPath && !n.build.veths {
+		args = append(args, "--fastpath", "off") // Or it would take what passes between tunnels.
 	}
 	if n.config != "" {
 		file := filepath.Join(bintest.ShortDir(n.t), "rbridge.toml")
@@ -77,6 +119,19 @@ func (n *network) commandLine(host int) []string {
 		args = append(args, "--config", file)
 	}
 	return args
+}
+
+func (n *network) guestSpec(m member) string {
+	spec, inGuest := fmt.Sprintf("%s,vlan=%d%s", m.Dev, m.vlan, n.guestKeys), ",netns="+m.Path()
+	switch {
+	case n.build.veths && n.lasting:
+		return "veth:" + spec + inGuest + ",persist=on"
+	case n.build.veths:
+		return "veth:" + spec + inGuest
+	case n.lasting:
+		return "tap:" + spec + inGuest
+	}
+	return "tap:" + spec
 }
 
 // stopSwitches lets rbridge end by itself, so that it can write a profile.

@@ -131,10 +131,10 @@ func startMilliseconds(n *network) float64 {
 }
 
 // flaps counts the adjacencies lost while TCP both ways and small frames
-// saturate a tunnel, for thirty times the usual length.
+// saturate a tunnel, for fifteen times the usual length.
 func flaps(n *network) float64 {
 	a, b := n.ends()
-	length := 30 * n.length
+	length := 15 * n.length
 	lost := func() (sum uint64) {
 		for _, sw := range n.switches {
 			sum += sw.Counter("isis_adjacencies_down")

@@ -17,6 +17,16 @@ import (
 type sample struct {
 	value float64
 	cpu   load
+	// strayed is the part of the frames that were for the kernel path, but went through userspace.
+	strayed float64
+}
+
+// caveat is empty unless the figure isn't that of the kernel path, as it should be.
+func (s sample) caveat() string {
+	if s.strayed <= 1-leastKernelShare {
+		return ""
+	}
+	return fmt.Sprintf(" **%.0f%% in userspace**", 100*s.strayed)
 }
 
 type cell struct{ scenario, subject string }
@@ -51,6 +61,11 @@ func (s series) median() (float64, bool) {
 	return median(s.values()), true
 }
 
+// caveat is that of the worst round.
+func (s series) caveat() string {
+	return sample{strayed: slices.Max(append(s.column(func(s sample) float64 { return s.strayed }), 0))}.caveat()
+}
+
 func (s series) cores(used func(load) time.Duration) float64 {
 	return median(s.column(func(s sample) float64 { return used(s.cpu).Seconds() / s.cpu.span.Seconds() }))
 }
@@ -71,7 +86,7 @@ func (s series) String() string {
 		text += fmt.Sprintf(" [%.2f/%.2f]",
 			s.cores(func(l load) time.Duration { return l.own }), s.cores(func(l load) time.Duration { return l.machine }))
 	}
-	return text
+	return text + s.caveat()
 }
 
 // figure keeps three digits, or all those before the point.
@@ -102,7 +117,7 @@ func (r results) report(w io.Writer, o options) {
 	}
 	writeTable(w, table)
 
-	table = [][]string{{"Scenario", "rbridge", "Target", "Result"}}
+	table = [][]string{{"Scenario", "Subject", "Figure", "Target", "Result"}}
 	for _, t := range targets {
 		if row := t.judge(r); row != nil {
 			table = append(table, row)

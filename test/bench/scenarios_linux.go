@@ -16,32 +16,42 @@ type scenario struct {
 }
 
 // once reports whether the scenario is too long to repeat.
-func (s scenario) once() bool { return s.name == "flaps" }
+func (s scenario) once() bool { return s.name == "flaps" || s.name == "idle-cpu" }
 
 func (s scenario) measures(su subject) bool {
-	return su.name == other || slices.Contains(s.subjects, su.name)
+	return slices.ContainsFunc(s.subjects, func(name string) bool { return name == su.name || slices.Contains(su.like, name) })
 }
 
 func (s scenario) run(t testing.TB, su subject, o options) sample {
 	n := newNetwork(t, s.shape, o)
 	su.build(n)
 	n.waitReady()
-	value := s.measure(n)
+	result := sample{value: s.measure(n), cpu: n.cpu}
+	if n.build.veths {
+		if n.slowLoad || n.cpu.span == 0 {
+			n.inKernel = n.probeKernelShare()
+		}
+		result.strayed = 1 - n.inKernel
+	}
 	n.stopSwitches()
-	return sample{value, n.cpu}
+	return result
 }
 
 var (
-	everyone   = []string{rbridge, kernel, ovs, vde}
-	tunnellers = []string{rbridge, kernel, ovs}
-	withKernel = []string{rbridge, kernel}
-	alone      = []string{rbridge}
+	everyone      = []string{rbridge, userspace, kernel, ovs, vde}
+	tunnellers    = []string{rbridge, userspace, kernel, ovs}
+	bothAndKernel = []string{rbridge, userspace, kernel}
+	both          = []string{rbridge, userspace}
+	tapsAndKernel = []string{userspace, kernel}
+	tapsAlone     = []string{userspace}
 
 	oneSwitch   = shape{}
 	tunnel      = shape{cables: bintest.Line(2)}
-	suppressing = shape{ipv6: true, suppress: true, config: "[proxy]\nknown = \"reply\"\n"} // By default a lone asker is a poller.
-	restartable = shape{cables: bintest.Line(2), ownsTAPs: true}
-	audience    = shape{cables: bintest.Line(2), seats: floodSeats(8)}
+	wire        = shape{cables: bintest.Line(2), wire: true}
+	restartable = shape{cables: bintest.Line(2), lasting: true}
+	audience    = shape{cables: bintest.Line(2), seats: floodSeats(8), slowLoad: true}
+	// By default a lone asker is a poller.
+	suppressing = shape{ipv6: true, suppress: true, slowLoad: true, config: "[proxy]\nknown = \"reply\"\n"}
 )
 
 var scenarios = []scenario{
@@ -51,30 +61,33 @@ var scenarios = []scenario{
 	{"tcp-tunnel", "tunnel, TCP", "Gb/s", tunnellers, tunnel, tcpGigabits},
 	{"small-tunnel", "tunnel, 64-byte frames", "k/s", tunnellers, tunnel, smallKiloframes},
 	{"ping-tunnel", "tunnel, round trip", "µs", tunnellers, tunnel, pingMicroseconds},
-	{"tcp-1500", "1500-byte underlay, TCP", "Gb/s", alone, shape{cables: bintest.Line(2), mtu: 1500}, tcpGigabits},
-	{"tcp-transit", "three switches, TCP", "Gb/s", alone, shape{cables: bintest.Line(3)}, tcpGigabits},
-	{"tcp-endnode", "an endnode and two switches, TCP", "Gb/s", alone, shape{cables: bintest.Line(3), endnode: true}, tcpGigabits},
+	{"tcp-wire", "wire-like underlay, TCP", "Gb/s", tunnellers, wire, tcpGigabits},
+	{"small-wire", "wire-like underlay, 64-byte frames", "k/s", tunnellers, wire, smallKiloframes},
+	{"ping-wire", "wire-like underlay, round trip", "µs", tunnellers, wire, pingMicroseconds},
+	{"tcp-1500", "1500-byte underlay, TCP", "Gb/s", both, shape{cables: bintest.Line(2), mtu: 1500, slowLoad: true}, tcpGigabits},
+	{"tcp-transit", "three switches, TCP", "Gb/s", both, shape{cables: bintest.Line(3)}, tcpGigabits},
+	{"tcp-endnode", "an endnode and two switches, TCP", "Gb/s", tapsAlone, shape{cables: bintest.Line(3), endnode: true}, tcpGigabits},
 
-	{"ports-2", "2 busy ports, total", "Gb/s", alone, oneSwitch, totalGigabits},
-	{"ports-32", "32 busy ports, total", "Gb/s", alone, shape{guests: 32}, totalGigabits},
-	{"macs-100", "100 MACs, CPU a frame", "ns", alone, shape{config: manyMACs}, frameCost(100)},
-	{"macs-100k", "100,000 MACs, CPU a frame", "ns", alone, shape{config: manyMACs}, frameCost(100_000)},
-	{"idle-cpu", "idle, 100 ports", "% of a core", alone, shape{guests: 100}, idleCPU},
-	{"idle-memory", "idle, a TAP and a tunnel, resident", "MB", alone, tunnel, idleMemory},
+	{"ports-2", "2 busy ports, total", "Gb/s", tapsAlone, oneSwitch, totalGigabits},
+	{"ports-32", "32 busy ports, total", "Gb/s", tapsAlone, shape{guests: 32}, totalGigabits},
+	{"macs-100", "100 MACs, CPU a frame", "ns", both, shape{config: manyMACs}, frameCost(100)},
+	{"macs-100k", "100,000 MACs, CPU a frame", "ns", both, shape{config: manyMACs}, frameCost(100_000)},
+	{"idle-cpu", "idle, 100 ports", "% of a core", both, shape{guests: 100, slowLoad: true}, idleCPU},
+	{"idle-memory", "idle, a guest and a tunnel, with eBPF maps", "MB", both, tunnel, idleMemory},
 
-	{"arp-rate", "ARP answers", "k/s", withKernel, suppressing, resolve(arpQuery, kiloanswers)},
-	{"nd-rate", "ND answers", "k/s", withKernel, suppressing, resolve(ndQuery, kiloanswers)},
-	{"arp-time", "ARP, time to resolve", "µs", withKernel, suppressing, resolve(arpQuery, resolveMicroseconds)},
-	{"nd-time", "ND, time to resolve", "µs", withKernel, suppressing, resolve(ndQuery, resolveMicroseconds)},
+	{"arp-rate", "ARP answers", "k/s", bothAndKernel, suppressing, resolve(arpQuery, kiloanswers)},
+	{"nd-rate", "ND answers", "k/s", tapsAndKernel, suppressing, resolve(ndQuery, kiloanswers)},
+	{"arp-time", "ARP, time to resolve", "µs", bothAndKernel, suppressing, resolve(arpQuery, resolveMicroseconds)},
+	{"nd-time", "ND, time to resolve", "µs", tapsAndKernel, suppressing, resolve(ndQuery, resolveMicroseconds)},
 
-	{"flood-loss", "pings lost beside a flood in another VLAN", "%", withKernel, audience, bystanderLoss},
-	{"flood-ping", "their longest round trip", "ms", withKernel, audience, bystanderMilliseconds},
-	{"stream", "100 Mb/s of multicast to 8 guests, lost", "%", withKernel, audience, streamLoss},
-	{"stream-flood", "the same beside a flood in its VLAN", "%", withKernel, audience, streamLossInFlood},
-	{"tcp-limited", "TCP from a port with `rate=1Gbit`", "Gb/s", alone, shape{guestKeys: ",rate=1Gbit"}, tcpGigabits},
+	{"flood-loss", "pings lost beside a flood in another VLAN", "%", tapsAndKernel, audience, bystanderLoss},
+	{"flood-ping", "their longest round trip", "ms", bothAndKernel, audience, bystanderMilliseconds},
+	{"stream", "100 Mb/s of multicast to 8 guests, lost", "%", bothAndKernel, audience, streamLoss},
+	{"stream-flood", "the same beside a flood in its VLAN", "%", tapsAndKernel, audience, streamLossInFlood},
+	{"tcp-limited", "TCP from a port with `rate=1Gbit`", "Gb/s", tapsAlone, shape{guestKeys: ",rate=1Gbit"}, tcpGigabits},
 
-	{"start", "two new switches forward after", "ms", alone, restartable, startMilliseconds},
-	{"heal", "silence after a silent cut", "ms", alone, shape{cables: bintest.Ring(4)}, healMilliseconds},
-	{"rejoin", "a killed switch forwards again after", "ms", alone, restartable, rejoinMilliseconds},
-	{"flaps", "saturated tunnel", "adjacencies lost", alone, tunnel, flaps},
+	{"start", "two new switches forward after", "ms", both, restartable, startMilliseconds},
+	{"heal", "silence after a silent cut", "ms", both, shape{cables: bintest.Ring(4)}, healMilliseconds},
+	{"rejoin", "a killed switch forwards again after", "ms", both, restartable, rejoinMilliseconds},
+	{"flaps", "saturated tunnel", "adjacencies lost", both, tunnel, flaps},
 }

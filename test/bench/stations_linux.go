@@ -28,30 +28,39 @@ func smallFrame(dst, src ether.MAC) []byte {
 	return append(frame, make([]byte, 46)...)
 }
 
-// frameCost returns a measure of rbridge's processor nanoseconds for each small
-// frame, when those go at random to some stations behind one port.
+// frameCost returns a measure of the processor nanoseconds for each small frame, when
+// those go at random to some stations behind one port. In userspace that is the switch's
+// time. The kernel path runs in the sender, which never rests, so its time is added.
 func frameCost(stations int) func(*network) float64 {
 	return func(n *network) float64 {
 		a, b := n.ends()
 		sw := n.switches[0]
 		n.teach(b, a, stations)
 
-		socket, frame := n.openPackets(a, experimental), smallFrame(ether.MAC{}, a.MAC)
+		frames := make([][]byte, 64)
+		for i := range frames {
+			frames[i] = smallFrame(ether.MAC{}, a.MAC)
+		}
+		send := n.openPackets(a, experimental).burst(frames)
+		sendToAny := func() {
+			for _, frame := range frames {
+				putStation(frame, rand.IntN(stations))
+			}
+			send()
+		}
+		during(n.length/4, sendToAny) // Tables that fill with use are then full.
 		floods := sw.Counter("flooded_unknown_unicast")
 		before, _ := b.received()
-		n.timed(func() {
-			during(n.length, func() {
-				for range 64 {
-					putStation(frame, rand.IntN(stations))
-					socket.send(frame)
-				}
-			})
-		})
+		n.timed(func() { during(n.length/2, sendToAny) })
 		after, _ := b.received()
 		if floods = sw.Counter("flooded_unknown_unicast") - floods; floods > 0 || after == before {
 			n.t.Fatalf("%.0f frames arrived, and %d were flooded", after-before, floods)
 		}
-		return float64(n.cpu.own) / (after - before)
+		spent := n.cpu.own
+		if n.build.veths {
+			spent += n.cpu.span
+		}
+		return float64(spent) / (after - before)
 	}
 }
 

@@ -1,0 +1,37 @@
+package main
+
+import "github.com/rbridge/rbridge/internal/testkit/bintest"
+
+const (
+	// kernelCounter counts the frames that a switch's kernel path has forwarded.
+	kernelCounter = "kernel_forwarded"
+	// leastKernelShare of the frames make a figure the kernel path's. Hellos and
+	// BFD take some of the rest.
+	leastKernelShare = 0.9
+)
+
+// kernelShare calls f, and returns the part of the frames received meanwhile that
+// the switches forwarded in the kernel.
+func (n *network) kernelShare(f func()) float64 {
+	allBefore, inKernelBefore := n.frameCounts()
+	f()
+	all, inKernel := n.frameCounts()
+	return float64(inKernel-inKernelBefore) / float64(max(1, all-allBefore))
+}
+
+func (n *network) frameCounts() (all, inKernel uint64) {
+	for _, sw := range n.switches {
+		inKernel += bintest.Ask(sw, sw.Client.Counters)[kernelCounter]
+		for _, port := range bintest.Ask(sw, sw.Client.Ports) {
+			all += port.RxFrames
+		}
+	}
+	return all, inKernel
+}
+
+// probeKernelShare is for a measurement that has no load which the kernel path could take.
+func (n *network) probeKernelShare() float64 {
+	p := n.openPinger()
+	p.roundTrips(100, 0) // The guests may have to find each other again.
+	return n.kernelShare(func() { p.roundTrips(500, 0) })
+}
