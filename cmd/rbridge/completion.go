@@ -149,6 +149,8 @@ func (l *partialLine) values(ctx context.Context) []offer {
 		return bare("text", "dot", "mermaid")
 	case l.flag == "mode":
 		return bare("push", "pull", "both")
+	case l.flag == "fastpath":
+		return bare("auto", "off")
 	case l.flag == "log-level":
 		return bare("debug", "info", "warn", "error")
 	}

@@ -17,7 +17,7 @@ const specHelp = `A port SPEC is KIND:TARGET[,key=value]...
 
    Keys: name, vlan, trunk, fgl, trill, cost, smart, uplink, esadi, mac, ip,
    guard, learn, mac-learning, dhcp, rate, burst, flood-rate, flood-burst,
-   addr, persist, netns, offload, mtu, dscp, ecn.`
+   addr, persist, netns, offload, mtu, dscp, ecn, fastpath.`
 
 func runCommand() *cli.Command {
 	return &cli.Command{

@@ -24,6 +24,7 @@ func settingFlags(more ...cli.Flag) []cli.Flag {
 			Name: "state", Usage: "remember the ports added at run time in `FILE`, or nowhere if it is none",
 			DefaultText: "the control socket's path and .state", TakesFile: true,
 		},
+		&cli.StringFlag{Name: "fastpath", Usage: "let the kernel forward known unicast: `MODE` is auto or off", DefaultText: "auto"},
 		&cli.StringFlag{Name: "metrics", Usage: "serve Prometheus metrics on `ADDRESS`, like 127.0.0.1:9789"},
 		&cli.StringFlag{Name: "log-level", Usage: "log from `LEVEL` up: debug, info, warn or error", DefaultText: "info"},
 		&cli.BoolFlag{Name: "log-json", Usage: "log a line of JSON for each record"},
@@ -68,6 +69,11 @@ func applyFlags(c *cli.Context, cfg *config.Config) error {
 	}
 	if level := c.String("log-level"); level != "" {
 		if err := cfg.LogLevel.UnmarshalText([]byte(level)); err != nil {
+			return err
+		}
+	}
+	if mode := c.String("fastpath"); mode != "" {
+		if err := cfg.FastPath.UnmarshalText([]byte(mode)); err != nil {
 			return err
 		}
 	}

@@ -56,6 +56,9 @@ type Config struct {
 	BFD         Toggle   `toml:"bfd"`
 	BFDInterval Duration `toml:"bfd-interval"`
 
+	// FastPath, if off, holds for every port.
+	FastPath FastPath `toml:"fastpath"`
+
 	// Ageing is how long the learning table keeps a silent station.
 	Ageing Duration `toml:"ageing"`
 	Limits Limits   `toml:"limits"`

@@ -76,6 +76,9 @@ type Port struct {
 
 	Rates Rates
 
+	// FastPath, if off, keeps the port's frames from the kernel path.
+	FastPath FastPath
+
 	// Netns is the path of the network namespace that holds a TAP.
 	Netns string
 	// Addrs are the addresses that the switch gives the device.

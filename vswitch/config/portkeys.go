@@ -45,6 +45,11 @@ var portKeys = []portKey{
 	frameRate.key("flood-rate", func(p *Port) *uint64 { return &p.Rates.Floods }),
 	frameCount.key("flood-burst", func(p *Port) *uint64 { return &p.Rates.FloodBurst }),
 	{
+		name: "fastpath",
+		set:  func(p *Port, v string) error { return p.FastPath.set(v) },
+		get:  func(p *Port) string { return p.FastPath.String() },
+	},
+	{
 		name: "netns", only: []Kind{TAP},
 		set: func(p *Port, v string) error { p.Netns = v; return checkPath(v) },
 		get: func(p *Port) string { return p.Netns },
