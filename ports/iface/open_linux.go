@@ -1,23 +1,17 @@
 package iface
 
 import (
-	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/vishvananda/netlink"
-	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/internal/host/absent"
 	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
-	"github.com/rbridge/rbridge/ports/internal/poller"
-	"github.com/rbridge/rbridge/ports/internal/sysio"
-	"github.com/rbridge/rbridge/ports/internal/urgent"
+	"github.com/rbridge/rbridge/ports/internal/packet"
 )
 
 func hold(name string) (ports.Port, netdev.Device, error) {
@@ -25,32 +19,23 @@ func hold(name string) (ports.Port, netdev.Device, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	p := &port{watch: watch, sender: -1}
-	if err := p.attach(name); err != nil {
-		_ = p.Close()
+	d := &driver{watch: watch}
+	if err := d.attach(name); err != nil {
+		watch.Close()
 		return nil, nil, err
 	}
-	return p, netdev.New(driver{p}, false), nil
+	return d.port, netdev.New(d, false), nil
 }
 
-// driver is the port as a [netdev.Driver].
-type driver struct{ *port }
-
-func (d driver) In(f func(name string) error) error {
-	device, err := d.watch.Device(d.index)
-	if err != nil {
-		return absent.Mark(fmt.Errorf("%w: the device has just gone", err))
-	}
-	return f(device.Name)
+// driver is the port's [netdev.Driver].
+type driver struct {
+	port  *packet.Port
+	watch *linkwatch.Watch
+	index int
 }
 
-func (d driver) Applied(s netdev.Settings, mtu int) {
-	d.mtu.Store(int64(mtu))
-	d.offload.Store(!s.NoOffload)
-}
-
-func (p *port) attach(name string) error {
-	link, err := p.watch.Find(name)
+func (d *driver) attach(name string) error {
+	link, err := d.watch.Find(name)
 	switch {
 	case err != nil:
 		return err
@@ -60,69 +45,27 @@ func (p *port) attach(name string) error {
 		return fmt.Errorf("%s is not an Ethernet device; use a veth, a TAP or a network card", name)
 	}
 	_, isTAP := link.(*netlink.Tuntap)
-	p.index, p.shared = link.Attrs().Index, !isTAP || link.Attrs().MasterIndex != 0
-	switch err := p.openSockets(); {
-	case errors.Is(err, unix.EPERM):
-		return fmt.Errorf("%w: a packet socket needs CAP_NET_RAW; run as root, or use a tap: port on a TAP made for this user", err)
-	case err != nil:
-		return fmt.Errorf("open a packet socket on %s: %w", name, err)
-	}
-	return nil
+	d.index = link.Attrs().Index
+	d.port, err = packet.Open(d.watch, packet.Device{
+		Name: name, Index: d.index, Shared: !isTAP || link.Attrs().MasterIndex != 0, Look: d.look,
+	})
+	return err
 }
 
-// openSockets opens one socket to read data, one to send it, and one for
-// control frames both ways. The sender is kept from the Go poller, which would
-// wake a thread for each frame sent.
-func (p *port) openSockets() (err error) {
-	if p.sender, err = newSocket(); err != nil {
-		return err
-	}
-	if !sysio.CanBatch(p.sender) {
-		return errors.New("recvmmsg or sendmmsg is refused; allow both in the seccomp profile")
-	}
-	const whole, nothing = math.MaxInt32, 0 // How much of a frame a filter lets through.
-	if err := cmp.Or(
-		unix.Bind(p.sender, &unix.SockaddrLinklayer{Ifindex: p.index}),
-		p.data.open(p.index, urgent.Program(0, nothing, whole), poller.Open),
-		p.control.open(p.index, urgent.Program(0, whole, nothing), poller.OpenAlone),
-	); err != nil {
-		return err
-	}
-	sysio.Prioritize(p.control.fd)
-	promiscuous := &unix.PacketMreq{Ifindex: int32(p.index), Type: unix.PACKET_MR_PROMISC}
-	return unix.SetsockoptPacketMreq(p.data.fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, promiscuous)
-}
-
-// open makes the socket hear the frames that come in on a device and pass a filter.
-func (s *socket) open(index int, filter []bpf.Instruction, poll func(fd int) (poller.Reader, error)) (err error) {
-	if s.fd, err = newSocket(); err != nil {
-		return err
-	}
-	if s.reader, err = poll(s.fd); err != nil {
-		return errors.Join(err, unix.Close(s.fd))
-	}
-	sysio.CountOverruns(s.fd)
-	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
-	return cmp.Or(
-		sysio.Attach(s.fd, unix.SO_ATTACH_FILTER, filter),
-		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
-		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
-		unix.Bind(s.fd, &unix.SockaddrLinklayer{Ifindex: index, Protocol: all}),
-	)
-}
-
-// newSocket returns a packet socket that hears nothing yet, or -1.
-func newSocket() (int, error) {
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+func (d *driver) look(was packet.Link) packet.Link {
+	device, err := d.watch.Device(d.index)
 	if err != nil {
-		return -1, err
+		return packet.Link{Up: errors.Is(err, unix.EAGAIN) && was.Up, MTU: was.MTU}
 	}
-	// Even without offloads: the kernel passes on unfinished frames regardless,
-	// and only this header tells.
-	if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1); err != nil {
-		_ = unix.Close(fd)
-		return -1, err
-	}
-	sysio.GrowBuffers(fd)
-	return fd, nil
+	return packet.Link{Up: d.watch.HasCarrier(device), MTU: device.MTU}
 }
+
+func (d *driver) In(f func(name string) error) error {
+	device, err := d.watch.Device(d.index)
+	if err != nil {
+		return absent.Mark(fmt.Errorf("%w: the device has just gone", err))
+	}
+	return f(device.Name)
+}
+
+func (d *driver) Applied(s netdev.Settings, mtu int) { d.port.Configure(mtu, !s.NoOffload) }

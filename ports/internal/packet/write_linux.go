@@ -1,4 +1,4 @@
-package iface
+package packet
 
 import (
 	"github.com/rbridge/rbridge/ports"
@@ -8,12 +8,13 @@ import (
 )
 
 // Write sends control frames from a socket of their own, whose buffer data can't fill.
-func (p *port) Write(frames []ports.Frame) {
+func (p *Port) Write(frames []ports.Frame) {
 	if !p.out.Enter() {
 		return
 	}
 	defer p.out.Leave()
-	link := egress.Link{MTU: int(p.mtu.Load()), Header: true, Offload: p.offload.Load()}
+	now := p.state.Load()
+	link := egress.Link{MTU: now.MTU, Header: true, Offload: now.offload}
 	for len(frames) > 0 {
 		control, n := frames[0].Flow == 0, 1
 		for n < len(frames) && (frames[n].Flow == 0) == control {
@@ -30,16 +31,17 @@ func (p *port) Write(frames []ports.Frame) {
 
 // These implement [egress.Device].
 type (
-	dataDevice    struct{ *port }
-	controlDevice struct{ *port }
+	dataDevice    struct{ *Port }
+	controlDevice struct{ *Port }
 )
 
 func (d dataDevice) Send(l *gather.List)    { d.send(d.sender, l) }
 func (d controlDevice) Send(l *gather.List) { d.send(d.control.fd, l) }
 
-func (p *port) Dropped(why ports.Drop, frames int) { p.out.Dropped(why, frames) }
+// Dropped implements [egress.Device].
+func (p *Port) Dropped(why ports.Drop, frames int) { p.out.Dropped(why, frames) }
 
-func (p *port) send(fd int, l *gather.List) {
+func (p *Port) send(fd int, l *gather.List) {
 	box := sysio.Outboxes.Get()
 	defer sysio.Outboxes.Put(box)
 	for messages := l.Messages; ; {

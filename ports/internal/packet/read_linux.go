@@ -1,4 +1,4 @@
-package iface
+package packet
 
 import (
 	"encoding/binary"
@@ -13,12 +13,12 @@ import (
 )
 
 // read delivers a socket's frames until the port is closed.
-func (p *port) read(s *socket) {
+func (p *Port) read(s *socket) {
 	frames := make([]ports.Frame, sysio.InboxLen)
 	s.reader.Start(func(bool) poller.Batch { return p.readBatch(s, frames) })
 }
 
-func (p *port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
+func (p *Port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
 	in := sysio.Inboxes.Get()
 	defer sysio.Inboxes.Put(in)
 	n, errno := in.Receive(s.fd)
@@ -30,7 +30,7 @@ func (p *port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
 		}
 	}
 	if b.Frames > 0 && !p.out.Up() {
-		p.check() // The first frames can outrun the news of the carrier.
+		p.Check() // The first frames can outrun the news of the carrier.
 	}
 	p.out.Receive(frames[:b.Frames])
 	clear(frames[:n])
@@ -43,7 +43,7 @@ func (p *port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
 }
 
 // decode makes f from a message, or counts it as dropped.
-func (p *port) decode(f *ports.Frame, m sysio.Message) bool {
+func (p *Port) decode(f *ports.Frame, m sysio.Message) bool {
 	if m.Truncated {
 		p.out.Dropped(ports.DropTruncated, 1)
 		return false
