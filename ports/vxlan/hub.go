@@ -33,6 +33,7 @@ type hub struct {
 	roster atomic.Pointer[roster]
 
 	strayLog strayLog
+	scouting sharedScout
 }
 
 // laneSet is the sockets that tunnels with one configured MTU send from.
@@ -150,12 +151,16 @@ func (h *hub) reaches(ip netip.Addr) bool {
 	return h.addr.Addr() == netip.IPv6Unspecified() || h.addr.Addr().Is4() == ip.Is4()
 }
 
-func (h *hub) route(path udp.Path) linkwatch.Route {
-	source := path.Local
-	if !source.IsValid() && !h.addr.Addr().IsUnspecified() {
-		source = h.addr.Addr()
+// sourceOf returns the source address on a path, which is invalid if the kernel chooses.
+func (h *hub) sourceOf(path udp.Path) netip.Addr {
+	if !path.Local.IsValid() && !h.addr.Addr().IsUnspecified() {
+		return h.addr.Addr()
 	}
-	return h.watch.Route(source, path.Remote.Addr(), path.Scope)
+	return path.Local
+}
+
+func (h *hub) route(path udp.Path) linkwatch.Route {
+	return h.watch.Route(h.sourceOf(path), path.Remote.Addr(), path.Scope)
 }
 
 // isSelf reports whether datagrams on a path would come back to the hub.

@@ -53,7 +53,10 @@ func (t *tunnel) laneFor(f *ports.Frame) lane {
 func (t *tunnel) Lanes() int { return len(t.lanes) }
 
 // CloseLanes implements [ports.Spreader]. Only the flows of closed lanes move.
-func (t *tunnel) CloseLanes(closed uint32) { t.closedLanes.Store(closed >> 1) }
+func (t *tunnel) CloseLanes(closed uint32) {
+	t.closedLanes.Store(closed >> 1)
+	t.reviewRoute()
+}
 
 // sharesSocket reports whether any of the tunnel's data leaves by laneData.
 func (t *tunnel) sharesSocket() bool { return t.lanes == nil || t.port != t.hub.addr.Port() }

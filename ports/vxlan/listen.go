@@ -114,6 +114,7 @@ func (t *tunnel) follow(path udp.Path) {
 	if old := t.path.Load(); old != nil && *old != path {
 		moved := path
 		t.path.CompareAndSwap(old, &moved)
+		t.reviewRoute()
 		t.poke()
 	}
 }

@@ -26,13 +26,16 @@ type monitor struct {
 	resolver
 	loopWatch
 	sourceChoice
-	silent  int // Rounds in which nothing was heard.
-	refused int // Rounds in which datagrams were sent singly.
+	scouting
+	routeFault string // Why the peer's address can't be reached, as of the last survey.
+	silent     int    // Rounds in which nothing was heard.
+	refused    int    // Rounds in which datagrams were sent singly.
 }
 
 func (m *monitor) run() {
 	rounds := time.NewTicker(m.hub.env.round)
 	defer rounds.Stop()
+	defer m.dismissScout()
 	m.resolve()
 	for {
 		select {
@@ -48,7 +51,12 @@ func (m *monitor) run() {
 			m.out.Gone()
 			return
 		}
-		m.survey()
+		again := m.bypass.again.Swap(false)
+		m.surveyLink()
+		m.surveyBypass()
+		if again {
+			m.poke()
+		}
 		select {
 		case <-m.ctx.Done():
 		case <-time.After(surveyGap):
@@ -62,6 +70,7 @@ func (m *monitor) endRound() {
 	}
 	if m.silent > 0 {
 		m.resolve()
+		m.bypass.awaited.Store(m.isWatched())
 	}
 	if m.silent == goneAfter {
 		m.source.Store(0) // It may come back as another.
@@ -77,8 +86,8 @@ func (m *monitor) endRound() {
 	m.reviewNextHop()
 }
 
-// survey asks the kernel about the way to the peer, and acts on the answer.
-func (m *monitor) survey() {
+// surveyLink asks the kernel about the way to the peer, and acts on the answer.
+func (m *monitor) surveyLink() {
 	path := m.path.Load()
 	if path == nil {
 		if m.fault != "" {
@@ -90,7 +99,7 @@ func (m *monitor) survey() {
 	path = m.chooseSource(path)
 	route := m.hub.route(*path)
 	m.followLoop(path, route.Exit)
-	if route.Fault != "" {
+	if m.routeFault = route.Fault; route.Fault != "" {
 		m.describe(m.peer(path) + ": " + route.Fault)
 		m.out.LinkChanged(false)
 		return

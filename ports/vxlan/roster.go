@@ -25,6 +25,7 @@ type entry struct {
 
 // change publishes a roster that edit has changed, unless edit fails.
 func (h *hub) change(edit func(*roster) error) error {
+	defer h.reviewRoutes()
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	old := h.roster.Load()

@@ -33,8 +33,9 @@ type tunnel struct {
 
 	closedLanes atomic.Uint32 // A bit for each lane that data keeps off.
 
-	loop  loopSigns
-	signs sourceSigns
+	loop   loopSigns
+	signs  sourceSigns
+	bypass bypass
 
 	poked   chan struct{}
 	ctx     context.Context // Ends the goroutines below.
@@ -58,7 +59,7 @@ func (t *tunnel) Start(r ports.Receiver) {
 	}
 	defer t.out.Leave()
 	m := &monitor{tunnel: t}
-	m.survey()
+	m.surveyLink()
 	t.running.Go(m.run)
 }
 
@@ -71,9 +72,7 @@ func (t *tunnel) poke() {
 }
 
 func (t *tunnel) receive(frames []ports.Frame) {
-	if !t.heard.Load() {
-		t.heard.Store(true)
-	}
+	t.NoteHeard()
 	if !t.out.Up() {
 		t.poke()
 	}
@@ -107,6 +106,7 @@ func (t *tunnel) Close() (err error) {
 func (t *tunnel) stop() {
 	t.out.Close()
 	t.cancel()
+	t.reviewRoute()
 	t.running.Wait()
 	_ = t.hub.change(func(r *roster) error {
 		r.tunnels = slices.DeleteFunc(r.tunnels, func(other *tunnel) bool { return other == t })

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/netip"
+	"os"
 	"slices"
 
 	"github.com/vishvananda/netlink"
@@ -43,6 +44,18 @@ func (w *Watch) HasCarrier(d Device) bool {
 	// IFF_RUNNING can follow the carrier by a second.
 	link, err := w.queries.LinkByIndex(d.index)
 	return err == nil && link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
+}
+
+// IsPort reports whether a watch has claimed a device.
+func (w *Watch) IsPort(index int) bool { return w.isPort(index) }
+
+// Namespace opens the watch's network namespace. That needs CAP_NET_ADMIN there.
+func (w *Watch) Namespace() (*os.File, error) {
+	fd, err := unix.IoctlRetInt(w.fd, unix.SIOCGSKNS)
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), "network namespace"), nil
 }
 
 // IsStranded reports whether an exit is a port of the switch, on which the host

@@ -3,8 +3,10 @@
 package linkwatch
 
 import (
+	"errors"
 	"net"
 	"net/netip"
+	"os"
 )
 
 // Watch has no announcements to pass on, on this system. It only answers questions.
@@ -18,6 +20,12 @@ func (*Watch) Start(func(Cause)) {}
 
 // Close ends the watch, which holds nothing.
 func (*Watch) Close() {}
+
+// IsPort is never true: no device is a port on this system.
+func (*Watch) IsPort(int) bool { return false }
+
+// Namespace always fails: this system has none.
+func (*Watch) Namespace() (*os.File, error) { return nil, errors.ErrUnsupported }
 
 // IsStranded is never true: this system has no ports that a route could lead through.
 func (*Watch) IsStranded(Exit, netip.Addr) bool { return false }
