@@ -9,6 +9,7 @@ import (
 const specHelp = `A port SPEC is KIND:TARGET[,key=value]...
 
    tap:NAME             create or attach a TAP device (addr=10.0.0.1/24+fd00::1/64)
+   veth:NAME            create a veth pair for a container; NAME is its end
    vxlan:HOST[:PORT]    a tunnel to another switch (vni=1, local=:4789)
    vxlan:any,allow=NET  accept tunnels from the switches in NET
    iface:NAME           an existing interface

@@ -21,6 +21,8 @@ const (
 	TAP   Kind = "tap"
 	VXLAN Kind = "vxlan"
 	Iface Kind = "iface"
+	// Veth is a veth pair that the switch makes. Its target is the guest's end.
+	Veth Kind = "veth"
 	// Stream and Dgram are QEMU's socket back ends.
 	Stream Kind = "stream"
 	Dgram  Kind = "dgram"
@@ -30,7 +32,7 @@ const (
 )
 
 // kinds are those that a spec may name.
-var kinds = []string{string(TAP), string(VXLAN), string(Iface), string(Stream), string(Dgram)}
+var kinds = []string{string(TAP), string(Veth), string(VXLAN), string(Iface), string(Stream), string(Dgram)}
 
 // Port is the settings of one port. Get one from [ParsePort] or [ParseEmbedded],
 // which fill in the defaults.
@@ -79,7 +81,7 @@ type Port struct {
 	// FastPath, if off, keeps the port's frames from the kernel path.
 	FastPath FastPath
 
-	// Netns is the path of the network namespace that holds a TAP.
+	// Netns is the path of the network namespace that holds a TAP, or the guest's end of a veth.
 	Netns string
 	// Addrs are the addresses that the switch gives the device.
 	Addrs []netip.Prefix
@@ -178,7 +180,7 @@ func (p *Port) parseTarget() error {
 	switch p.Kind {
 	case VXLAN:
 		return p.Tunnel.parsePeer(p.Target)
-	case TAP, Iface:
+	case TAP, Veth, Iface:
 		return checkDevice(p.Target)
 	case Stream, Dgram:
 		return checkPath(p.Target)

@@ -62,7 +62,7 @@ func setIPs(p *Port, v string) error {
 	for part := range strings.SplitSeq(v, "+") {
 		var ip Addr
 		switch err := ip.UnmarshalText([]byte(part)); {
-		case err != nil && p.Kind == TAP && strings.Contains(part, "/"):
+		case err != nil && p.makesDevice() && strings.Contains(part, "/"):
 			return fmt.Errorf("%w, or if the device is to get the address, write addr=", err)
 		case err != nil:
 			return err

@@ -22,6 +22,7 @@ const leastIPv6MTU = 1280
 type device struct {
 	driver Driver
 	maker  Maker // Nil if only others make such devices.
+	past   *Past // Nil unless the maker itself knows its devices again.
 	record
 }
 
@@ -40,6 +41,30 @@ type record struct {
 func New(driver Driver, made bool) Device {
 	maker, _ := driver.(Maker)
 	return &device{driver: driver, maker: maker, record: record{own: made}}
+}
+
+// Past is what an earlier run has left of a device. It is zero for a new one.
+type Past struct {
+	Found, Persistent bool
+	// Moved says that a guest has taken the device elsewhere. If it is down, it stays so.
+	Moved bool
+}
+
+// Own is [New] for a maker that opens only its own devices, and needs no alias to know them.
+func Own(maker Maker, past Past) Device {
+	return &device{driver: maker, maker: maker, past: &past, record: record{own: true, persistent: past.Persistent}}
+}
+
+func (d *device) wasFound() bool { return d.past != nil && d.past.Found }
+
+func (d *device) Rename(to string) error {
+	return d.driver.In(func(name string) error {
+		l, err := readLink(name, false)
+		if err != nil {
+			return err
+		}
+		return l.setName(to)
+	})
 }
 
 func (d *device) IsOwn() bool { return d.own }
@@ -85,25 +110,12 @@ func (d *device) Plan(want Settings, p *staged.Plan) error {
 	if d.inUse && reflect.DeepEqual(want, d.applied) {
 		return nil
 	}
-	c := &change{device: d, want: want, next: d.record, plan: p, isNew: d.own && !d.inUse}
-	mayHaveGiven := !c.isNew && (d.maker != nil || len(d.given) > 0)
-	err := d.driver.In(func(name string) (err error) {
-		c.now, err = readLink(name, mayHaveGiven)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	mtu, err := c.planMTU()
-	if err != nil {
-		return err
-	}
-	c.planMAC()
-	if err := c.planAddrs(mtu); err != nil {
+	c := &change{device: d, want: want, next: d.record, plan: p, isNew: d.own && !d.inUse && !d.wasFound()}
+	mtu, err := c.planLink()
+	if err != nil && (!errors.Is(err, ErrOutOfReach) || c.needsLink()) {
 		return err
 	}
 	c.planPersistence()
-	c.planUp()
 	p.Finally(func() error {
 		d.record = c.next
 		d.inUse, d.applied = true, want
@@ -121,6 +133,35 @@ type change struct {
 	next  record
 	plan  *staged.Plan
 	isNew bool // If the plan fails, the device goes.
+}
+
+// planLink plans all that is set on the device itself, and returns the MTU that it will have.
+func (c *change) planLink() (mtu int, err error) {
+	mayHaveGiven := !c.isNew && (c.maker != nil || len(c.given) > 0)
+	err = c.driver.In(func(name string) (err error) {
+		c.now, err = readLink(name, mayHaveGiven)
+		return err
+	})
+	if err != nil {
+		return 0, err
+	}
+	if mtu, err = c.planMTU(); err != nil {
+		return 0, err
+	}
+	c.planMAC()
+	if err := c.planAddrs(mtu); err != nil {
+		return 0, err
+	}
+	c.planUp()
+	return mtu, nil
+}
+
+// needsLink is false if the device has had all that planLink would give it, in this run or an earlier one.
+func (c *change) needsLink() bool {
+	if !c.inUse {
+		return !c.wasFound()
+	}
+	return c.want.MTU != c.applied.MTU || c.want.MAC != c.applied.MAC || !slices.Equal(c.want.Addrs, c.applied.Addrs)
 }
 
 // on makes a step of a function that needs the device's namespace.
@@ -217,7 +258,8 @@ func (c *change) planPersistence() {
 	if c.maker == nil {
 		return
 	}
-	if !c.inUse && c.now.alias == ownAlias {
+	byAlias := c.past == nil
+	if byAlias && !c.inUse && c.now.alias == ownAlias {
 		c.next.own, c.next.persistent = true, true
 	}
 	if !c.next.own || c.next.persistent == c.want.Persist {
@@ -225,19 +267,21 @@ func (c *change) planPersistence() {
 	}
 	c.next.persistent = c.want.Persist
 	if c.want.Persist {
-		c.add(staged.Clean, func(l link) error { return l.setAlias(ownAlias) }, func(l link) error { return l.setAlias(l.alias) })
+		if byAlias {
+			c.add(staged.Clean, func(l link) error { return l.setAlias(ownAlias) }, func(l link) error { return l.setAlias(l.alias) })
+		}
 		c.plan.Add(staged.Clean, func() error { return c.maker.SetPersist(true) }, func() error { return c.maker.SetPersist(false) })
 		return
 	}
 	c.plan.Finally(func() error { return c.maker.SetPersist(false) })
-	if c.now.alias == ownAlias {
+	if byAlias && c.now.alias == ownAlias {
 		c.plan.Finally(c.on(func(l link) error { return l.setAlias("") }))
 	}
 }
 
 // planUp lets a device that the process may not bring up stay down, until someone else does.
 func (c *change) planUp() {
-	if c.inUse || c.now.up {
+	if c.inUse || c.now.up || c.past != nil && c.past.Moved {
 		return
 	}
 	ifAllowed := func(up bool) func(link) error {

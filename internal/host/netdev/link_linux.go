@@ -79,6 +79,13 @@ func (l link) setMAC(mac ether.MAC) error {
 	return nil
 }
 
+func (l link) setName(name string) error {
+	if err := netlink.LinkSetName(l.handle(), name); err != nil {
+		return fmt.Errorf("rename %s: %w", l.name, err)
+	}
+	return nil
+}
+
 func (l link) setAlias(alias string) error {
 	if err := netlink.LinkSetAlias(l.handle(), alias); err != nil {
 		return fmt.Errorf("set the alias of %s: %w", l.name, err)

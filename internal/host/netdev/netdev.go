@@ -3,6 +3,7 @@
 package netdev
 
 import (
+	"errors"
 	"net/netip"
 
 	"github.com/rbridge/rbridge/ether"
@@ -36,9 +37,11 @@ type Device interface {
 	Release() error
 	// IsOwn reports whether the switch made the device, in this run or an earlier one.
 	IsOwn() bool
+	// Rename gives the device another name, at once. Before Linux 6.2 that fails if it is up.
+	Rename(name string) error
 	// Look returns how the device is now.
 	Look() (State, error)
-	// Rival names a TAP that a switch has left behind with an address in one of this
+	// Rival names a device that a switch has left behind with an address in one of this
 	// device's subnets, if there is one. The host may route the subnet there.
 	Rival() (string, error)
 }
@@ -68,11 +71,15 @@ type Location struct {
 	name      string
 }
 
+// ErrOutOfReach is the error of a [Driver] that can't enter its device's namespace. The
+// port then works, but the device's settings can't change.
+var ErrOutOfReach = errors.New("in a network namespace that the switch can't enter")
+
 // Driver is what each kind of port does in its own way.
 type Driver interface {
 	// In calls f with the device's present name, on a thread in its namespace.
 	In(f func(name string) error) error
-	// Applied tells the port of its new settings, and the device's MTU.
+	// Applied tells the port of its new settings, and the device's MTU if that is known.
 	Applied(s Settings, mtu int)
 }
 

@@ -9,7 +9,7 @@ import (
 
 const (
 	// announcementLen is how much of an announcement is read. What counts comes early.
-	announcementLen = 1024
+	announcementLen = 2048
 	// maxDevices bounds those that are told apart between two rounds of calls.
 	maxDevices = 4096
 )
@@ -29,11 +29,15 @@ type changes struct {
 }
 
 func (n *news) note(message []byte) {
-	index, movedTo := parseAnnouncement(message)
+	index, movedTo, peer := parseAnnouncement(message)
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	c := &n.changes
-	c.any = true
+	n.changes.any = true
+	n.changes.add(index, movedTo)
+	n.changes.add(peer, 0)
+}
+
+func (c *changes) add(index, movedTo int) {
 	switch {
 	case index == 0:
 	case len(c.devices) >= maxDevices:
@@ -73,26 +77,33 @@ func (c changes) concern(w *Watch) bool {
 }
 
 // parseAnnouncement returns the index of the device that a netlink message is about,
-// and its new one if it has left for another namespace. Either may be zero. The
-// message may be cut short; the kernel announces each change in one of its own.
-func parseAnnouncement(message []byte) (index, movedTo int) {
+// its new one if it has left for another namespace, and that of its peer if it is a
+// veth. Each may be zero. The message may be cut short; the kernel announces each
+// change in one of its own.
+func parseAnnouncement(message []byte) (index, movedTo, peer int) {
 	const typeAt, indexAt = 4, unix.SizeofNlMsghdr + 4
 	const attributesAt = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg
 	order := binary.NativeEndian
 	if len(message) < attributesAt {
-		return 0, 0
+		return 0, 0, 0
 	}
 	kind := order.Uint16(message[typeAt:])
 	if kind != unix.RTM_NEWLINK && kind != unix.RTM_DELLINK {
-		return 0, 0
+		return 0, 0, 0
 	}
 	index = int(order.Uint32(message[indexAt:]))
-	for rest := message[attributesAt:]; kind == unix.RTM_DELLINK && len(rest) >= unix.SizeofRtAttr+4; {
-		if order.Uint16(rest[2:]) == unix.IFLA_NEW_IFINDEX {
-			return index, int(order.Uint32(rest[unix.SizeofRtAttr:]))
+	for rest := message[attributesAt:]; len(rest) >= unix.SizeofRtAttr+4; {
+		switch value := int(order.Uint32(rest[unix.SizeofRtAttr:])); order.Uint16(rest[2:]) {
+		case unix.IFLA_NEW_IFINDEX:
+			movedTo = value
+		case unix.IFLA_LINK:
+			peer = value
 		}
 		padded := (int(order.Uint16(rest)) + 3) &^ 3
 		rest = rest[min(max(padded, unix.SizeofRtAttr), len(rest)):]
 	}
-	return index, 0
+	if kind != unix.RTM_DELLINK {
+		movedTo = 0
+	}
+	return index, movedTo, peer
 }

@@ -69,12 +69,12 @@ func TestAPortHearsOnlyOfItsOwnDevice(t *testing.T) {
 func FuzzAnnouncement(f *testing.F) {
 	f.Add(must.Hex("28000000 1100 0000 00000000 00000000  00000100 07000000 00000000 00000000  0800 3100 09000000"))
 	f.Fuzz(func(t *testing.T, message []byte) {
-		index, movedTo := parseAnnouncement(message)
-		if longer, _ := parseAnnouncement(append(message, 0, 0, 0, 0)); index != 0 && longer != index {
+		index, movedTo, peer := parseAnnouncement(message)
+		if longer, _, _ := parseAnnouncement(append(message, 0, 0, 0, 0)); index != 0 && longer != index {
 			t.Errorf("index %d, and %d with more bytes", index, longer)
 		}
-		if len(message) < 40 && movedTo != 0 {
-			t.Errorf("%d bytes tell of a move", len(message))
+		if len(message) < 40 && (movedTo != 0 || peer != 0) {
+			t.Errorf("%d bytes tell of a move or a peer", len(message))
 		}
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
 
@@ -26,6 +27,8 @@ type watcher struct {
 	fd        int // Of events.
 	events    *os.File
 	queries   *netlink.Handle
+	peers     *nl.SocketHandle // Nil until a watch follows peers.
+	hearsAll  bool
 	changed   chan struct{}
 	done      chan struct{}
 	running   sync.WaitGroup
@@ -79,7 +82,7 @@ func (w *Watch) Start(check func(Cause)) {
 }
 
 // Claim says that a device is a port of the switch, until the watch is closed.
-// From then on the watch hears only of changes to that device.
+// From then on the watch hears only of changes to that device, and to its peer.
 func (w *Watch) Claim(index int) {
 	registry.Lock()
 	defer registry.Unlock()
@@ -111,6 +114,9 @@ func (w *Watch) Close() {
 		_ = w.events.Close()
 		w.running.Wait()
 		w.queries.Close()
+		if w.peers != nil {
+			w.peers.Close()
+		}
 	}
 }
 
@@ -141,6 +147,9 @@ func newWatcher(namespace uint64) (*watcher, error) {
 		namespace: namespace, fd: fd, events: os.NewFile(uintptr(fd), "netlink"), queries: queries,
 		changed: make(chan struct{}, 1), done: make(chan struct{}), watches: map[*Watch]func(Cause){},
 	}
+	// This adds the namespaces that devices were moved to, without holding
+	// them. It needs privilege; the ticks stand in for it.
+	w.hearsAll = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_LISTEN_ALL_NSID, 1) == nil
 	w.running.Go(w.listen)
 	w.running.Go(w.notify)
 	return w, nil
@@ -156,9 +165,6 @@ func subscribe() (int, error) {
 		_ = unix.Close(fd)
 		return 0, err
 	}
-	// This adds the namespaces that devices were moved to, without holding
-	// them. It needs privilege; the ticks stand in for it.
-	_ = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_LISTEN_ALL_NSID, 1)
 	return fd, nil
 }
 

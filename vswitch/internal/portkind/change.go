@@ -12,17 +12,25 @@ import (
 
 	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/internal/host/staged"
+	"github.com/rbridge/rbridge/ports/veth"
 	"github.com/rbridge/rbridge/ports/vxlan"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
-// Opener holds what the devices of one switch share. The zero value is ready for use.
-type Opener struct{ sockets vxlan.Sockets }
+// Opener holds what the devices of one switch share.
+type Opener struct {
+	sockets vxlan.Sockets
+	pairs   veth.Pairs
+}
+
+// NewOpener takes a word that tells the switch from all others, also after a restart.
+func NewOpener(owner string) *Opener { return &Opener{pairs: veth.Pairs{Owner: owner}} }
 
 // Change opens and adjusts devices, all or none. Its calls come in this order:
 // any of Open and Adjust, then Apply, then Commit; or at any time before that, Undo.
 type Change struct {
 	tunnels *vxlan.Change
+	pairs   *veth.Pairs
 	plan    staged.Plan
 	opened  []Device
 	given   map[netip.Addr]bool // By addr=.
@@ -31,6 +39,7 @@ type Change struct {
 	links   map[netdev.Location]netdev.Device
 	sockets []os.FileInfo
 	aside   []movedSocket
+	renamed map[netdev.Device]string // With the names that they had.
 }
 
 // Leaving is a port that a change is to remove, so that others may have what it holds.
@@ -43,13 +52,13 @@ type movedSocket struct{ from, to string }
 
 // Begin starts a change that adds one port to those that are open.
 func (o *Opener) Begin() *Change {
-	return &Change{tunnels: o.sockets.Begin(), given: map[netip.Addr]bool{}}
+	return &Change{tunnels: o.sockets.Begin(), pairs: &o.pairs, given: map[netip.Addr]bool{}}
 }
 
 // BeginConfig starts a change to the ports of a config.
 func (o *Opener) BeginConfig(leaving []Leaving) *Change {
 	c := o.Begin()
-	c.links = map[netdev.Location]netdev.Device{}
+	c.links, c.renamed = map[netdev.Location]netdev.Device{}, map[netdev.Device]string{}
 	var closers []io.Closer
 	for _, l := range leaving {
 		closers = append(closers, l.closer())
@@ -83,6 +92,24 @@ func (c *Change) setAside(path string) error {
 	return nil
 }
 
+// renameAside frees the name of a device that is to go with its port, for one of another kind.
+func (c *Change) renameAside(spec config.Port) error {
+	if len(c.links) == 0 || !MayMake(spec.Kind) {
+		return nil
+	}
+	place := netdev.Locate(spec.Netns, spec.Target)
+	old, ok := c.links[place]
+	if !ok || !old.IsOwn() {
+		return nil
+	}
+	if err := old.Rename("leaving" + rand.Text()[:8]); err != nil {
+		return fmt.Errorf("%w; remove the port that has %s first, and then add this one", err, spec.Target)
+	}
+	c.renamed[old] = spec.Target
+	delete(c.links, place)
+	return nil
+}
+
 // Apply gives the devices their settings. It is the last call that can refuse the change.
 func (c *Change) Apply() error { return c.plan.Advance(staged.Last) }
 
@@ -91,6 +118,9 @@ func (c *Change) Undo() error {
 	err := c.plan.Undo()
 	for _, d := range c.opened {
 		err = errors.Join(err, d.Close())
+	}
+	for device, name := range c.renamed {
+		err = errors.Join(err, device.Rename(name))
 	}
 	for _, moved := range c.aside {
 		err = errors.Join(err, os.Rename(moved.to, moved.from))

@@ -16,6 +16,7 @@ import (
 	"github.com/rbridge/rbridge/ports/iface"
 	"github.com/rbridge/rbridge/ports/qemu"
 	"github.com/rbridge/rbridge/ports/tap"
+	"github.com/rbridge/rbridge/ports/veth"
 	"github.com/rbridge/rbridge/ports/vxlan"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -44,13 +45,17 @@ func Order(a, b config.Port) int {
 // Open opens the device of a spec. If it fails, the change may go on without it.
 // [absent.Is] tells if the cause may pass by itself.
 func (c *Change) Open(spec config.Port, opts Options) (d Device, err error) {
+	if err := c.renameAside(spec); err != nil {
+		return Device{}, err
+	}
 	switch spec.Kind {
 	case config.TAP:
 		d.Port, d.Link, err = tap.Hold(tap.Config{
 			Name: spec.Target, Netns: spec.Netns, Namespace: opts.Namespace, MAC: opts.MAC,
-			// If a container's own TAP was deleted meanwhile, its addresses may be another's by now.
-			Existing: spec.Netns != "" && spec.MAC.IsStation() && opts.Remembered && len(spec.Addrs) == 0,
+			Existing: isContainers(spec) && opts.Remembered,
 		})
+	case config.Veth:
+		d, err = c.openVeth(spec, opts)
 	case config.Iface:
 		d.Port, d.Link, err = iface.Hold(spec.Target)
 	case config.VXLAN:
@@ -73,6 +78,12 @@ func (c *Change) Open(spec config.Port, opts Options) (d Device, err error) {
 	}
 	c.opened = append(c.opened, d)
 	return d, nil
+}
+
+// isContainers knows the spec for a container's own device. If that was deleted while
+// the switch was down, it isn't made again: its addresses may be another's by now.
+func isContainers(spec config.Port) bool {
+	return spec.Netns != "" && spec.MAC.IsStation() && len(spec.Addrs) == 0
 }
 
 // inherit is for a device that stays, under a port of another kind.
@@ -102,6 +113,9 @@ func (c *Change) Adjust(d Device, spec config.Port) error {
 	}
 	for _, prefix := range spec.Addrs {
 		c.given[prefix.Addr()] = true
+	}
+	if pair, ok := d.Link.(veth.Device); ok {
+		pair.Assign(useOf(spec), &c.plan)
 	}
 	return d.Link.Plan(want, &c.plan)
 }

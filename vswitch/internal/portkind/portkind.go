@@ -67,10 +67,10 @@ func IsTunnel(k config.Kind) bool { return k == config.VXLAN }
 
 // IsInterface reports whether a kind's ports are network interfaces, which can't
 // carry a frame larger than their MTU.
-func IsInterface(k config.Kind) bool { return k == config.Iface || k == config.TAP }
+func IsInterface(k config.Kind) bool { return k == config.Iface || MayMake(k) }
 
 // MayMake reports whether the switch makes a kind's devices, if they aren't there.
-func MayMake(k config.Kind) bool { return k == config.TAP }
+func MayMake(k config.Kind) bool { return k == config.TAP || k == config.Veth }
 
 // MayComeBack reports whether others make a kind's devices, so that one that has
 // gone may be made again.

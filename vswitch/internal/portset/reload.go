@@ -17,13 +17,29 @@ import (
 func (s *Set) Start() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	wanted := slices.Clone(s.settings.AllPorts())
+	for _, was := range s.State.Ports() {
+		wanted = append(wanted, was.Spec)
+	}
+	s.sweep(wanted) // What a killed run has left may have a name that is needed.
 	p := &plan{settings: s.settings, add: s.settings.AllPorts(), mayWait: func(config.Port) bool { return true }}
 	if err := s.prepare(p); err != nil {
 		return err
 	}
 	s.commit(p)
 	s.restore()
+	var awaited []config.Port
+	for _, m := range s.missing {
+		awaited = append(awaited, m.spec)
+	}
+	s.sweep(awaited)
 	return nil
+}
+
+func (s *Set) sweep(keep []config.Port) {
+	if err := s.opener.Sweep(keep); err != nil {
+		s.Log.Warn("a veth pair of an earlier run is still there; remove it with `ip link del`", "error", err)
+	}
 }
 
 // Reload goes from the ports of the old settings to those of new ones. If it fails,

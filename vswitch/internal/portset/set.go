@@ -66,7 +66,7 @@ type Set struct {
 
 	mu        sync.Mutex // Unexported methods need it, unless they say otherwise.
 	settings  *config.Config
-	opener    portkind.Opener
+	opener    *portkind.Opener
 	ports     map[string]*port
 	listeners map[string]*listener
 	missing   map[string]missingPort
@@ -82,7 +82,7 @@ var errClosed = errors.New("the switch is closed")
 // New returns an empty set.
 func New(cfg Config, settings *config.Config) *Set {
 	return &Set{
-		Config: cfg, settings: settings,
+		Config: cfg, settings: settings, opener: portkind.NewOpener(cfg.Identity.System.String()),
 		ports: map[string]*port{}, listeners: map[string]*listener{}, missing: map[string]missingPort{},
 	}
 }
