@@ -24,13 +24,13 @@ func TestReportJudgesMediansAgainstTheBestPeer(t *testing.T) {
 	var out strings.Builder
 	results{
 		{"small", userspace}: rounds(900, 120, 100), {"small", ovs}: rounds(80), {"small", vde}: rounds(90, 110),
-		{"ping", userspace}: rounds(30), {"ping", ovs}: rounds(60), {"ping", vde}: rounds(40),
+		{"ping", userspace}: rounds(30), {"ping", ovs}: rounds(60), {"ping", ovsVeth}: rounds(50), {"ping", vde}: rounds(40),
 		{"ping-tunnel", userspace}: {samples: rounds(50).samples, failed: true}, {"ping-tunnel", ovs}: rounds(90),
 		{"heal", rbridge}: rounds(310.4),
 	}.report(&out, o)
 
 	for _, want := range []string{
-		"| **120** (100–900) |  | **80.0** | **100** (90.0–110) |",
+		"| **120** (100–900) |  | **80.0** |  | **100** (90.0–110) |",
 		"| µs |  | failed |",
 		"| `small` | userspace | 1.20 × vde | at least 1.3 | **missed** |\n" +
 			"| `ping` | userspace | 0.750 × vde | at most 1 | met |\n| `heal` | rbridge | 310 ms | at most 500 | met |\n",

@@ -42,7 +42,7 @@ func main() {
 func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("scripts/bench", flag.ContinueOnError)
 	scenarioList := flags.String("scenarios", "*", "run the scenarios in `LIST`, like tcp,small-*")
-	subjectList := flags.String("subjects", strings.Join(everyone, ","), "measure the switches in `LIST`; there is also "+ovsVeth)
+	subjectList := flags.String("subjects", "*", "measure the switches in `LIST`: rbridge, userspace, kernel, ovs, ovs-veth, vde")
 	onlyMain := flags.Bool("targets", false, "measure only what the main targets need")
 	flags.IntVar(&o.rounds, "rounds", 5, "take the median of `N` rounds")
 	seconds := flags.Int("seconds", 2, "measure each rate for `N` seconds; other scenarios scale with it")

@@ -39,7 +39,7 @@ var subjects = []subject{
 	{userspace, "rbridge in userspace", nil, buildUserspace},
 	{kernel, "kernel", nil, buildKernel},
 	{ovs, "Open vSwitch", nil, func(n *network) { buildOVS(n, true) }},
-	{ovsVeth, "Open vSwitch on veths", []string{ovs}, func(n *network) { buildOVS(n, false) }},
+	{ovsVeth, "Open vSwitch on veths", nil, func(n *network) { buildOVS(n, false) }},
 	{vde, "vde_switch", nil, buildVDE},
 }
 

@@ -96,6 +96,15 @@ func (p *pulse) millisecondsToPass(f func()) float64 {
 	return 1e3 * (echoes[len(echoes)-1].returned - start).Seconds()
 }
 
+// cut drops every packet as it leaves, with no error and no loss of carrier. A firewall
+// at the far end would come too late, after the kernel path.
+func (n *network) cut(u *bintest.Underlay) {
+	for _, end := range []bintest.End{u.A, u.B} {
+		attrs := netlink.QdiscAttrs{LinkIndex: end.NS.Link(end.Dev).Attrs().Index, Parent: netlink.HANDLE_ROOT}
+		n.must(end.NS.Netlink.QdiscReplace(&netlink.GenericQdisc{QdiscAttrs: attrs, QdiscType: "blackhole"}))
+	}
+}
+
 // healMilliseconds cuts a ring's last cable, which joins the guests' switches,
 // and returns the longest silence.
 func healMilliseconds(n *network) float64 {
@@ -107,7 +116,7 @@ func healMilliseconds(n *network) float64 {
 	time.Sleep(settleTime)
 	p := n.startPulse()
 	p.firstAfter(0)
-	n.underlays[len(n.underlays)-1].Cut()
+	n.cut(n.underlays[len(n.underlays)-1])
 	echoes := p.firstAfter(p.now())
 	var longest time.Duration
 	for i := 1; i < len(echoes); i++ {

@@ -54,16 +54,19 @@ var (
 	suppressing = shape{ipv6: true, suppress: true, slowLoad: true, config: "[proxy]\nknown = \"reply\"\n"}
 )
 
+// andOVSVeth is for where the internal ports of Open vSwitch aren't clearly its best.
+func andOVSVeth(subjects []string) []string { return append(slices.Clip(subjects), ovsVeth) }
+
 var scenarios = []scenario{
 	{"tcp", "one switch, TCP", "Gb/s", everyone, oneSwitch, tcpGigabits},
 	{"small", "one switch, 64-byte frames", "k/s", everyone, oneSwitch, smallKiloframes},
-	{"ping", "one switch, round trip", "µs", everyone, oneSwitch, pingMicroseconds},
-	{"tcp-tunnel", "tunnel, TCP", "Gb/s", tunnellers, tunnel, tcpGigabits},
-	{"small-tunnel", "tunnel, 64-byte frames", "k/s", tunnellers, tunnel, smallKiloframes},
-	{"ping-tunnel", "tunnel, round trip", "µs", tunnellers, tunnel, pingMicroseconds},
+	{"ping", "one switch, round trip", "µs", andOVSVeth(everyone), oneSwitch, pingMicroseconds},
+	{"tcp-tunnel", "tunnel, TCP", "Gb/s", andOVSVeth(tunnellers), tunnel, tcpGigabits},
+	{"small-tunnel", "tunnel, 64-byte frames", "k/s", andOVSVeth(tunnellers), tunnel, smallKiloframes},
+	{"ping-tunnel", "tunnel, round trip", "µs", andOVSVeth(tunnellers), tunnel, pingMicroseconds},
 	{"tcp-wire", "wire-like underlay, TCP", "Gb/s", tunnellers, wire, tcpGigabits},
 	{"small-wire", "wire-like underlay, 64-byte frames", "k/s", tunnellers, wire, smallKiloframes},
-	{"ping-wire", "wire-like underlay, round trip", "µs", tunnellers, wire, pingMicroseconds},
+	{"ping-wire", "wire-like underlay, round trip", "µs", andOVSVeth(tunnellers), wire, pingMicroseconds},
 	{"tcp-1500", "1500-byte underlay, TCP", "Gb/s", both, shape{cables: bintest.Line(2), mtu: 1500, slowLoad: true}, tcpGigabits},
 	{"tcp-transit", "three switches, TCP", "Gb/s", both, shape{cables: bintest.Line(3)}, tcpGigabits},
 	{"tcp-endnode", "an endnode and two switches, TCP", "Gb/s", tapsAlone, shape{cables: bintest.Line(3), endnode: true}, tcpGigabits},

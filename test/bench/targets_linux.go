@@ -45,15 +45,15 @@ var mainTargets = []target{
 	{cell{"idle-memory", rbridge}, nil, atMost, 40},
 	{cell{"tcp", userspace}, of("tcp", ovs, vde), atLeast, 1},
 	{cell{"small", userspace}, of("small", ovs, vde), atLeast, 1.3},
-	{cell{"ping", userspace}, of("ping", ovs, vde), atMost, 1},
+	{cell{"ping", userspace}, of("ping", ovs, ovsVeth, vde), atMost, 1},
 }
 
 var targets = slices.Concat(mainTargets, []target{
 	{cell{"tcp", userspace}, of("tcp", kernel), atLeast, 0.55},
 	{cell{"tcp-tunnel", userspace}, of("tcp-tunnel", kernel), atLeast, 0.4},
-	{cell{"tcp-tunnel", userspace}, of("tcp-tunnel", ovs), atLeast, 6},
-	{cell{"small-tunnel", userspace}, of("small-tunnel", ovs), atLeast, 1.3},
-	{cell{"ping-tunnel", userspace}, of("ping-tunnel", ovs), atMost, 1},
+	{cell{"tcp-tunnel", userspace}, of("tcp-tunnel", ovs, ovsVeth), atLeast, 6},
+	{cell{"small-tunnel", userspace}, of("small-tunnel", ovs, ovsVeth), atLeast, 1.3},
+	{cell{"ping-tunnel", userspace}, of("ping-tunnel", ovs, ovsVeth), atMost, 1},
 	{cell{"tcp-1500", userspace}, of("tcp-tunnel", userspace), atLeast, 0.85},
 	{cell{"tcp-1500", rbridge}, of("tcp-1500", userspace), beside, 0},
 	{cell{"tcp-transit", userspace}, of("tcp-tunnel", userspace), atLeast, 0.6},
