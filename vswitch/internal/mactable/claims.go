@@ -110,7 +110,7 @@ func (t *Table) claim(k Key, now Stamp, edit func(*claims), stay func(*entry) bo
 	c := old.claims.edited(edit)
 	best := p.best(k, c)
 	if best == old.place || old.isPlaced() && p.admits(k, c, old.place) && stay(old) {
-		t.set(old, k, old.place, c, old.lastSeen())
+		t.set(old, k, old.place, c, t.lastSeen(old))
 		return Unchanged
 	}
 	t.set(old, k, best, c, now)

@@ -119,7 +119,7 @@ func (t *Table) isStraggler(e *entry, from ether.Place, now Stamp) bool {
 		return e.isAlsoAt(from)
 	case !m.justLeft(from, now) && !e.isAlsoAt(from):
 		return false
-	case !m.holding || e.lastSeen()-m.held > 0:
+	case !m.holding || t.lastSeen(e)-m.held > 0:
 		m.holding, m.held = true, now
 	}
 	return now-m.held < returnTime
@@ -128,7 +128,7 @@ func (t *Table) isStraggler(e *entry, from ether.Place, now Stamp) bool {
 // disputes reports whether e stays, for now, though another switch has begun to
 // advertise it.
 func (t *Table) disputes(e *entry, by ether.Place, now Stamp) bool {
-	active := e.place.IsLocal() && e.source() == Learned && now-e.lastSeen() <= contestedIdle
+	active := e.place.IsLocal() && e.source() == Learned && now-t.lastSeen(e) <= contestedIdle
 	if !active && !t.moves[e.key].justLeft(by, now) {
 		return false
 	}
@@ -194,7 +194,7 @@ func (t *Table) review(k Key, m *move, now Stamp, r *Review) (open bool) {
 	if e == nil || !e.isUnshared() {
 		return open
 	}
-	waited, inUse := now-m.advertised, e.lastSeen()-m.advertised > 0 && now-e.lastSeen() < shareTime
+	waited, inUse := now-m.advertised, t.lastSeen(e)-m.advertised > 0 && now-t.lastSeen(e) < shareTime
 	if waited < shareTime || waited < slowShareTime && m.hadHome && inUse {
 		return true
 	}
@@ -204,9 +204,9 @@ func (t *Table) review(k Key, m *move, now Stamp, r *Review) (open bool) {
 
 // reviewLocal gives up a station that is contested and quiet.
 func (t *Table) reviewLocal(e *entry, m *move, now Stamp, r *Review) (open bool) {
-	seen, rival := e.lastSeen(), t.hasRival(e)
+	seen, rival := t.lastSeen(e), t.hasRival(e)
 	if rival {
-		m.noteRival(e, now, r)
+		m.noteRival(e.key, seen, now, r)
 	} else {
 		m.running, m.heard = false, 0
 		m.challenged = m.challenged && seen-m.last <= 0
@@ -246,15 +246,14 @@ func (t *Table) hasRival(e *entry) bool {
 // noteRival has a station announced, once, if it is still heard here when the
 // other switch has had the time to give it up. That switch may have it from a
 // Smart Endnode, which notices a move only by a frame.
-func (m *move) noteRival(e *entry, now Stamp, r *Review) {
+func (m *move) noteRival(k Key, seen, now Stamp, r *Review) {
 	const enough = 2 // One frame could be a straggler.
-	seen := e.lastSeen()
 	if !m.running {
 		m.running, m.began, m.heard = true, now, 0
 	}
 	if seen != m.seen && seen-m.began >= answerTime {
 		if m.heard++; m.heard == enough {
-			r.Announce = append(r.Announce, e.key)
+			r.Announce = append(r.Announce, k)
 			m.challenged, m.challengedAt = true, now // In case it has left meanwhile.
 		}
 	}
@@ -263,7 +262,7 @@ func (m *move) noteRival(e *entry, now Stamp, r *Review) {
 
 // reviewRemote goes by the advertisements once frames have had their time.
 func (t *Table) reviewRemote(e *entry, m *move, now Stamp, r *Review) {
-	switch quiet := now-e.lastSeen() >= answerTime; {
+	switch quiet := now-t.lastSeen(e) >= answerTime; {
 	case m.adrift:
 		if now-m.at >= adriftTime {
 			if m.adrift = false; !e.isPlaced() {
@@ -293,6 +292,6 @@ func (t *Table) share(e *entry, now Stamp) {
 	if e.source() == ESADI {
 		t.fallBack(e, c, now)
 	} else {
-		t.set(e, e.key, e.place, c, e.lastSeen())
+		t.set(e, e.key, e.place, c, t.lastSeen(e))
 	}
 }

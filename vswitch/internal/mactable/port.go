@@ -24,7 +24,7 @@ func (t *Table) keepsPort(e *entry, now Stamp) bool {
 // reviewPort forgets the port of a station that stays silent. Frames for it then
 // go to all local ports, and the next from it says where it is.
 func (t *Table) reviewPort(e *entry, m *move, now Stamp, r *Review) {
-	silent := e.lastSeen()-m.asked <= 0 && e.source() == Learned
+	silent := t.lastSeen(e)-m.asked <= 0 && e.source() == Learned
 	m.asking = now-m.asked <= contestedIdle
 	switch {
 	case silent && m.asking:

@@ -45,8 +45,6 @@ type entry struct {
 	claims *claims      // Nil for a station known from its frames alone.
 }
 
-func (e *entry) lastSeen() Stamp { return Stamp(e.seen.Load()) }
-
 func (e *entry) isPlaced() bool { return e.place != ether.Place{} }
 
 // Limits bound a table. What frames from other switches teach takes at most
@@ -68,6 +66,7 @@ type Table struct {
 	epoch   time.Time
 	changed func(Key, ether.Place)
 	policy  atomic.Pointer[policy]
+	mirror  atomic.Pointer[Mirror]
 
 	mu       sync.Mutex // Held to write to index and policy.
 	limits   Limits
@@ -226,6 +225,9 @@ func (t *Table) set(old *entry, k Key, place ether.Place, c *claims, seen Stamp)
 		t.index.put(e)
 		t.count(e, +1)
 	}
+	if m := t.mirror.Load(); m != nil && was != place {
+		(*m).Set(k, place)
+	}
 	if was.Port != place.Port {
 		t.changed(k, ether.Place{Port: place.Port})
 	}
@@ -264,7 +266,7 @@ func (t *Table) Age(now Stamp) (moved []Key) {
 	ageing := Stamp(t.ageing / tick)
 	t.mu.Unlock()
 	for e := range t.index.all() {
-		idle := now - e.lastSeen()
+		idle := now - t.lastSeen(e)
 		switch {
 		case idle > contestedIdle && e.place.IsLocal() && e.source() == Learned && t.hasRival(e):
 			t.change(e, func() {
@@ -311,7 +313,7 @@ type Entry struct {
 func (t *Table) describe(e *entry, now Stamp) Entry {
 	return Entry{
 		Key: e.key, Place: e.place, Source: e.source(), Confidence: t.policy.Load().confidence(e),
-		Idle: max(0, now.Since(e.lastSeen())),
+		Idle: max(0, now.Since(t.lastSeen(e))),
 	}
 }
 

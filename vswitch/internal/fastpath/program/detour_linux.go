@@ -1,0 +1,129 @@
+package program
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net"
+	"os"
+	"runtime"
+	"unsafe"
+
+	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/host/inside"
+)
+
+// Detour is a veth pair through which the programs send a frame to have it cut, or
+// joined with others: see src/program.c. Its far end is in a namespace that only
+// this process holds, so the pair ends with the process.
+type Detour struct {
+	shared    *shared
+	namespace *os.File
+	near      netlink.Link
+	attached  []io.Closer
+}
+
+const farName = "detour"
+
+// OpenDetour makes one, and has the programs use it.
+func (p *Program) OpenDetour() (*Detour, error) {
+	d := &Detour{shared: p.shared}
+	if err := d.open(p); err != nil {
+		d.Close()
+		if errors.Is(err, unix.EPERM) {
+			return nil, errors.New("making a network namespace needs CAP_SYS_ADMIN")
+		}
+		return nil, fmt.Errorf("can't make a veth pair: %w", err)
+	}
+	p.shared.detour.Store(uint32(d.near.Attrs().Index))
+	return d, nil
+}
+
+func (d *Detour) open(p *Program) error {
+	if err := inside.OnOwnThread(func() (err error) {
+		if err = unix.Unshare(unix.CLONE_NEWNET); err == nil {
+			d.namespace, err = os.Open(inside.ThreadNamespace)
+		}
+		return err
+	}); err != nil {
+		return err
+	}
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.MTU, attrs.NumRxQueues, attrs.NumTxQueues = fmt.Sprintf("rbturn%08x", rand.Uint32()), math.MaxUint16, queues(), queues()
+	pair := netlink.NewVeth(attrs)
+	pair.PeerName, pair.PeerNamespace = farName, netlink.NsFd(d.namespace.Fd())
+	if err := netlink.LinkAdd(pair); err != nil {
+		return err
+	}
+	d.near = pair
+	// Linux joins only what has come from a device that cuts.
+	return cmp.Or(
+		inside.Do(d.namespace, func() error { return d.setUp(farName, p.DetourFar, unix.ETHTOOL_SGRO, 1) }),
+		d.setUp(attrs.Name, p.DetourNear, unix.ETHTOOL_STSO, 0),
+	)
+}
+
+// queues lets each processor have its own, within reason.
+func queues() int { return min(runtime.NumCPU(), 16) }
+
+func (d *Detour) setUp(name string, program *ebpf.Program, feature, value uint32) error {
+	end, err := netlink.LinkByName(name)
+	if err != nil {
+		return err
+	}
+	attached, err := attach(program, end.Attrs().Index)
+	if err != nil {
+		return err
+	}
+	d.attached = append(d.attached, attached)
+	_ = netlink.LinkSetIP6AddrGenMode(end, nl.IN6_ADDR_GEN_MODE_NONE) // A kernel without IPv6 refuses.
+	return cmp.Or(setFeature(name, feature, value), netlink.LinkSetARPOff(end), netlink.LinkSetUp(end))
+}
+
+func setFeature(device string, command, value uint32) error {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Close(fd) }()
+	request := struct {
+		name [unix.IFNAMSIZ]byte
+		data *[2]uint32
+		_    [16]byte
+	}{data: &[2]uint32{command, value}}
+	copy(request.name[:], device)
+	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// Works reports false if somebody has deleted the pair, or has set it down.
+func (d *Detour) Works() bool {
+	near, err := netlink.LinkByIndex(d.near.Attrs().Index)
+	if _, gone := errors.AsType[netlink.LinkNotFoundError](err); err != nil {
+		return !gone
+	}
+	return near.Attrs().Flags&net.FlagUp != 0
+}
+
+// Close deletes the pair.
+func (d *Detour) Close() {
+	d.shared.detour.Store(0)
+	if d.near != nil {
+		_ = netlink.LinkDel(d.near) // It goes with the namespace anyway, a little later.
+	}
+	for _, attached := range d.attached {
+		_ = attached.Close()
+	}
+	if d.namespace != nil {
+		_ = d.namespace.Close()
+	}
+}

@@ -1,0 +1,129 @@
+// The kernel path: the programs that forward known unicast without the switch.
+//
+// A frame is planned for (in.h, out.h, datagram.h) and then sent (send.h).
+//
+// A port's packet socket sees a frame before tc does. So the plan is made in the
+// socket's filter, which withholds just the frames that it has planned for, and tc
+// carries it out, a moment later on the same processor. A tunnel's socket comes
+// after tc, which there does both.
+
+#include "linux.h"
+#include "wire.h"
+#include "maps.h"
+#include "frame.h"
+#include "lookup.h"
+#include "datagram.h"
+#include "out.h"
+#include "in.h"
+#include "send.h"
+
+// is_control is package urgent's test: such frames have a socket of their own.
+INLINE bool is_control(struct __sk_buff *skb)
+{
+	const mac all_egress = {{be16(0x0180), be16(0xc200), be16(0x0042)}};
+	struct ethernet link;
+	mac dst;
+	u32 at = ETHERNET_LEN + TRILL_LEN;
+	if (skb_load_bytes(skb, 0, &link, sizeof(link)))
+		return false;
+	if (link.type == TYPE_VLAN)
+		link.type = link.tagged_type, at += TAG_LEN;
+	return link.type == TYPE_ISIS || (link.type == TYPE_TRILL && !skb_load_bytes(skb, at, &dst, sizeof(dst)) && mac_equal(&dst, &all_egress));
+}
+
+// filter returns how much of a frame the port's data socket gets.
+SECTION("socket")
+int filter(struct __sk_buff *skb)
+{
+	struct shared *s = find(&shared, 0);
+	struct frame *f = find(&frames, 0);
+	// What is for the device's own address, the host may want too.
+	if (s && f && skb->pkt_type == PACKET_OTHERHOST && skb->mark != MARK_RETURNED) {
+		begin(skb, f, s);
+		if (plan_from_device(skb, f)) {
+			// Another program on the device may end a frame's way before ours runs.
+			u8 reach = ONCE(s->reach[f->in]);
+			f->pending = reach != REACH_NO, f->withheld = reach == REACH_YES;
+			if (f->withheld)
+				return 0;
+		}
+	}
+	return is_control(skb) ? 0 : 0x7fffffff;
+}
+
+// ingress is on each port's device, and on each tunnel's underlay.
+SECTION("tcx/ingress")
+int ingress(struct __sk_buff *skb)
+{
+	struct shared *s = find(&shared, 0);
+	struct frame *f = find(&frames, 0);
+	if (!s || !f)
+		return TCX_NEXT;
+	if (skb->pkt_type == PACKET_HOST) {
+		begin(skb, f, s);
+		return plan_from_underlay(skb, f, s) ? send(skb, f) : TCX_NEXT;
+	}
+	if (!f->pending || f->ifindex != skb->ifindex || f->len != skb->len)
+		return TCX_NEXT;
+	f->pending = false;
+	if (f->withheld)
+		return send(skb, f);
+	s->reach[f->in] = REACH_YES;
+	return TCX_NEXT;
+}
+
+// The detour is a veth pair that does what no helper can. Its near end cuts large TCP
+// frames, which no device could behind a TRILL header. Its far end joins segments,
+// which none did as they came in behind one, and turns every frame round.
+
+SECTION("tcx/ingress")
+int detour_far(struct __sk_buff *skb) { return skb->vlan_present ? redirect_peer(skb->ifindex, 0) : TCX_DROP; }
+
+SECTION("tcx/ingress")
+int detour_near(struct __sk_buff *skb)
+{
+	const struct port *out = skb->vlan_present ? find(&ports, skb->vlan_tci) : 0;
+	mac dst;
+	if (!out || out->flags & PORT_TUNNEL || skb_vlan_pop(skb) || skb_load_bytes(skb, 0, &dst, sizeof(dst)))
+		return TCX_DROP;
+	return mac_equal(&dst, &out->peer) ? hand_to_peer(skb, out->ifindex) : redirect(out->ifindex, 0);
+}
+
+// read_clock tells the switch the programs' time. In a time namespace its own differs.
+SECTION("socket")
+int read_clock(struct __sk_buff *skb)
+{
+	struct shared *s = find(&shared, 0);
+	if (s)
+		s->clock = ktime_get_ns();
+	return 0;
+}
+
+// rehearse is for tests, which can run neither a filter and tc in turn, nor give a buffer
+// a device or a tag. It takes the device from the mark, and the tag from the frame. It
+// leaves the frame as it would be sent, with its device in the mark and its tag in the priority.
+SECTION("tc")
+int rehearse(struct __sk_buff *skb)
+{
+	struct shared *s = find(&shared, 0);
+	struct frame *f = find(&frames, 0);
+	struct ethernet link;
+	if (!s || !f)
+		return TCX_DROP;
+	if (!skb_load_bytes(skb, 0, &link, sizeof(link)) && (link.type == TYPE_VLAN || link.type == TYPE_SERVICE)) {
+		if (link.tagged_type == TYPE_VLAN || link.tagged_type == TYPE_SERVICE) // Two would come off at once.
+			return TCX_NEXT;
+		if (skb_vlan_pop(skb) || skb_vlan_push(skb, link.type, be16(link.tag)))
+			return TCX_DROP;
+	}
+	begin(skb, f, s);
+	f->ifindex = skb->mark;
+	if (!(skb->pkt_type == PACKET_HOST ? plan_from_underlay(skb, f, s) : plan_from_device(skb, f)))
+		return TCX_NEXT;
+	int verdict = send(skb, f);
+	skb->mark = f->out_ifindex;
+	skb->priority = skb->vlan_present && f->way_out <= OUT_PEER ? skb->vlan_tci : 0;
+	return verdict;
+}
+
+char terms[] SECTION("license") = "Apache-2.0";
