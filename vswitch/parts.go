@@ -10,6 +10,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/dirserver"
+	"github.com/rbridge/rbridge/vswitch/internal/fastpath"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
 	"github.com/rbridge/rbridge/vswitch/internal/leasefile"
@@ -34,7 +35,8 @@ import (
 //  4. datapath's held frames: an edge's, then the directories', then an endnode's
 //  5. One of the tables: mactable.Table, proxy.Proxy or breaker.Breaker
 //  6. datapath.Plug, and the ports' own locks
-//  7. One of the queues: datapath.NewsQueue, datapath.Arrivals, fair.Backlog, the keeper's backlog
+//  7. fastpath.Path, or its copy of the learning table
+//  8. One of the queues: datapath.NewsQueue, datapath.Arrivals, fair.Backlog, the keeper's backlog
 //
 // The routing loop takes nothing of line 5, and of line 4 only an endnode's, so
 // BFD never waits for a table. The proxy calls out only after it has unlocked.
@@ -44,6 +46,7 @@ type parts struct {
 	log       *slog.Logger
 	tasks     *loop.Group
 	path      *datapath.Path
+	kernel    *fastpath.Path
 	events    *feed.Events
 	captures  *feed.Captures
 	routing   *routing.Loop
@@ -83,6 +86,7 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 		return err
 	}
 	p.path = path
+	p.kernel = fastpath.New(fastpath.Config{MAC: id.MAC, Started: started, Log: log, Data: path, Captures: p.captures}, cfg)
 	if p.state, err = statefile.Open(statePath(cfg), cfg.Limits.WithDefaults().FileSize, log); err != nil {
 		return err
 	}
@@ -110,7 +114,7 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 	}, cfg)
 	p.report = &report.Reporter{
 		Identity: id, Endnode: role.isEndnode, Started: started,
-		Path: path, Routing: p.routing, Stations: p.stations, Services: p.services, PortSet: p.ports, Directory: p.directory,
+		Path: path, Kernel: p.kernel, Routing: p.routing, Stations: p.stations, Services: p.services, PortSet: p.ports, Directory: p.directory,
 		Unsaved: p.unsaved,
 	}
 	return nil
@@ -127,13 +131,14 @@ func statePath(cfg *config.Config) string {
 	return cfg.State
 }
 
-// run starts the three loops, the flood worker, and what writes files.
+// run starts the three loops, the flood worker, the kernel path's keeper, and what writes files.
 func (p *parts) run() {
 	done := p.tasks.Done()
 	p.tasks.Go(func() { p.routing.Run(done) })
 	p.tasks.Go(func() { p.stations.Run(done) })
 	p.tasks.Go(func() { p.services.Run(done) })
 	p.tasks.Go(func() { p.path.RunFloods(done, p.log) })
+	p.tasks.Go(func() { p.kernel.Run(done) })
 	p.tasks.Go(func() { p.state.Run(done) })
 	p.tasks.Go(func() { p.leases.Run(done) })
 }

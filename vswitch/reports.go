@@ -4,6 +4,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/trill/isis"
+	"github.com/rbridge/rbridge/vswitch/internal/fastpath"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
 	"github.com/rbridge/rbridge/vswitch/internal/report"
 )
@@ -20,6 +21,8 @@ type (
 	PortStatus = report.PortStatus
 	// PortState says what a port does with frames.
 	PortState = report.PortState
+	// FastPathShare is how much of a port's known unicast the kernel forwards.
+	FastPathShare = report.FastPathShare
 
 	// Station is an entry of the learning table.
 	Station = report.Station
@@ -58,6 +61,14 @@ type Where = feed.Where
 
 // Claimant is one of two stations that hold the same address: a MAC and a [Where].
 type Claimant = feed.Claimant
+
+// The shares of the kernel path.
+const (
+	FastPathAll  = fastpath.ShareAll
+	FastPathIn   = fastpath.ShareIn  // What comes in by the port.
+	FastPathOut  = fastpath.ShareOut // What leaves by it.
+	FastPathNone = fastpath.ShareNone
+)
 
 // The states of a port.
 const (

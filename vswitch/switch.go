@@ -37,6 +37,7 @@ func New(cfg config.Config, log *slog.Logger) (*Switch, error) {
 	s.services.SetKeys(files.keys.ISIS)
 	s.directory.SetFile(files.directory) // This first step of routing also chooses the nickname.
 	s.run()
+	s.kernel.NoteCaller()
 	if err := s.ports.Start(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -61,9 +62,11 @@ func (s *Switch) Reload(cfg config.Config) error {
 	if err != nil {
 		return err
 	}
+	s.kernel.NoteCaller()
 	return s.ports.Reload(&cfg, func(changePorts func()) {
 		s.settings.Store(&cfg)
 		s.state.SetLimit(cfg.Limits.WithDefaults().FileSize)
+		s.kernel.Reconfigure(&cfg)
 		s.routing.Reconfigure(&cfg)
 		s.stations.Reconfigure(&cfg, changePorts)
 		// The keys come after the ports, whose goodbyes the neighbors must be able to check.
@@ -92,11 +95,19 @@ func (s *Switch) Close() error {
 var ErrNoPort = portset.ErrNoPort
 
 // AddPort opens a port, and notes it in the state file. If it fails, nothing has changed.
-func (s *Switch) AddPort(spec config.Port) error { return s.ports.Add(spec) }
+func (s *Switch) AddPort(spec config.Port) error {
+	s.kernel.NoteCaller()
+	return s.ports.Add(spec)
+}
 
 // Attach adds a port that the caller made; see [config.ParseEmbedded]. If it
 // succeeds, the switch starts the port and will close it.
-func (s *Switch) Attach(spec config.Port, dev ports.Port) error { return s.ports.Attach(spec, dev) }
+func (s *Switch) Attach(spec config.Port, dev ports.Port) error {
+	if _, ok := dev.(ports.Bypassable); ok {
+		s.kernel.NoteCaller()
+	}
+	return s.ports.Attach(spec, dev)
+}
 
 // AttachUplink is [Switch.Attach] for a Smart Endnode's link to an edge switch.
 func (s *Switch) AttachUplink(spec config.Port, dev ports.Port) error {

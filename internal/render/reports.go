@@ -24,10 +24,14 @@ func Status(w io.Writer, status vswitch.Status) error {
 
 // Ports prints the ports.
 func Ports(w io.Writer, ports []vswitch.PortStatus) error {
-	return Table(w, "PORT KIND STATE CARRIES OFFLOAD RX TX DROPS DETAIL", ports, func(p vswitch.PortStatus) []string {
+	return Table(w, "PORT KIND STATE CARRIES OFFLOAD RX TX DROPS PATH DETAIL", ports, func(p vswitch.PortStatus) []string {
+		detail := p.Detail
+		if p.FastPathReason != "" && p.State != vswitch.PortDown {
+			detail = words(detail, "("+p.FastPathReason+")")
+		}
 		return []string{
 			p.Name, string(p.Kind), string(p.State), words(when(p.TRILL, "trill"), p.Labels), when(p.Offload, "on"),
-			number(p.RxFrames), number(p.TxFrames), number(p.Dropped()), p.Detail,
+			number(p.RxFrames), number(p.TxFrames), number(p.Dropped()), string(p.FastPath), detail,
 		}
 	})
 }

@@ -42,6 +42,7 @@ var (
 	bindingsMetric    = describe("bindings", "Entries in the proxy's cache.")
 	eventsMetric      = describe("events_total", "What the switch has done, by counter.", "counter")
 	dropsMetric       = describe("drops_total", "Frames and messages dropped, by counter.", "counter")
+	portKernelMetric  = describe("port_kernel_frames_total", "Those of a port's frames that the kernel forwarded.", "port", "direction")
 	portUpMetric      = describe("port_up", "1 if the port's link is up.", "port")
 	portFramesMetric  = describe("port_frames_total", "Frames that passed the port.", "port", "direction")
 	portBytesMetric   = describe("port_bytes_total", "Bytes that passed the port.", "port", "direction")
@@ -51,7 +52,7 @@ var (
 func (c collector) Describe(out chan<- *prometheus.Desc) {
 	for _, d := range []*prometheus.Desc{
 		infoMetric, switchesMetric, adjacenciesMetric, macsMetric, bindingsMetric, eventsMetric, dropsMetric,
-		portUpMetric, portFramesMetric, portBytesMetric, portDropsMetric,
+		portUpMetric, portFramesMetric, portBytesMetric, portKernelMetric, portDropsMetric,
 	} {
 		out <- d
 	}
@@ -87,6 +88,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		count(portFramesMetric, p.TxFrames, p.Name, "out")
 		count(portBytesMetric, p.RxBytes, p.Name, "in")
 		count(portBytesMetric, p.TxBytes, p.Name, "out")
+		count(portKernelMetric, p.KernelRxFrames, p.Name, "in")
+		count(portKernelMetric, p.KernelTxFrames, p.Name, "out")
 		count(portDropsMetric, p.Dropped(), p.Name)
 	}
 }

@@ -91,6 +91,21 @@ func (b *Breaker) Blocks(l Link) bool {
 	return all != nil && all.blocked[l]
 }
 
+// Screened returns the ports that are blocked or suspected in some label.
+func (b *Breaker) Screened() map[ether.PortID]bool {
+	all := b.loops.Load()
+	if all == nil {
+		return nil
+	}
+	screened := map[ether.PortID]bool{}
+	for _, links := range []map[Link]bool{all.blocked, all.suspect} {
+		for l := range links {
+			screened[l.Port] = true
+		}
+	}
+	return screened
+}
+
 // IsWary reports whether some link of a label echoes. Each flood then passes only once.
 func (b *Breaker) IsWary(label ether.Label) bool {
 	all := b.loops.Load()

@@ -134,7 +134,11 @@ func (v *View) portForBreaker(l breaker.Link) breaker.Port {
 func (p *Path) AdvanceBreaker(now time.Time) breaker.Output {
 	b := p.newBatch()
 	defer b.finish()
+	hadLoops := p.Breaker.HasLoops()
 	out := p.Breaker.Advance(b.view.portForBreaker, now)
+	if hadLoops || p.Breaker.HasLoops() {
+		p.Bypass.Follow()
+	}
 	for _, probe := range out.Probes {
 		link, f := b.view.Link(probe.Port), frame{Packet: probe.Packet}
 		vlan, _ := link.VLANOf(f.Label)

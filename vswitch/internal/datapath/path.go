@@ -33,6 +33,7 @@ type Path struct {
 	Breaker *breaker.Breaker
 	Tallies *tally.Counters
 	Drops   *drop.Counters
+	Bypass  Bypass
 
 	cfg      Config
 	role     role
@@ -66,7 +67,7 @@ func NewEndnode(cfg Config) (*Path, error) {
 }
 
 func (p *Path) init(cfg Config) error {
-	p.cfg, p.flowSeed = cfg, rand.Uint64()
+	p.cfg, p.flowSeed, p.Bypass = cfg, rand.Uint64(), noBypass{}
 	p.Tallies, p.Drops = tally.NewCounters(), drop.NewCounters()
 	p.view.Store(NewView(&trill.Table{}, nil))
 	p.Breaker = breaker.New(cfg.Started, p.Queues.Stations.Bell.Ring)
@@ -85,6 +86,7 @@ func (p *Path) View() *View { return p.view.Load() }
 // routing loop calls it.
 func (p *Path) Publish(v *View) {
 	p.role.publish(p, v)
+	p.Bypass.Follow()
 	p.Queues.Services.Bell.Ring()
 	p.Queues.Stations.Bell.Ring()
 }

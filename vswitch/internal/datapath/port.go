@@ -88,8 +88,12 @@ func (p *Path) NewPort(cfg PortConfig) *Port {
 	return port
 }
 
-// Traffic counts frames and their bytes.
-type Traffic struct{ Frames, Bytes atomic.Uint64 }
+// Traffic counts frames and their bytes. Those that have taken the [Bypass] are in it
+// after [Port.Collect].
+type Traffic struct {
+	Frames, Bytes atomic.Uint64
+	Bypassed      atomic.Uint64 // Of Frames.
+}
 
 func (t *Traffic) add(frames []ports.Frame) {
 	bytes := 0

@@ -137,6 +137,9 @@ func (v *View) Claimant(s proxy.Station) feed.Claimant {
 	return feed.Claimant{MAC: s.MAC, Where: v.Where(s.Place)}
 }
 
+// HasState reports whether the routing loop knows the link to be up.
+func (l *Link) HasState() bool { return l.state != nil }
+
 // Yields reports whether the link is that of an access port that is up, and leaves
 // some VLAN to another. The link may be nil.
 func (l *Link) Yields() bool { return l != nil && l.yields }
@@ -159,6 +162,7 @@ func (l *Link) noteHeard(neighbor int, at time.Duration) {
 // TakeHeard reports each neighbor from which data has come since the last call,
 // and when it last did.
 func (p *Path) TakeHeard(report func(trill.Neighbor, time.Time)) {
+	p.Bypass.TakeHeard(report)
 	for _, l := range p.View().trunks {
 		for i, mac := range l.Neighbors {
 			if at := l.heard[i].Swap(0); at != 0 {

@@ -62,6 +62,7 @@ func (f *Feed[T]) Lost() uint64 { return f.lost.Swap(0) }
 
 // Close ends the feed.
 func (f *Feed[T]) Close() {
+	defer f.from.announce()
 	f.from.mu.Lock()
 	defer f.from.mu.Unlock()
 	rest := slices.DeleteFunc(slices.Clone(f.from.all()), func(o *Feed[T]) bool { return o == f })
@@ -87,6 +88,14 @@ type feeds[T any] struct {
 	ended <-chan struct{}
 	mu    sync.Mutex // Held to change list.
 	list  atomic.Pointer[[]*Feed[T]]
+	// changed, if not nil, is called without the lock when one has opened or closed.
+	changed func()
+}
+
+func (fs *feeds[T]) announce() {
+	if fs.changed != nil {
+		fs.changed()
+	}
 }
 
 func (fs *feeds[T]) all() []*Feed[T] {
@@ -97,6 +106,7 @@ func (fs *feeds[T]) all() []*Feed[T] {
 }
 
 func (fs *feeds[T]) open(port string) (*Feed[T], error) {
+	defer fs.announce()
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	if len(fs.all()) == maxFeeds {

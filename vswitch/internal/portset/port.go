@@ -121,6 +121,7 @@ func (s *Set) register(o opened, plug *datapath.Plug) {
 func carryOver(to, from *datapath.Traffic) {
 	to.Frames.Store(from.Frames.Load())
 	to.Bytes.Store(from.Bytes.Load())
+	to.Bypassed.Store(from.Bypassed.Load())
 }
 
 // suspend takes a port out of use with its device left open.

@@ -8,6 +8,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/fastpath"
 	"github.com/rbridge/rbridge/vswitch/internal/portkind"
 	"github.com/rbridge/rbridge/vswitch/internal/portset"
 )
@@ -30,6 +31,9 @@ const (
 	PortMissing PortState = "missing"
 )
 
+// FastPathShare is how much of a port's known unicast the kernel forwards.
+type FastPathShare = fastpath.Share
+
 // PortStatus describes a port.
 type PortStatus struct {
 	Name  string      `json:"name"`
@@ -43,12 +47,19 @@ type PortStatus struct {
 	MTU     int       `json:"mtu,omitzero"`
 	Offload bool      `json:"offload"`
 	Detail  string    `json:"detail,omitempty"`
+	// FastPath says who forwards the port's known unicast. A listener, or a missing port, has none.
+	FastPath FastPathShare `json:"fastpath,omitempty"`
+	// FastPathReason says why that isn't all the kernel, for a kind of port that it can serve.
+	FastPathReason string `json:"fastpath_reason,omitempty"`
 
 	// A large frame counts as one, however many segments it stands for.
 	RxFrames uint64 `json:"rx_frames"`
 	RxBytes  uint64 `json:"rx_bytes"`
 	TxFrames uint64 `json:"tx_frames"`
 	TxBytes  uint64 `json:"tx_bytes"`
+	// These are the part of RxFrames and TxFrames that the kernel forwarded.
+	KernelRxFrames uint64 `json:"kernel_rx_frames"`
+	KernelTxFrames uint64 `json:"kernel_tx_frames"`
 	// Drops has the counters that aren't zero.
 	Drops map[string]uint64 `json:"drops"`
 }
@@ -62,7 +73,10 @@ func (p PortStatus) Dropped() (frames uint64) {
 }
 
 // Ports describes the ports, by name.
-func (r *Reporter) Ports() []PortStatus { return r.portsNamed(func(string) bool { return true }) }
+func (r *Reporter) Ports() []PortStatus {
+	r.Kernel.Settle()
+	return r.portsNamed(func(string) bool { return true })
+}
 
 // Port describes one, if there is one of that name.
 func (r *Reporter) Port(name string) (PortStatus, bool) {
@@ -78,8 +92,12 @@ func (r *Reporter) portsNamed(wanted func(name string) bool) []PortStatus {
 		if !wanted(e.Spec.Name) {
 			return
 		}
+		if e.Link != nil {
+			e.Link.Collect()
+		}
 		status := describe(e)
 		if e.Link != nil {
+			status.FastPath, status.FastPathReason = r.Kernel.Status(e.Link.Port)
 			describeLoops(&status, v, e.Link, loops)
 		}
 		all = append(all, status)
@@ -114,6 +132,7 @@ func describeLink(status *PortStatus, l *datapath.Link) {
 	status.MAC, status.MTU, status.Offload, status.Detail = l.MAC, info.MTU, info.Offload, info.Detail
 	status.RxFrames, status.RxBytes = l.Rx.Frames.Load(), l.Rx.Bytes.Load()
 	status.TxFrames, status.TxBytes = l.Tx.Frames.Load(), l.Tx.Bytes.Load()
+	status.KernelRxFrames, status.KernelTxFrames = l.Rx.Bypassed.Load(), l.Tx.Bypassed.Load()
 	if l.IsPointToPoint() {
 		status.Labels = ""
 	}

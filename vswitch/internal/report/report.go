@@ -10,6 +10,7 @@ import (
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/dirserver"
+	"github.com/rbridge/rbridge/vswitch/internal/fastpath"
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
 	"github.com/rbridge/rbridge/vswitch/internal/portset"
 	"github.com/rbridge/rbridge/vswitch/internal/routing"
@@ -23,6 +24,7 @@ type Reporter struct {
 	Endnode   bool
 	Started   time.Time
 	Path      *datapath.Path
+	Kernel    *fastpath.Path
 	Routing   *routing.Loop
 	Stations  *stations.Keeper
 	Services  *services.Loop
@@ -65,6 +67,7 @@ func (r *Reporter) Status() Status {
 
 // Counters returns every counter by name, those of a protocol with its prefix.
 func (r *Reporter) Counters() map[string]uint64 {
+	r.Kernel.CollectAll()
 	all := r.Path.Tallies.Snapshot()
 	maps.Copy(all, r.Path.Drops.Snapshot())
 	for _, part := range []map[string]map[string]uint64{

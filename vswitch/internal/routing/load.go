@@ -36,6 +36,7 @@ func (w *loadWatch) look(now time.Time, loaded func(ether.PortID, time.Time)) {
 	}
 	w.last = now
 	for p, before := range w.bytes {
+		p.Collect()
 		total := p.Rx.Bytes.Load() + p.Tx.Bytes.Load()
 		if w.bytes[p] = total; float64(total-before) > loadedRate*elapsed.Seconds() {
 			loaded(p.ID, now)

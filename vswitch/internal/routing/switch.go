@@ -48,13 +48,14 @@ func (r *switchRole) addPort(p *datapath.Port, now time.Time) {
 	if spreader, ok := p.Device.(ports.Spreader); ok {
 		lanes = spreader.Lanes()
 	}
+	finisher, _ := p.Device.(ports.Finisher)
 	if p.Spec.TRILL {
 		r.load.add(p)
 	}
 	r.isis.AddPort(isis.PortConfig{
 		ID: p.ID, Name: p.Spec.Name, MAC: p.MAC,
 		TRILL: p.Spec.TRILL, PointToPoint: p.IsPointToPoint(), Shared: p.Shared,
-		Cost: p.Spec.Cost, MTU: p.MTU(), Lanes: lanes,
+		Cost: p.Spec.Cost, MTU: p.MTU(), Lanes: lanes, Finisher: finisher != nil && finisher.Finishes(),
 		Untagged: p.Spec.VLAN, UntaggedLabel: p.Spec.Untagged, VLANs: p.VLANs(),
 	}, now)
 }

@@ -20,21 +20,23 @@ const (
 	NativeIgnored
 	CopyIgnored
 	LoopProbes
+	KernelForwarded
 )
 
 var names = []string{
-	Flooded:        "flooded",
-	UnknownUnicast: "flooded_unknown_unicast",
-	MACsLearned:    "macs_learned",
-	MACsMoved:      "macs_moved",
-	MACsRefused:    "macs_over_limit",
-	MovesRefused:   "mac_moves_refused",
-	ChannelErrors:  "channel_errors_received",
-	CaptureLost:    "capture_lost",
-	ISISIgnored:    "endnode_ignored_isis",
-	NativeIgnored:  "endnode_ignored_native",
-	CopyIgnored:    "endnode_ignored_copies",
-	LoopProbes:     "loop_probes_sent",
+	Flooded:         "flooded",
+	UnknownUnicast:  "flooded_unknown_unicast",
+	MACsLearned:     "macs_learned",
+	MACsMoved:       "macs_moved",
+	MACsRefused:     "macs_over_limit",
+	MovesRefused:    "mac_moves_refused",
+	ChannelErrors:   "channel_errors_received",
+	CaptureLost:     "capture_lost",
+	ISISIgnored:     "endnode_ignored_isis",
+	NativeIgnored:   "endnode_ignored_native",
+	CopyIgnored:     "endnode_ignored_copies",
+	LoopProbes:      "loop_probes_sent",
+	KernelForwarded: "kernel_forwarded",
 }
 
 // Counters has a counter for each kind. It is safe for concurrent use.

@@ -1,0 +1,320 @@
+package fastpath
+
+import (
+	"io"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/host/threads"
+	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/vswitch/internal/fastpath/program"
+	"github.com/rbridge/rbridge/vswitch/internal/mactable"
+)
+
+const (
+	roundPeriod = time.Second
+	// lease is how long the kernel goes on with tunnels and TRILL for a switch that stands still.
+	lease = 3 * roundPeriod
+	// reviewRounds lie between looks at what seldom changes, and tries at what has failed.
+	reviewRounds = 5
+)
+
+// keeper does what takes milliseconds, and never with the path's lock held.
+type keeper struct {
+	path    *Path
+	program *program.Program
+	links   map[int]io.Closer // By device.
+	detour  *program.Detour
+	rounds  int
+}
+
+// Run returns when done is closed, with nothing left in the kernel.
+func (p *Path) Run(done <-chan struct{}) {
+	k := &keeper{path: p, links: map[int]io.Closer{}}
+	defer k.close()
+	var rounds <-chan time.Time
+	for {
+		select {
+		case <-done:
+			return
+		case <-p.wake:
+			k.catchUp(done)
+		case <-rounds:
+			k.endRound()
+		}
+		if rounds == nil && k.program != nil {
+			rounds = time.Tick(roundPeriod)
+		}
+	}
+}
+
+// rouse has the keeper look at the members.
+func (p *Path) rouse() {
+	if p.settled == nil && p.off != closed && len(p.members) > 0 {
+		p.settled = make(chan struct{})
+	}
+	p.ring()
+}
+
+// ring needs no lock.
+func (p *Path) ring() {
+	select {
+	case p.wake <- struct{}{}:
+	default:
+	}
+}
+
+// locked is the keeper's only way to the path's state.
+func (k *keeper) locked(f func(p *Path)) {
+	k.path.mu.Lock()
+	defer k.path.mu.Unlock()
+	f(k.path)
+}
+
+func (k *keeper) catchUp(done <-chan struct{}) {
+	if k.path.crowded.Swap(false) {
+		k.renewStations()
+	}
+	if k.load() {
+		k.watch()
+		k.followDetour()
+		k.followDevices(done)
+	}
+	k.locked(func(p *Path) {
+		if p.settled != nil && len(p.wake) == 0 {
+			close(p.settled)
+			p.settled = nil
+		}
+	})
+}
+
+// load reports whether the programs are loaded. It loads them once a port could use them.
+func (k *keeper) load() bool {
+	var wanted bool
+	k.locked(func(p *Path) { wanted = k.program == nil && len(p.unwatched()) > 0 })
+	if !wanted {
+		return k.program != nil
+	}
+	cfg := k.path.cfg
+	loaded, err := program.Load(cfg.Data.FlowSeed(), cfg.Started)
+	if k.program = loaded; err == nil {
+		cfg.Data.Tables.MACs.SetMirror(mirror{k.path, loaded.Stations})
+	} else {
+		cfg.Log.Info("forwarding in userspace alone", "reason", err)
+	}
+	k.locked(func(p *Path) {
+		if p.program, p.fault = loaded, err; err == nil {
+			loaded.Lease(time.Now().Add(lease))
+		}
+		p.follow()
+		p.refreshAll()
+	})
+	return err == nil
+}
+
+// unwatched returns the members that wait for the keeper.
+func (p *Path) unwatched() (waiting []*member) {
+	for _, m := range p.members {
+		if !m.watched && p.refusal(m) == starting {
+			waiting = append(waiting, m)
+		}
+	}
+	return waiting
+}
+
+// watch takes up new members. A filter lets all through until its port is in the map.
+func (k *keeper) watch() {
+	var waiting []*member
+	k.locked(func(p *Path) { waiting = p.unwatched() })
+	for _, m := range waiting {
+		var device ports.Bypassable = m.routed
+		var err error
+		if m.wired != nil {
+			device, err = m.wired, m.wired.FilterData(k.program.FilterFD())
+		}
+		device.WatchBypass(func() { k.path.onChange(m.port) })
+		k.locked(func(p *Path) {
+			if m.watched, m.fault = true, err; p.members[m.port] == m {
+				p.refresh(m)
+			}
+		})
+	}
+}
+
+func (k *keeper) followDetour() {
+	var wanted, failed bool
+	k.locked(func(p *Path) {
+		failed = p.noDetour != nil
+		wanted = p.off == "" && !p.foreign && p.census.wired > 0 && p.census.routed+p.census.trill > 0
+	})
+	switch {
+	case wanted && k.detour == nil && !failed:
+		var err error
+		k.detour, err = k.program.OpenDetour()
+		k.locked(func(p *Path) { p.noDetour = err })
+	case !wanted:
+		k.closeDetour()
+	}
+}
+
+func (k *keeper) closeDetour() {
+	if k.detour != nil {
+		k.detour.Close()
+		k.detour = nil
+	}
+}
+
+// followDevices attaches the program where members need it, and nowhere else.
+func (k *keeper) followDevices(done <-chan struct{}) {
+	var leaving []int
+	coming := map[int]bool{}
+	k.locked(func(p *Path) {
+		needed := map[int]bool{}
+		for _, m := range p.members {
+			if _, tried := p.attached[m.device]; m.device != 0 && !tried {
+				coming[m.device] = true
+			}
+			needed[m.device] = true
+		}
+		for device := range p.attached {
+			if !needed[device] {
+				delete(p.attached, device)
+				leaving = append(leaving, device)
+			}
+		}
+	})
+	k.detach(leaving)
+	for device := range coming {
+		select {
+		case <-done:
+			return
+		default:
+			k.attach(device)
+		}
+	}
+}
+
+func (k *keeper) attach(device int) {
+	link, err := k.program.Attach(device)
+	if err == nil {
+		k.links[device] = link
+	}
+	k.locked(func(p *Path) {
+		p.attached[device] = err
+		for _, m := range p.members {
+			if m.device == device {
+				p.refresh(m)
+			}
+		}
+	})
+	if k.path.crowded.Swap(false) {
+		k.renewStations()
+	}
+	k.renewLease() // Many devices take many rounds.
+}
+
+func (k *keeper) detach(devices []int) {
+	var closing sync.WaitGroup
+	turns := make(chan struct{}, threads.Blocking)
+	for _, device := range devices {
+		if link := k.links[device]; link != nil {
+			delete(k.links, device)
+			turns <- struct{}{}
+			closing.Go(func() { _ = link.Close(); <-turns }) // Its device may have gone first.
+			k.renewLease()
+		}
+	}
+	closing.Wait()
+}
+
+func (k *keeper) renewLease() { k.program.Lease(time.Now().Add(lease)) }
+
+func (k *keeper) endRound() {
+	k.renewLease()
+	k.locked(func(p *Path) {
+		p.followPathMTU()
+		for key, s := range p.senders.all {
+			if key.Address != (ether.MAC{}) {
+				continue
+			}
+			if _, heard := p.program.TakeHeard(s.slot); heard {
+				s.member.routed.NoteHeard()
+			}
+		}
+	})
+	if k.detour != nil && !k.detour.Works() {
+		k.closeDetour()
+		k.path.ring()
+	}
+	if k.rounds++; k.rounds%reviewRounds == 0 {
+		k.review()
+	}
+}
+
+// review leaves the underlays of tunnels that have an obstacle, and tries again
+// what may have failed for want of memory or descriptors.
+func (k *keeper) review() {
+	k.renewStations()
+	k.locked(func(p *Path) {
+		for _, m := range p.members {
+			if m.routed != nil && m.device != 0 && m.routed.Route().Obstacle != "" {
+				m.device = 0
+				p.ring()
+			}
+		}
+		tried := len(p.attached)
+		if maps.DeleteFunc(p.attached, func(_ int, err error) bool { return program.MayPass(err) }); len(p.attached) < tried {
+			p.ring()
+		}
+		if program.MayPass(p.noDetour) {
+			p.noDetour = nil
+			p.ring()
+		}
+	})
+}
+
+func (k *keeper) renewStations() {
+	switch incomplete, err := k.program.Stations.Renew(); {
+	case err != nil:
+		k.path.cfg.Log.Warn("the kernel's table of stations can't grow; the switch forwards for new ones itself", "error", err)
+	case incomplete:
+		k.path.cfg.Data.Tables.MACs.SetMirror(mirror{k.path, k.program.Stations})
+	}
+}
+
+func (k *keeper) close() {
+	k.locked(func(p *Path) {
+		p.off = closed
+		p.refreshAll()
+		for _, m := range p.members {
+			p.collect(m)
+			m.counting = false
+		}
+		if p.program = nil; p.settled != nil {
+			close(p.settled)
+		}
+		p.settled = nil
+	})
+	if k.program != nil {
+		k.closeDetour()
+		k.detach(slices.Collect(maps.Keys(k.links)))
+		k.program.Close()
+	}
+}
+
+// mirror is the programs' stations as a [mactable.Mirror].
+type mirror struct {
+	path *Path
+	*program.Stations
+}
+
+func (m mirror) Set(k mactable.Key, at ether.Place) {
+	// Frames to and from the switch's own address are for the data plane to refuse.
+	if k.MAC != m.path.cfg.MAC && m.Stations.Set(k, at) {
+		m.path.crowded.Store(true)
+		m.path.ring()
+	}
+}
