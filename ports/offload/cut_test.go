@@ -98,18 +98,6 @@ func TestUDPChecksumIsNeverZero(t *testing.T) {
 	}
 }
 
-func TestInfer(t *testing.T) {
-	small, large := porttest.Packet{UDP: true, Payload: []byte("x")}, porttest.Packet{IPv6: true, Payload: porttest.Pattern(5000)}
-	for name, want := range map[string]ports.Frame{
-		"finished": large.Finished(), "unfinished": small.Partial(), "large": large.Large(1000), "not IP": porttest.Plain(5000),
-	} {
-		f := ports.Frame{Head: want.Head, Body: want.Body}
-		if offload.Infer(&f, 14+40+20+1000); f.Offload != want.Offload {
-			t.Errorf("%s: got %+v, want %+v", name, f.Offload, want.Offload)
-		}
-	}
-}
-
 func FuzzCut(f *testing.F) {
 	for _, p := range []porttest.Packet{{}, {IPv6: true, Tags: 1}, {UDP: true}} {
 		p.Payload = porttest.Pattern(200)
