@@ -89,7 +89,9 @@ func (m *monitor) surveyBypass() {
 func (m *monitor) find() finding {
 	path := m.path.Load()
 	switch {
-	case !m.settings.offload:
+	case !m.hub.endpoint.Segments():
+		return obstructed("the tunnel's sockets have no offloads")
+	case !m.offload:
 		return obstructed("offload=off")
 	case path == nil:
 		return obstructed("the peer has no address")

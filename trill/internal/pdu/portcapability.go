@@ -59,8 +59,8 @@ const (
 
 	// finisherBit is capability 31 of PORT-TRILL-VER (RFC 7176 §2.2.4), the last
 	// of those that are unassigned.
-	finisherBit    uint32 = 1
-	portVersionLen        = 5
+	finisherBit    = 1
+	portVersionLen = 5
 
 	appointmentLen = 6
 	// maxPortValue is the longest sub-TLV value that fits after the topology ID.
