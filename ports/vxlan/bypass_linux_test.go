@@ -276,12 +276,13 @@ func TestNewPolicyStopsTheKernelPathBeforeAnySurvey(t *testing.T) {
 	other := openWatched(t, a, s, Config{Host: "10.1.0.3"})
 	w.awaitClear()
 	other.awaitClear()
-	before, otherBefore := len(w.history()), len(other.history())
-	ip(a, "route add 10.7.0.0/16 dev eth0; xfrm policy add dst 10.1.0.2 dir out action block")
+	otherBefore := len(other.history())
+	w.out.CheckLink(func() bool { // This holds up the tunnel's surveys.
+		ip(a, "route add 10.7.0.0/16 dev eth0; xfrm policy add dst 10.1.0.2 dir out action block")
+		w.await("an obstacle", func(r ports.Route) bool { return r.Obstacle != "" })
+		return true
+	})
 	w.awaitObstacle("IPsec")
-	if told := w.history()[before:]; told[0].Obstacle != unsurveyed {
-		t.Errorf("it was told %+v", told)
-	}
 	if told := other.history()[otherBefore:]; len(told) > 0 {
 		t.Errorf("the other tunnel was told %+v", told)
 	}
