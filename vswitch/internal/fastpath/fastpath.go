@@ -110,7 +110,7 @@ func (p *Path) TakeHeard(report func(trill.Neighbor, time.Time)) {
 		if key.Address == (ether.MAC{}) {
 			continue
 		}
-		if at, heard := p.program.TakeHeard(s.slot); heard {
+		if at, heard := s.takeHeard(p.program); heard {
 			report(trill.Neighbor{Port: s.member.link.ID, MAC: key.Address}, at)
 		}
 	}

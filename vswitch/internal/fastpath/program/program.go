@@ -174,7 +174,21 @@ func (p *Program) TakeHeard(slot Slot) (at time.Time, heard bool) {
 	if clock.Load() == 0 {
 		return at, false
 	}
-	return p.started.Add(time.Duration(clock.Swap(0) - p.shared.epoch)), true
+	return p.timeOf(clock.Swap(0)), true
+}
+
+// FirstPassed returns when the programs first left a sender's datagram to the host's
+// stack, if they have since [Program.ClearPassed].
+func (p *Program) FirstPassed(slot Slot) (at time.Time, passed bool) {
+	clock := p.shared.passed[slot].Load()
+	return p.timeOf(clock), clock != 0
+}
+
+// ClearPassed is described at [Program.FirstPassed].
+func (p *Program) ClearPassed(slot Slot) { p.shared.passed[slot].Store(0) }
+
+func (p *Program) timeOf(clock uint64) time.Time {
+	return p.started.Add(time.Duration(clock - p.shared.epoch))
 }
 
 // IsPreceded reports whether another program on a port's device has ended the way of

@@ -152,6 +152,7 @@ type sender struct {
 // AddSender has the programs take a sender's frames.
 func (p *Program) AddSender(key SenderKey, port ether.PortID, slot Slot) error {
 	p.shared.heard[slot].Store(0)
+	p.ClearPassed(slot)
 	return p.Senders.Put(&key, &sender{port, slot})
 }
 
@@ -215,7 +216,7 @@ type shared struct {
 
 	stations, self, detour, tooBig atomic.Uint32
 
-	heard [MaxSenders]atomic.Uint64
-	_     [1024]uint64
-	reach [1 << 16 / 4]atomic.Uint32
+	heard, passed [MaxSenders]atomic.Uint64
+	_             [1024]uint64
+	reach         [1 << 16 / 4]atomic.Uint32
 }

@@ -104,7 +104,7 @@ INLINE bool read_link(struct __sk_buff *skb, struct frame *f, u16 *tag)
 		if (skb->vlan_proto != TYPE_VLAN)
 			return false;
 	}
-	return !mac_is_group(&f->link.dst);
+	return true;
 }
 
 INLINE bool classify_native(struct frame *f, const struct port *in, u16 tag)
@@ -176,7 +176,7 @@ STAGE bool plan_from_link(struct __sk_buff *skb, struct frame *f, struct sender_
 	bool is_trill = f->link.type == TYPE_TRILL;
 	u32 port_key = KEY_DEVICE | f->ifindex;
 	if (is_trill || f->link_at) {
-		if (is_trill)
+		if (is_trill || f->link.type == TYPE_ISIS)
 			key->address = f->link.src;
 		struct sender *sender = map_lookup_elem(&senders, key);
 		// A zero address would pass for the peer of a plain tunnel.
@@ -186,7 +186,7 @@ STAGE bool plan_from_link(struct __sk_buff *skb, struct frame *f, struct sender_
 		f->way_in = f->link_at ? IN_TUNNEL : IN_TRILL;
 	}
 	const struct port *in = find(&ports, port_key);
-	if (!in || !(in->flags & PORT_TAKES) || in->ifindex != f->ifindex)
+	if (!in || !(in->flags & PORT_TAKES) || in->ifindex != f->ifindex || mac_is_group(&f->link.dst))
 		return false;
 	f->in = in->id;
 	if (f->link_at && !is_datagram_of(f, in))
@@ -219,22 +219,26 @@ INLINE bool plan_from_device(struct __sk_buff *skb, struct frame *f)
 	return plan_from_link(skb, f, &key);
 }
 
+// plan_with_checksum is for datagrams that can come joined, if they are from one source port.
+INLINE bool plan_with_checksum(struct __sk_buff *skb, struct frame *f, struct shared *s, struct sender_key *key)
+{
+	u32 lane = (key->remote[3] + f->outer_udp.src_port) * 0x9e3779b1 >> 16;
+	if (plan_from_link(skb, f, key) && (f->segment_size || !is_detained(s, lane)) && has_sound_checksum(skb, f) && is_one_datagram(skb, f))
+		return true;
+	if (f->segment_size && f->way_in == IN_TUNNEL)
+		detain(s, lane);
+	return false;
+}
+
 INLINE bool plan_from_underlay(struct __sk_buff *skb, struct frame *f, struct shared *s)
 {
 	struct sender_key key = {};
 	if (!read_datagram(skb, f, s, &key))
 		return false;
-	if (!f->came_checksum)
-		return plan_from_link(skb, f, &key);
-
-	// Datagrams with checksums can come joined, if they are from one source port.
-	u32 lane = (key.remote[3] + f->outer_udp.src_port) * 0x9e3779b1 >> 16;
-	f->in = 0;
-	if (!is_detained(s, lane) || f->segment_size) {
-		if (plan_from_link(skb, f, &key) && has_sound_checksum(skb, f) && is_one_datagram(skb, f))
-			return true;
-		if (f->segment_size && f->in) // It is a peer's.
-			detain(s, lane);
-	}
+	if (f->came_checksum ? plan_with_checksum(skb, f, s, &key) : plan_from_link(skb, f, &key))
+		return true;
+	u64 *passed = &s->passed[f->sender_slot % MAX_SENDERS];
+	if (f->way_in == IN_TUNNEL && !*passed)
+		*passed = ktime_get_coarse_ns();
 	return false;
 }

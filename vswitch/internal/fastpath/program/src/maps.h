@@ -93,7 +93,8 @@ struct shared {
 	u32 self;      // The switch's nickname.
 	u32 detour;    // The index of its near end, or zero.
 	u32 too_big;   // Set when a router on an underlay has said so.
-	u64 heard[MAX_SENDERS];
+	u64 heard[MAX_SENDERS];  // When a frame from each was last forwarded.
+	u64 passed[MAX_SENDERS]; // When one was first left to the host's stack, since the switch cleared it.
 	u64 detained[DETAINED_FLOWS]; // By a hash, until when a flow is left to the switch.
 	u8 reach[PORT_IDS];
 };
