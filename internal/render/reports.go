@@ -27,7 +27,7 @@ func Ports(w io.Writer, ports []vswitch.PortStatus) error {
 	return Table(w, "PORT KIND STATE CARRIES OFFLOAD RX TX DROPS PATH DETAIL", ports, func(p vswitch.PortStatus) []string {
 		detail := p.Detail
 		if p.FastPathReason != "" && p.State != vswitch.PortDown {
-			detail = words(detail, "("+p.FastPathReason+")")
+			detail = strings.TrimSpace(detail + " (" + p.FastPathReason + ")")
 		}
 		return []string{
 			p.Name, string(p.Kind), string(p.State), words(when(p.TRILL, "trill"), p.Labels), when(p.Offload, "on"),
