@@ -3,6 +3,7 @@ package fastpath
 import (
 	"io"
 	"maps"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -249,7 +250,10 @@ func (k *keeper) endRound() {
 		k.closeDetour()
 		k.path.ring()
 	}
-	if k.rounds++; k.rounds%reviewRounds == 0 {
+	switch k.rounds++; {
+	case k.rounds == 1:
+		debug.FreeOSMemory() // Loading leaves megabytes of garbage, which an idle switch would keep for minutes.
+	case k.rounds%reviewRounds == 0:
 		k.review()
 	}
 }
