@@ -76,7 +76,7 @@ func (r *Run) Append(dst []byte) []byte {
 func (r *Run) Payload(i int) []byte { return r.frames[i].Body[r.first.payload:] }
 
 // parseJoinable is parse for a packet with data and no IP options: a datagram
-// that may be joined, or a finished TCP segment with no flag that needs attention
+// that may be joined, or a TCP segment with no flag that needs attention
 // of its own.
 func (p *packet) parseJoinable(f *ports.Frame) bool {
 	if f.Offload.Segment != ports.SegmentNone || !p.parse(f) {
@@ -92,7 +92,7 @@ func (p *packet) parseJoinable(f *ports.Frame) bool {
 	case p.protocol == protoUDP:
 		return p.isPlainDatagram(f)
 	}
-	return !f.Offload.Partial && p.flags()&^(flagPSH|flagECE) == flagACK
+	return p.flags()&^(flagPSH|flagECE) == flagACK
 }
 
 // isPlainDatagram reports whether a datagram is unicast and whole, has a checksum,

@@ -35,8 +35,10 @@ func TestJoiningUndoesCutting(t *testing.T) {
 			want, _ = offload.AppendHeader(nil, &large)
 			want = append(want, porttest.Bytes(large)...)
 		}
-		if _, got := join(p.Segments(size)); !slices.Equal(got, want) {
-			t.Fatalf("\n got %x\nwant %x", got, want)
+		for _, frames := range [][]ports.Frame{p.Segments(size), p.PartialSegments(size)} {
+			if _, got := join(frames); !slices.Equal(got, want) {
+				t.Fatalf("\n got %x\nwant %x", got, want)
+			}
 		}
 	}
 }
@@ -63,11 +65,7 @@ func TestJoiningDatagrams(t *testing.T) {
 		large := p.Large(10)
 		want, _ := offload.AppendHeader(nil, &large)
 		want = append(want, porttest.Bytes(large)...)
-		finished, partial := p.Segments(10), []ports.Frame(nil)
-		for payload := range slices.Chunk(p.Payload, 10) {
-			partial = append(partial, porttest.Packet{UDP: true, IPv6: ipv6, ID: uint16(len(partial)), Payload: payload}.Partial())
-		}
-		for _, frames := range [][]ports.Frame{finished, partial} {
+		for _, frames := range [][]ports.Frame{p.Segments(10), p.PartialSegments(10)} {
 			if _, got := join(frames); !slices.Equal(got, want) {
 				t.Errorf("\n got %x\nwant %x", got, want)
 			}

@@ -136,7 +136,12 @@ func (p Packet) transport() (protocol tcpip.TransportProtocolNumber, checksumAt 
 }
 
 // Segments returns the frames that a sender without offloads would make of the packet.
-func (p Packet) Segments(size int) (frames []ports.Frame) {
+func (p Packet) Segments(size int) []ports.Frame { return p.cut(size, Packet.Finished) }
+
+// PartialSegments is [Packet.Segments] for a sender that leaves checksums to its card.
+func (p Packet) PartialSegments(size int) []ports.Frame { return p.cut(size, Packet.Partial) }
+
+func (p Packet) cut(size int, frameOf func(Packet) ports.Frame) (frames []ports.Frame) {
 	next, left := p, len(p.Payload)
 	for next.Payload = range slices.Chunk(p.Payload, size) {
 		if next.Flags = p.Flags; len(frames) > 0 {
@@ -145,7 +150,7 @@ func (p Packet) Segments(size int) (frames []ports.Frame) {
 		if left -= len(next.Payload); left > 0 {
 			next.Flags &^= header.TCPFlagFin | header.TCPFlagPsh
 		}
-		frames = append(frames, next.Finished())
+		frames = append(frames, frameOf(next))
 		next.ID++
 		next.Sequence += uint32(size)
 	}
