@@ -14,6 +14,7 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/porttest"
+	"github.com/rbridge/rbridge/ports/tap"
 )
 
 // watched plays the kernel path: it knows only the routes of which it was told.
@@ -231,12 +232,14 @@ func TestObstaclesOfTheTunnelItself(t *testing.T) {
 	openWatched(t, a, s, Config{Host: "10.1.0.1", Port: 4790}).awaitObstacle("the peer is on this host")
 	openWatched(t, a, s, Config{Host: "10.9.0.1"}).awaitObstacle("no route")
 
-	looped := watch(t, guest(t, a, 1, Config{Host: "10.1.0.2", Local: netip.MustParseAddrPort("0.0.0.0:4791")}))
+	porttest.Record(t, porttest.In(t, a, tap.Open, tap.Config{Name: "vm"}))
+	a.Up("vm", "10.0.0.1/24")
+	looped := openWatched(t, a, s, Config{Host: "10.1.0.2", Local: netip.MustParseAddrPort("0.0.0.0:4791")})
 	looped.awaitClear()
 	ip(a, "neigh add 10.0.0.2 lladdr 02:00:00:00:00:02 dev vm; route add 10.1.0.2 via 10.0.0.2")
-	looped.await("the loop", func(r ports.Route) bool {
-		return r.Obstacle == "tunnel loop" || strings.Contains(r.Obstacle, "a port of this switch")
-	})
+	looped.awaitObstacle("a port of this switch")
+	looped.noteReturn()
+	looped.awaitObstacle("tunnel loop")
 	ip(a, "route del 10.1.0.2")
 	looped.awaitClear()
 	b.Down("eth0")

@@ -13,7 +13,7 @@ import (
 )
 
 // This file tells people that a tunnel's datagrams come back. A guest can forge
-// one, so the finding changes nothing but words: the link stays up, and carries.
+// one, so the finding only ends the kernel path: the link stays up, and carries.
 
 // loopSigns is what the data path and a tunnel's monitor tell each other.
 type loopSigns struct {
