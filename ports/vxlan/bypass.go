@@ -127,6 +127,8 @@ func (t *tunnel) routeBy(f *finding) ports.Route {
 		return ports.Route{Obstacle: "the tunnel is closed"}
 	case f.Obstacle != "":
 		return ports.Route{Obstacle: f.Obstacle}
+	case t.firewall.drops():
+		return ports.Route{Obstacle: firewalled}
 	case path == nil || *path != f.path:
 		return ports.Route{Obstacle: unsurveyed}
 	}

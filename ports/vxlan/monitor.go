@@ -82,6 +82,7 @@ func (m *monitor) endRound() {
 	}
 	m.probed.Store(0)
 	m.endSourceRound()
+	m.endFirewallRound()
 	m.reviewLoop()
 	m.reviewNextHop()
 }

@@ -33,9 +33,10 @@ type tunnel struct {
 
 	closedLanes atomic.Uint32 // A bit for each lane that data keeps off.
 
-	loop   loopSigns
-	signs  sourceSigns
-	bypass bypass
+	loop     loopSigns
+	signs    sourceSigns
+	bypass   bypass
+	firewall firewall
 
 	poked   chan struct{}
 	ctx     context.Context // Ends the goroutines below.

@@ -22,7 +22,7 @@ type writer struct {
 	tunnel   *tunnel
 	path     *udp.Path
 	room     int
-	socket   udp.Socket
+	lane     lane
 	segments bool
 	cutter   offload.Cutter
 
@@ -52,7 +52,7 @@ func (t *tunnel) Write(frames []ports.Frame) {
 		w.write(frames[:n])
 		frames = frames[n:]
 	}
-	w.tunnel, w.socket, w.cutter = nil, nil, offload.Cutter{}
+	w.tunnel, w.cutter = nil, offload.Cutter{}
 	writers.Put(w)
 }
 
@@ -66,7 +66,7 @@ func (w *writer) write(frames []ports.Frame) {
 			continue
 		}
 		done |= 1 << l
-		w.socket, w.segments = w.tunnel.socketOf(l), w.tunnel.segments()
+		w.lane, w.segments = l, w.tunnel.segments()
 		for i := first; i < len(frames); i++ {
 			if w.lanes[i] == l {
 				w.add(&frames[i])
@@ -150,7 +150,8 @@ func (w *writer) flush() {
 func (w *writer) send(messages []gather.Message) {
 	t := w.tunnel
 	for len(messages) > 0 {
-		sent, err := w.socket.Send(&w.list, messages, w.path)
+		sent, err := t.socketOf(w.lane).Send(&w.list, messages, w.path)
+		t.noteSend(w.lane, err)
 		if err == nil {
 			return
 		}
