@@ -140,7 +140,7 @@ func (l *partialLine) values(ctx context.Context) []offer {
 	case is("lab capture", "port"):
 		return bare(l.roster().Names()...) // A lab's port has the name of what it leads to.
 	case is("port add", ""), l.flag == "port", l.flag == "uplink":
-		return bare("tap:", "vxlan:", "iface:", "stream:", "dgram:")
+		return bare("tap:", "veth:", "vxlan:", "iface:", "stream:", "dgram:")
 	case is("completion", ""):
 		return bare(shells...)
 	case is("show topology", "format"), is("lab show", "format"):

@@ -72,7 +72,7 @@ func checkNeighbors(s *Symptoms) (found []Finding) {
 		switch port := s.port(n.PortName); {
 		case n.PortName == "":
 			f.Subject = "tunnels"
-		case n.Cause == isis.CauseSilent && (port.Kind == config.Iface || port.Kind == config.TAP):
+		case n.Cause == isis.CauseSilent && isInterface(port.Kind):
 			f.Severity, f.Advice = Note, "If another switch should be on this link, check that it runs and has trill=on there."
 		case n.Cause == isis.CauseAccessPort && port.Kind != config.VXLAN && !port.TRILL:
 			f.Severity = Note // Any guest can send such a hello.

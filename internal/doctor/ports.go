@@ -38,7 +38,7 @@ func checkPorts(s *Symptoms) (found []Finding) {
 			add(Fault, rival+", a TAP that was left behind, has the same subnet and may take its traffic", "Remove it: `ip link del "+rival+"`.")
 		}
 		carriesTRILL := p.TRILL || slices.ContainsFunc(s.endnodes, func(n endnode.Neighbor) bool { return n.Port == p.Name })
-		if carriesTRILL && (p.Kind == config.Iface || p.Kind == config.TAP) && p.MTU != 0 && p.MTU < trill.LinkMTU {
+		if carriesTRILL && isInterface(p.Kind) && p.MTU != 0 && p.MTU < trill.LinkMTU {
 			add(Note, fmt.Sprintf("its MTU of %d is too small for a guest's 1500-byte packets", p.MTU),
 				fmt.Sprintf("Raise it to %d on the whole link with mtu=, or lower the guests'.", trill.LinkMTU))
 		}
@@ -90,3 +90,5 @@ func checkDrops(s *Symptoms) (found []Finding) {
 	}
 	return found
 }
+
+func isInterface(k config.Kind) bool { return k == config.Iface || k == config.TAP || k == config.Veth }

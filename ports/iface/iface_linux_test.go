@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/vishvananda/netlink"
@@ -44,6 +45,27 @@ func TestTCPBetweenContainers(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestKernelPathIsToldOfTheDevice(t *testing.T) {
+	n, a, b := cable(t)
+	wired, told := a.(ports.Wired), new(atomic.Int32)
+	porttest.Record(t, a)
+	porttest.Record(t, b)
+	wired.WatchBypass(func() { told.Store(int32(a.Info().MTU)) })
+	if got, want := wired.Wire(), (ports.Wire{Index: n.Link("a").Attrs().Index}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	n.SetMTU("a", 1400)
+	must.Eventually(t, "news of the MTU", func() bool { return told.Load() == 1400 })
+
+	must.Fail(t, wired.FilterData(-1), "attach a socket filter on a")
+	must.Succeed(t, a.Close())
+	must.Fail(t, wired.FilterData(-1), "closed")
+
+	plain := porttest.In(t, n, iface.Open, iface.Config{Name: "a", NoOffload: true})
+	porttest.Record(t, plain)
+	must.Contain(t, plain.(ports.Wired).Wire().Obstacle, "offload=off")
 }
 
 func TestFramesArriveAsSentAndNeverEcho(t *testing.T) {

@@ -21,7 +21,7 @@ type device struct {
 
 func (d device) Plan(want netdev.Settings, plan *staged.Plan) error {
 	p := d.port
-	if isNew := p.isMine && !p.inUse; isNew || p.mark.noOffload != want.NoOffload {
+	if isNew := !p.inUse && (p.isMine || p.mark.owner == ""); isNew || p.mark.noOffload != want.NoOffload {
 		set := func(off bool) func() error {
 			return func() error {
 				// The port copes with a guest that offloads more than it should.
@@ -38,7 +38,7 @@ func (d device) Plan(want netdev.Settings, plan *staged.Plan) error {
 
 func (d device) Assign(use Use, plan *staged.Plan) {
 	p := d.port
-	if own, _, _ := p.watch.Ends(p.index); !p.inUse && (own == nil || own.RawFlags&unix.IFF_UP == 0) {
+	if own, _ := p.watch.End(p.index); !p.inUse && !own.Up {
 		plan.Add(staged.Lossy, func() error { return p.setUp(true) }, func() error { return p.setUp(false) })
 	}
 	plan.Finally(func() error {
@@ -55,18 +55,22 @@ type driver struct{ *port }
 
 // In follows a guest's end that has been moved or renamed.
 func (d driver) In(f func(name string) error) error {
-	own, guest, err := d.watch.Ends(d.index)
+	own, err := d.watch.End(d.index)
 	switch {
 	case errors.Is(err, unix.ENODEV):
 		return fmt.Errorf("%w: the device has been deleted", unix.ENODEV)
-	case own == nil:
+	case err != nil:
 		return fmt.Errorf("look up %s: %w", d.use.Name, err)
-	case guest == nil:
+	}
+	guest, err := d.watch.Peer(own)
+	if err != nil {
 		return fmt.Errorf("%s is %w: %w", d.use.Name, netdev.ErrOutOfReach, err)
-	case own.NetNsID < 0:
+	}
+	id, isAway := own.PeerNamespace()
+	if !isAway {
 		return d.lock.atHome(func() error { return f(guest.Name) })
 	}
-	namespace := d.openNamespace(own.NetNsID)
+	namespace := d.openNamespace(id)
 	if namespace == nil {
 		return fmt.Errorf("%s is %w: no path that the switch can see names that; make one with `ip netns attach NAME PID`", guest.Name, netdev.ErrOutOfReach)
 	}
@@ -116,4 +120,5 @@ func (d driver) Applied(s netdev.Settings, mtu int) {
 		mtu = usualMTU
 	}
 	d.Configure(mtu, !s.NoOffload)
+	d.Check() // The guest may have changed the MTU since it was read.
 }

@@ -1,6 +1,7 @@
 package veth
 
 import (
+	"cmp"
 	"errors"
 	"sync"
 	"sync/atomic"
@@ -16,8 +17,8 @@ type port struct {
 	*packet.Port // On the switch's end.
 	watch        *linkwatch.Watch
 	lock         *pairLock
-	index        int         // Of the switch's end.
-	isUnsure     atomic.Bool // The guest's end may change unannounced.
+	index        int // Of the switch's end.
+	seen         atomic.Pointer[ends]
 	closing      sync.Once
 
 	// These belong to whoever has the [Device].
@@ -30,23 +31,40 @@ type port struct {
 	guestPath string // Where the guest's namespace was last found.
 }
 
+// ends are both of a pair, as they were read.
+type ends struct {
+	own, guest linkwatch.End
+	isWhole    bool // Both could be read.
+}
+
 // look reads both ends. The switch's has a carrier while the guest's is up.
 func (p *port) look(was packet.Link) packet.Link {
-	own, guest, err := p.watch.Ends(p.index)
-	isAway := own != nil && own.NetNsID >= 0
-	p.isUnsure.Store(err != nil || isAway && !p.watch.HearsOtherNamespaces())
-	if own == nil {
+	own, err := p.watch.End(p.index)
+	if err != nil {
+		p.seen.Store(new(ends))
 		return packet.Link{Up: was.Up && !errors.Is(err, unix.ENODEV), MTU: was.MTU, Detail: was.Detail}
 	}
-	now := packet.Link{Up: own.RawFlags&unix.IFF_LOWER_UP != 0, MTU: was.MTU, Detail: "through " + own.Name}
-	if guest == nil {
-		return now
-	}
-	now.MTU = guest.MTU
-	if now.Up && isAway && guest.RawFlags&unix.IFF_UP != 0 {
-		copy(now.Peer[:], guest.HardwareAddr)
+	guest, err := p.watch.Peer(own)
+	p.seen.Store(&ends{own, guest, err == nil})
+	now := packet.Link{Up: own.Carrier, MTU: cmp.Or(guest.MTU, was.MTU), Detail: "through " + own.Name}
+	// Frames must not skip a qdisc that someone has added, as to limit the guest's rate.
+	if _, isAway := own.PeerNamespace(); isAway && own.Carrier && guest.Up && !own.Queued {
+		now.Peer = guest.MAC
 	}
 	return now
+}
+
+// mayHaveChanged reports whether a change may have gone unannounced since the last look.
+func (p *port) mayHaveChanged() bool {
+	seen := p.seen.Load()
+	if seen == nil || !seen.isWhole {
+		return true
+	}
+	if _, isAway := seen.own.PeerNamespace(); !isAway || p.watch.HearsOtherNamespaces() {
+		return false
+	}
+	guest, err := p.watch.Peer(seen.own)
+	return err != nil || guest != seen.guest
 }
 
 // Close leaves a persistent pair without a carrier, so that its guest knows.

@@ -27,6 +27,7 @@ func (g generator) maybe(key string, values ...string) string {
 func (g generator) target() string {
 	return g.pick(
 		"tap:t0", "tap:t1", "tap:t1,netns=box", "tap:t1,netns=box2", "tap:theirs", "iface:theirs", "iface:eth1",
+		"veth:t0", "veth:t1", "veth:t1,netns=box", "veth:t1,netns=box2",
 		"stream:s", "dgram:s", "stream:u",
 		"vxlan:192.0.2.7", "vxlan:192.0.2.7:4789", "vxlan:192.0.2.8", "vxlan:192.0.2.8:4790", "vxlan:2001:db8::7", "vxlan:[fe80::7%eth0]",
 		"vxlan:any", "vxlan:any",
@@ -37,7 +38,7 @@ func (g generator) spec(target string) string {
 	spec := target + g.maybe("name", "a", "b", "s", "s/1", "any/1")
 	kind, name, _ := strings.Cut(target, ":")
 	switch config.Kind(kind) {
-	case config.TAP:
+	case config.TAP, config.Veth:
 		// Each device has subnets of its own.
 		n := map[string]string{"t0": "1", "t1": "2", "theirs": "9"}[strings.Split(name, ",")[0]]
 		addrs := g.maybe("addr", "10.N.0.2/24", "10.N.0.3/24+10.N.0.2/24", "10.N.0.2/16", "fd0N::1/64", "fd0N::1/48+10.N.0.3/24")
@@ -53,7 +54,7 @@ func (g generator) spec(target string) string {
 	default:
 		return spec + g.maybe("vlan", "2")
 	}
-	return spec + g.maybe("offload", "off") + g.maybe("vlan", "2") + g.maybe("rate", "1Mbit")
+	return spec + g.maybe("offload", "off") + g.maybe("vlan", "2") + g.maybe("rate", "1Mbit") + g.maybe("fastpath", "off")
 }
 
 // next keeps some ports of a list, gives some new keys, and adds some.

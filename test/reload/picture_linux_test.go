@@ -31,10 +31,18 @@ const (
 	identical likeness = true
 )
 
+// derived matches what the switch's own devices have from their host.
+var derived = regexp.MustCompile(`\brb([0-9a-f]{12}|turn[0-9a-f]{8})\b|switch=\S+|net:\[\d+\]`)
+
 func (h *host) picture(l likeness) picture {
 	p := slices.Concat(devices("host", h.Namespace, l), devices("box", h.box, l), h.files(l))
 	if h.sw != nil && h.sw.Running() {
 		p = slices.Concat(p, h.portLines(), h.sockets(l))
+	}
+	for i := range p {
+		if l == alike {
+			p[i] = derived.ReplaceAllString(p[i], "*")
+		}
 	}
 	slices.Sort(p)
 	return p

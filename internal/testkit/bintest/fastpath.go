@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// FastPathVariable, if it is "off", turns the kernel path off in each switch that
+// FastPathVariable set to "off" turns the kernel path off in each switch that
 // [Background] starts from today's binary, unless its command line has --fastpath.
 const FastPathVariable = "RBRIDGE_TEST_FASTPATH"
 

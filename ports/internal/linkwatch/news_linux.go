@@ -81,26 +81,26 @@ func (c changes) concern(w *Watch) bool {
 // veth. Each may be zero. The message may be cut short; the kernel announces each
 // change in one of its own.
 func parseAnnouncement(message []byte) (index, movedTo, peer int) {
-	const typeAt, indexAt = 4, unix.SizeofNlMsghdr + 4
-	const attributesAt = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg
 	order := binary.NativeEndian
 	if len(message) < attributesAt {
 		return 0, 0, 0
 	}
 	kind := order.Uint16(message[typeAt:])
-	if kind != unix.RTM_NEWLINK && kind != unix.RTM_DELLINK {
+	index = int(order.Uint32(message[indexAt:]))
+	switch kind {
+	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
+	case unix.RTM_NEWQDISC, unix.RTM_DELQDISC:
+		return index, 0, 0
+	default:
 		return 0, 0, 0
 	}
-	index = int(order.Uint32(message[indexAt:]))
-	for rest := message[attributesAt:]; len(rest) >= unix.SizeofRtAttr+4; {
-		switch value := int(order.Uint32(rest[unix.SizeofRtAttr:])); order.Uint16(rest[2:]) {
+	for attribute, value := range attributes(message) {
+		switch attribute {
 		case unix.IFLA_NEW_IFINDEX:
-			movedTo = value
+			movedTo = number(value)
 		case unix.IFLA_LINK:
-			peer = value
+			peer = number(value)
 		}
-		padded := (int(order.Uint16(rest)) + 3) &^ 3
-		rest = rest[min(max(padded, unix.SizeofRtAttr), len(rest)):]
 	}
 	if kind != unix.RTM_DELLINK {
 		movedTo = 0

@@ -78,3 +78,12 @@ func FuzzAnnouncement(f *testing.F) {
 		}
 	})
 }
+
+func FuzzEnd(f *testing.F) {
+	f.Add(must.Hex("30000000 1000 0000 00000000 00000000  00000100 07000000 01000100 00000000  0600 0300 6100 0000  0800 0400 dc050000"))
+	f.Fuzz(func(t *testing.T, message []byte) {
+		if end, err := parseEnd(message); err != nil && end != (End{}) || len(end.Name) > len(message) {
+			t.Errorf("got %+v, %v", end, err)
+		}
+	})
+}

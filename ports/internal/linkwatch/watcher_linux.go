@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
 
@@ -27,7 +26,7 @@ type watcher struct {
 	fd        int // Of events.
 	events    *os.File
 	queries   *netlink.Handle
-	peers     *nl.SocketHandle // Nil until a watch follows peers.
+	ends      *endReader // Nil until a watch follows peers.
 	hearsAll  bool
 	changed   chan struct{}
 	done      chan struct{}
@@ -114,8 +113,8 @@ func (w *Watch) Close() {
 		_ = w.events.Close()
 		w.running.Wait()
 		w.queries.Close()
-		if w.peers != nil {
-			w.peers.Close()
+		if w.ends != nil {
+			w.ends.close()
 		}
 	}
 }

@@ -69,6 +69,8 @@ func (p *Port) Start(r ports.Receiver) {
 		return
 	}
 	defer p.out.Leave()
+	// A socket that was bound while its device was down has an error, which would fail the first send.
+	_, _ = unix.GetsockoptInt(p.control.fd, unix.SOL_SOCKET, unix.SO_ERROR)
 	p.watch.Claim(p.device.Index)
 	p.watch.Start(func(cause linkwatch.Cause) {
 		if cause != linkwatch.Tick || p.device.NeedsTick == nil || p.device.NeedsTick() {
