@@ -1,9 +1,10 @@
 package cni
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -20,12 +21,14 @@ func add(n *network, args *skel.CmdArgs) error {
 	a := n.attachment(args)
 	spec, errSpec := n.spec(a)
 	mac, errMAC := n.wantedMAC(args.Args)
+	kind, errKind := n.kind()
 	result, errResult := n.previous()
 	pool, errPool := n.ipam()
-	if err := joined(n.validate(), errSpec, errMAC, errResult, errPool); err != nil {
+	if err := joined(n.validate(), errSpec, errMAC, errKind, errResult, errPool); err != nil {
 		return err
 	}
-	spec.MAC = mac
+	a.mac = cmp.Or(mac, randomMAC())
+	spec.MAC = a.mac
 	// Refusing before there is anything to undo keeps a repeated ADD from
 	// harming a running container.
 	if err := joined(checkForeign(args), n.checkVacant(a)); err != nil {
@@ -33,7 +36,7 @@ func add(n *network, args *skel.CmdArgs) error {
 	}
 	lease, err := pool.allocate()
 	if err == nil {
-		err = n.attach(a, spec, lease)
+		err = n.attach(a, kind, spec, lease)
 	}
 	if err == nil {
 		err = types.PrintResult(n.merge(result, lease), n.CNIVersion)
@@ -63,22 +66,24 @@ func (n *network) checkVacant(a attachment) error {
 }
 
 // attach makes the device, enters it in the lease, and has the switch serve it.
-func (n *network) attach(a attachment, spec config.Port, lease *current.Result) error {
-	made, err := a.makeDevice(spec.MAC, spec.MTU, lease)
-	if err != nil {
-		return err
-	}
-	lease.Interfaces = []*current.Interface{{Name: a.device, Mac: made.mac.String(), Mtu: made.mtu, Sandbox: a.netns}}
-	spec.MAC, spec.MTU = made.mac, 0 // From now on the MTU is the container's to change.
+func (n *network) attach(a attachment, kind config.Kind, spec config.Port, lease *current.Result) error {
 	for _, ip := range lease.IPs {
 		spec.IPs = append(spec.IPs, addressOf(ip))
 	}
-	if err := n.ask(func(ctx context.Context) error { return n.client.AddPort(ctx, spec) }); err != nil {
+	made, err := n.connect(a, kind, spec, lease)
+	if err != nil {
 		return err
 	}
-	_, err = n.awaitPort(a.port)
+	port, err := n.awaitPort(a.port)
+	lease.Interfaces = []*current.Interface{{Name: a.device, Mac: made.mac.String(), Mtu: made.mtu, Sandbox: a.netns}}
+	// Chained plugins look for the host's end. The switch may be in another namespace, though.
+	if end := describeDevice(made.peer); end != nil && slices.Contains(strings.FieldsFunc(port.Detail, isSeparator), end.Name) {
+		lease.Interfaces = append(lease.Interfaces, end)
+	}
 	return err
 }
+
+func isSeparator(r rune) bool { return strings.ContainsRune(" ,;:", r) }
 
 // awaitPort waits until a port forwards, so that the container's first frame passes.
 func (n *network) awaitPort(name string) (vswitch.PortStatus, error) {
@@ -98,7 +103,7 @@ func (n *network) awaitPort(name string) (vswitch.PortStatus, error) {
 	}
 }
 
-// merge adds a lease and its interface to the result of earlier plugins.
+// merge adds a lease and its interfaces to the result of earlier plugins.
 func (n *network) merge(result, lease *current.Result) *current.Result {
 	for _, ip := range lease.IPs {
 		ip.Interface = current.Int(len(result.Interfaces))

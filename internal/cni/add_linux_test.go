@@ -14,6 +14,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/must"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
@@ -43,6 +44,42 @@ func TestAddConfiguresTheContainer(t *testing.T) {
 		t.Errorf("the port is in %s", labels)
 	}
 	must.Succeed(t, w.check(c))
+}
+
+func TestKindOfDevice(t *testing.T) {
+	n := newNode(t)
+	for keys, want := range map[string]string{"": "veth", `, "kind": "VETH"`: "veth", `, "kind": "tap"`: "tuntap"} {
+		w, c := n.network("1.1.0", "net", 1, keys), newContainer(t, "a")
+		result := must.Get(w.add(c))
+		link := c.Link("eth0")
+		if link.Type() != want || (len(result.Interfaces) == 2) != (want == "veth") {
+			t.Fatalf("%q gave a %s, and the result %+v", keys, link.Type(), result)
+		}
+		for _, end := range result.Interfaces[1:] {
+			if host := n.NS.Link(end.Name).Attrs(); host.Index != link.Attrs().ParentIndex || end.Mac != host.HardwareAddr.String() || end.Sandbox != "" {
+				t.Errorf("the host's end is %+v, and the result has %+v", host, end)
+			}
+		}
+		must.Succeed(t, w.check(c))
+		must.Succeed(t, w.del(c))
+		if links := must.Get(n.NS.Netlink.LinkList()); len(links) != 1 {
+			t.Errorf("the host is left with %v", links)
+		}
+	}
+}
+
+func TestSwitchThatCanMakeNoVethGetsATAP(t *testing.T) {
+	t.Parallel()
+	need.Tools(t, "setpriv")
+	n := nodeOn(t, bintest.StartBinary(t, "setpriv", nstest.New(t), "node", "--bounding-set=-net_raw", bintest.Binary(t), "run"))
+	_, err := n.network("1.1.0", "net", 1, `, "kind": "veth"`).add(newContainer(t, "a"))
+	mustFail(t, err, types.ErrInternal, "CAP_NET_RAW")
+	w := n.network("1.1.0", "net", 1, "")
+	a, b := w.start("a"), w.start("b")
+	a.Reach(must.Get(b.Netlink.AddrList(b.Link("eth0"), netlink.FAMILY_V4))[0].IP.String())
+	if kind := a.Link("eth0").Type(); kind != "tuntap" {
+		t.Errorf("the container has a %s", kind)
+	}
 }
 
 func TestFirstQueryIsNotFlooded(t *testing.T) {
@@ -93,12 +130,14 @@ func TestFailedAddLeavesNothing(t *testing.T) {
 	}{
 		{keys: `, "vlan": 4095`, code: types.ErrInvalidNetworkConfig, text: "1 to 4094"},
 		{keys: `, "vlan": "1,trill=on"`, code: types.ErrDecodingFailure, text: "vlan"},
+		{keys: `, "kind": "macvlan"`, code: types.ErrInvalidNetworkConfig, text: `write "veth" or "tap"`},
 		{keys: `, "vlna": 10`, code: types.ErrUnsupportedField, text: `did you mean "vlan"`},
 		{keys: `, "control": "control"`, code: types.ErrInvalidNetworkConfig, text: "whole path"},
 		{keys: `, "control": "` + n.Dir + `/none"`, code: types.ErrTryAgainLater, text: "no switch answers"},
 		{keys: `, "ipam": {"type": "none"}`, code: types.ErrInvalidNetworkConfig, text: "failed to find plugin"},
 		{keys: `, "ipam": {"type": "rbridge"}`, code: types.ErrInvalidNetworkConfig, text: "gives out no addresses"},
 		{keys: `, "ipam": {"type": "host-local"}`, code: types.ErrInternal, text: "IPAM plugin host-local: no IP ranges"},
+		{keys: badRoute + `, "kind": "tap"`, code: types.ErrInternal, text: "add the route"},
 		{keys: badRoute, code: types.ErrInternal, text: "add the route"},
 		{change: func(c *libcni.RuntimeConf) { c.IfName = "e,trill=on" }, code: types.ErrInvalidEnvironmentVariables, text: "CNI_IFNAME"},
 		{change: func(c *libcni.RuntimeConf) { c.IfName = "eth%d" }, code: types.ErrInvalidEnvironmentVariables, text: "CNI_IFNAME"},
@@ -113,7 +152,7 @@ func TestFailedAddLeavesNothing(t *testing.T) {
 		}
 		_, err := n.network("1.0.0", "net", 1, c.keys).add(failed)
 		mustFail(t, err, c.code, c.text)
-		if links, err := failed.Netlink.LinkList(); err != nil || slices.ContainsFunc(links, func(l netlink.Link) bool { return l.Type() == "tuntap" }) {
+		if links, err := failed.Netlink.LinkList(); err != nil || slices.ContainsFunc(links, func(l netlink.Link) bool { return l.Attrs().Name != "lo" }) {
 			t.Errorf("%s: the container has %v, %v", c.text, links, err)
 		}
 		n.mustHold()
@@ -183,7 +222,7 @@ func TestResultOfAnEarlierPluginIsKept(t *testing.T) {
 	c := newContainer(t, "a")
 	result, err := w.add(c)
 	must.Succeed(t, err)
-	if len(result.Interfaces) != 2 || result.Interfaces[0].Name != "lo" || *result.IPs[len(result.IPs)-1].Interface != 1 {
+	if len(result.Interfaces) != 3 || result.Interfaces[0].Name != "lo" || *result.IPs[len(result.IPs)-1].Interface != 1 {
 		t.Errorf("result: %+v", result)
 	}
 	must.Succeed(t, w.check(c))

@@ -19,17 +19,19 @@ type attachment struct {
 	port      string // Its name in the switch.
 	container string
 	device    string
-	netns     string // Empty if it isn't known.
+	netns     string    // Empty if it isn't known.
+	mac       ether.MAC // Set only while ADD makes the device.
 }
 
 // settings are those of an attachment's device.
 type settings struct {
-	mac ether.MAC
-	mtu int
+	mac  ether.MAC
+	mtu  int
+	peer int // The index of a veth's other end.
 }
 
 func (n *network) attachment(args *skel.CmdArgs) attachment {
-	return attachment{n.portName(args.ContainerID, args.IfName), args.ContainerID, args.IfName, args.Netns}
+	return attachment{port: n.portName(args.ContainerID, args.IfName), container: args.ContainerID, device: args.IfName, netns: args.Netns}
 }
 
 // portPrefix begins the names of all the network's ports, and of no others.
@@ -49,7 +51,7 @@ func shorten(name string, limit int) string {
 	return name[:limit-len(hash)] + hash
 }
 
-// spec returns the attachment's port, as yet without its addresses.
+// spec returns the attachment's port as a TAP, as yet without its addresses.
 func (n *network) spec(a attachment) (config.Port, error) {
 	for name, value := range map[string]string{"CNI_IFNAME": a.device, "CNI_NETNS": a.netns} {
 		if strings.Contains(value, ",") || value != strings.TrimSpace(value) {

@@ -1,5 +1,5 @@
-// Package cni is the CNI plugin. It gives a container a TAP device that outlasts
-// the switch, and has the switch attach to it.
+// Package cni is the CNI plugin. It gives a container a veth or a TAP that outlasts
+// the switch, and the switch a port for it.
 //
 // The plugin keeps no state of its own. A port's name tells its network and
 // container, and the device's alias tells its port.

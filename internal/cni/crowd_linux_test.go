@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -68,7 +69,9 @@ func TestCallsThatTimeOutLeaveNothing(t *testing.T) {
 	// The switch stops between ADD's first question and its request for the port.
 	added, freezing := make(chan error), n.wideNetwork("freezing")
 	go func() { _, err := freezing.add(coming); added <- err }()
-	must.Eventually(t, "ADD to make its device", coming.hasDevice)
+	must.Eventually(t, "the switch to stop", func() bool {
+		return strings.Contains(string(must.Get(os.ReadFile(fmt.Sprintf("/proc/%d/status", n.PID())))), "(stopped)")
+	})
 	mustFail(t, w.del(going), types.ErrTryAgainLater, "didn't answer in time")
 	mustFail(t, <-added, types.ErrTryAgainLater, "didn't answer in time")
 

@@ -13,8 +13,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/internal/host/inside"
-
-	"github.com/rbridge/rbridge/ether"
 )
 
 var errNoNamespace = errors.New("there is no network namespace")
@@ -67,10 +65,10 @@ func (a attachment) checkNoDevice() error {
 	return err
 }
 
-// makeDevice makes and configures the TAP; a zero mac or mtu is the kernel's to
+// makeTAP makes and configures the device; a zero mtu is the kernel's to
 // choose. The device becomes persistent last, so that a plugin that fails or is
 // killed leaves none.
-func (a attachment) makeDevice(mac ether.MAC, mtu int, lease *current.Result) (made settings, err error) {
+func (a attachment) makeTAP(mtu int, lease *current.Result) (made settings, err error) {
 	err = a.inside(func() error {
 		fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)
 		if err != nil {
@@ -85,7 +83,7 @@ func (a attachment) makeDevice(mac ether.MAC, mtu int, lease *current.Result) (m
 		if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
 			return err
 		}
-		if made, err = a.configure(mac, mtu, lease); err != nil {
+		if made, err = a.configure(mtu, lease); err != nil {
 			return err
 		}
 		return unix.IoctlSetInt(fd, unix.TUNSETPERSIST, 1)
@@ -96,15 +94,32 @@ func (a attachment) makeDevice(mac ether.MAC, mtu int, lease *current.Result) (m
 	return made, nil
 }
 
-func (a attachment) configure(mac ether.MAC, mtu int, lease *current.Result) (settings, error) {
+// configureVeth is for a device that the switch has just made.
+func (a attachment) configureVeth(mtu int, lease *current.Result) (made settings, err error) {
+	err = a.inside(func() error {
+		made, err = a.configure(mtu, lease)
+		return err
+	})
+	if err != nil {
+		return made, fmt.Errorf("set up %s in the container: %w", a.device, err)
+	}
+	return made, nil
+}
+
+func (a attachment) configure(mtu int, lease *current.Result) (settings, error) {
 	link, err := netlink.LinkByName(a.device)
 	if err != nil {
 		return settings{}, err
 	}
-	s := settings{cmp.Or(mac, settingsOf(link).mac), cmp.Or(mtu, link.Attrs().MTU)}
+	s := settingsOf(link)
+	if s.mac != a.mac {
+		if err := netlink.LinkSetHardwareAddr(link, a.mac[:]); err != nil {
+			return s, err
+		}
+	}
+	s.mac, s.mtu = a.mac, cmp.Or(mtu, s.mtu)
 	return s, cmp.Or(
 		netlink.LinkSetAlias(link, a.alias()),
-		netlink.LinkSetHardwareAddr(link, s.mac[:]),
 		netlink.LinkSetMTU(link, s.mtu),
 		netlink.LinkSetUp(link),
 		addAddresses(link, lease.IPs),
@@ -113,9 +128,18 @@ func (a attachment) configure(mac ether.MAC, mtu int, lease *current.Result) (se
 }
 
 func settingsOf(link netlink.Link) settings {
-	s := settings{mtu: link.Attrs().MTU}
+	s := settings{mtu: link.Attrs().MTU, peer: link.Attrs().ParentIndex}
 	copy(s.mac[:], link.Attrs().HardwareAddr)
 	return s
+}
+
+// describeDevice returns the device of an index in the plugin's own namespace, or nil.
+func describeDevice(index int) *current.Interface {
+	link, err := netlink.LinkByIndex(index)
+	if err != nil {
+		return nil
+	}
+	return &current.Interface{Name: link.Attrs().Name, Mac: link.Attrs().HardwareAddr.String()}
 }
 
 // checkDevice checks that the container has the addresses and routes of a result.
@@ -145,10 +169,12 @@ func (a attachment) removeDevice() (container string, err error) {
 			return err
 		}
 		id, ours := strings.CutPrefix(link.Attrs().Alias, a.aliasPrefix())
-		if !ours {
+		switch {
+		case ours:
+			container = id
+		case !a.mac.IsStation() || settingsOf(link).mac != a.mac: // Else the switch made it, and then fell silent.
 			return nil
 		}
-		container = id
 		return netlink.LinkDel(link)
 	})
 	if errors.Is(err, errNoNamespace) || errors.Is(err, unix.ENODEV) {

@@ -6,17 +6,19 @@ import (
 	"errors"
 
 	current "github.com/containernetworking/cni/pkg/types/100"
-
-	"github.com/rbridge/rbridge/ether"
 )
 
 var errNotLinux = errors.New("containers' network namespaces exist only on Linux")
 
 func (attachment) checkNoDevice() error { return errNotLinux }
 
-func (attachment) makeDevice(ether.MAC, int, *current.Result) (settings, error) {
+func (attachment) makeTAP(int, *current.Result) (settings, error) { return settings{}, errNotLinux }
+
+func (attachment) configureVeth(int, *current.Result) (settings, error) {
 	return settings{}, errNotLinux
 }
+
+func describeDevice(int) *current.Interface { return nil }
 
 func (attachment) checkDevice(*current.Result) (settings, error) { return settings{}, errNotLinux }
 

@@ -16,7 +16,7 @@ import (
 func TestContainersOutlastTheSwitch(t *testing.T) {
 	n := newNode(t)
 	w := n.network("1.1.0", "net", 1, "")
-	a, b := w.start("a"), w.start("b")
+	a, b := w.start("a"), n.network("1.1.0", "net", 1, `, "kind": "tap"`).start("b")
 	for _, stop := range []func(){func() { n.Kill() }, func() { n.Stop() }} {
 		must.Succeed(t, w.cni.GetStatusNetworkList(t.Context(), w.NetworkConfigList))
 		stop()
@@ -76,16 +76,18 @@ func TestCheckFindsDamage(t *testing.T) {
 		"-6 address flush dev eth0":               "lost the address fd00::1:",
 		"route del default":                       "route to 0.0.0.0/0",
 		"route change 172.16.0.0/12 via 10.1.0.8": "route to 172.16.0.0/12",
-		"": "no port cni/net/a/eth0",
 	} {
 		c := w.start("a")
-		if damage == "" {
-			n.CLI("port", "del", "cni/net/a/eth0")
-		} else {
-			c.Run("ip", strings.Fields(damage)...)
-		}
+		c.Run("ip", strings.Fields(damage)...)
 		mustFail(t, w.check(c), types.ErrInternal, text)
 		must.Succeed(t, w.del(c))
+	}
+	for kind, text := range map[string]string{"veth": "lost its interface", "tap": "no port cni/net/a/eth0"} {
+		c := n.network("1.1.0", "net", 1, `, "kind": "`+kind+`"`)
+		a := c.start("a")
+		n.CLI("port", "del", "cni/net/a/eth0")
+		mustFail(t, c.check(a), types.ErrInternal, text)
+		must.Succeed(t, c.del(a))
 	}
 	c := w.start("a")
 	must.Succeed(t, os.RemoveAll(filepath.Join(n.leases, "net")))

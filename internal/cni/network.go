@@ -21,6 +21,7 @@ import (
 type network struct {
 	types.PluginConf
 	Control string `json:"control"`
+	Kind    string `json:"kind"`
 	// These go to the port spec, which checks them.
 	VLAN  *number `json:"vlan"`
 	FGL   *number `json:"fgl"`
@@ -38,7 +39,7 @@ type network struct {
 }
 
 // ownKeys are the keys that this plugin adds to the specification's.
-var ownKeys = []string{"control", "vlan", "fgl", "mtu", "guard"}
+var ownKeys = []string{"control", "kind", "vlan", "fgl", "mtu", "guard"}
 
 func (n *network) decode(text []byte) error {
 	if err := cmp.Or(json.Unmarshal(text, n), json.Unmarshal(text, &n.fields)); err != nil {
