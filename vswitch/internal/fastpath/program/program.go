@@ -12,6 +12,7 @@ import (
 	"io"
 	"runtime"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -107,6 +108,8 @@ func mapMemory(m *ebpf.Map) ([]byte, error) {
 func explain(err error) error {
 	refusal, isRefusal := errors.AsType[*ebpf.VerifierError](err)
 	switch {
+	case isRefusal && strings.Contains(refusal.Error(), "!root"):
+		return errors.New("eBPF is restricted; it needs CAP_PERFMON beside CAP_BPF, or root")
 	case isRefusal && len(refusal.Log) > 0:
 		return fmt.Errorf("this kernel refuses the eBPF program; it needs Linux 6.6 or later: %w", refusal)
 	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EACCES):
