@@ -68,14 +68,14 @@ func New(cfg Config, settings *config.Config) *Path {
 func (p *Path) Reconfigure(settings *config.Config) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.off == closed {
+	var off string
+	if settings.FastPath == config.FastPathOff {
+		off = `the switch has fastpath = "off"`
+	}
+	if p.off == closed || p.off == off && p.fault == nil && p.noDetour == nil {
 		return
 	}
-	if p.off = ""; settings.FastPath == config.FastPathOff {
-		p.off = `the switch has fastpath = "off"`
-	}
-	p.fault, p.noDetour = nil, nil // They are worth another try.
-	p.follow()
+	p.off, p.fault, p.noDetour = off, nil, nil // What has failed is worth another try.
 	p.refreshAll()
 	p.rouse()
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/host/threads"
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/fastpath/program"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
@@ -25,16 +26,18 @@ const (
 
 // keeper does what takes milliseconds, and never with the path's lock held.
 type keeper struct {
-	path    *Path
-	program *program.Program
-	links   map[int]io.Closer // By device.
-	detour  *program.Detour
-	rounds  int
+	path     *Path
+	program  *program.Program
+	links    map[int]io.Closer // By device.
+	detour   *program.Detour
+	rounds   int
+	watching map[ports.Port]ports.Bypassable
+	stunted  bool // The table of stations has failed to grow.
 }
 
 // Run returns when done is closed, with nothing left in the kernel.
 func (p *Path) Run(done <-chan struct{}) {
-	k := &keeper{path: p, links: map[int]io.Closer{}}
+	k := &keeper{path: p, links: map[int]io.Closer{}, watching: map[ports.Port]ports.Bypassable{}}
 	defer k.close()
 	var rounds <-chan time.Time
 	for {
@@ -76,10 +79,9 @@ func (k *keeper) locked(f func(p *Path)) {
 }
 
 func (k *keeper) catchUp(done <-chan struct{}) {
-	if k.path.crowded.Swap(false) {
-		k.renewStations()
-	}
+	k.growStations()
 	if k.load() {
+		k.unwatch()
 		k.watch()
 		k.followDetour()
 		k.followDevices(done)
@@ -136,12 +138,31 @@ func (k *keeper) watch() {
 		if m.wired != nil {
 			device, err = m.wired, m.wired.FilterData(k.program.FilterFD())
 		}
+		k.watching[m.port] = device
 		device.WatchBypass(func() { k.path.onChange(m.port) })
 		k.locked(func(p *Path) {
 			if m.watched, m.fault = true, err; p.members[m.port] == m {
 				p.refresh(m)
 			}
 		})
+	}
+}
+
+// unwatch spares a device the work of following its changes, if nobody needs them.
+func (k *keeper) unwatch() {
+	var idle []ports.Port
+	k.locked(func(p *Path) {
+		for port := range k.watching {
+			if m := p.members[port]; m == nil {
+				idle = append(idle, port)
+			} else if p.refusal(m) != "" {
+				m.watched, idle = false, append(idle, port)
+			}
+		}
+	})
+	for _, port := range idle {
+		k.watching[port].WatchBypass(nil)
+		delete(k.watching, port)
 	}
 }
 
@@ -158,6 +179,17 @@ func (k *keeper) followDetour() {
 		k.locked(func(p *Path) { p.noDetour = err })
 	case !wanted:
 		k.closeDetour()
+	}
+}
+
+func (k *keeper) checkDetour() {
+	if k.detour == nil {
+		return
+	}
+	dropped, works := k.detour.Check()
+	if k.path.cfg.Data.Drops.Add(drop.ByPort(ports.DropQueueFull), dropped); !works {
+		k.closeDetour()
+		k.path.ring()
 	}
 }
 
@@ -211,9 +243,7 @@ func (k *keeper) attach(device int) {
 			}
 		}
 	})
-	if k.path.crowded.Swap(false) {
-		k.renewStations()
-	}
+	k.growStations()
 	k.renewLease() // Many devices take many rounds.
 }
 
@@ -246,10 +276,7 @@ func (k *keeper) endRound() {
 			}
 		}
 	})
-	if k.detour != nil && !k.detour.Works() {
-		k.closeDetour()
-		k.path.ring()
-	}
+	k.checkDetour()
 	switch k.rounds++; {
 	case k.rounds == 1:
 		debug.FreeOSMemory() // Loading leaves megabytes of garbage, which an idle switch would keep for minutes.
@@ -280,8 +307,16 @@ func (k *keeper) review() {
 	})
 }
 
+// growStations leaves it to the next review if that has failed.
+func (k *keeper) growStations() {
+	if !k.stunted && k.path.crowded.Swap(false) {
+		k.renewStations()
+	}
+}
+
 func (k *keeper) renewStations() {
-	switch incomplete, err := k.program.Stations.Renew(); {
+	incomplete, err := k.program.Stations.Renew()
+	switch k.stunted = err != nil; {
 	case err != nil:
 		k.path.cfg.Log.Warn("the kernel's table of stations can't grow; the switch forwards for new ones itself", "error", err)
 	case incomplete:
@@ -317,8 +352,7 @@ type mirror struct {
 
 func (m mirror) Set(k mactable.Key, at ether.Place) {
 	// Frames to and from the switch's own address are for the data plane to refuse.
-	if k.MAC != m.path.cfg.MAC && m.Stations.Set(k, at) {
-		m.path.crowded.Store(true)
+	if k.MAC != m.path.cfg.MAC && m.Stations.Set(k, at) && !m.path.crowded.Swap(true) {
 		m.path.ring()
 	}
 }

@@ -55,11 +55,10 @@ func addLabels(r *program.Port, l *datapath.Link) {
 	if l.Spec.VLAN != 0 && l.Forwards.Contains(l.Spec.VLAN.Label()) {
 		r.Untagged = l.Spec.Untagged
 	}
-	for span := range l.Spec.Trunk.Ranges() {
+	for span := range l.Spec.Trunk.Without(l.Spec.Trunk.Without(l.Forwards)).Ranges() {
 		for label := span.First; label <= min(span.Last, ether.MaxVLAN.Label()); label++ {
-			if vlan, _ := label.VLAN(); l.Forwards.Contains(label) {
-				r.AddToTrunk(vlan)
-			}
+			vlan, _ := label.VLAN()
+			r.AddToTrunk(vlan)
 		}
 	}
 }

@@ -28,6 +28,7 @@ type Detour struct {
 	namespace *os.File
 	near      netlink.Link
 	attached  []io.Closer
+	dropped   uint64
 }
 
 const farName = "detour"
@@ -63,17 +64,17 @@ func (d *Detour) open(p *Program) error {
 		return err
 	}
 	d.near = pair
-	// Linux joins only what has come from a device that cuts.
-	return cmp.Or(
-		inside.Do(d.namespace, func() error { return d.setUp(farName, p.DetourFar, unix.ETHTOOL_SGRO, 1) }),
-		d.setUp(attrs.Name, p.DetourNear, unix.ETHTOOL_STSO, 0),
-	)
+	far := inside.Do(d.namespace, func() error {
+		return cmp.Or(setFeature(farName, unix.ETHTOOL_SGRO, 1), setFeature(farName, unix.ETHTOOL_STXCSUM, 0), d.setUp(farName, p.DetourFar))
+	})
+	// A veth joins only what has come from one without segmentation offload.
+	return cmp.Or(far, setFeature(attrs.Name, unix.ETHTOOL_STSO, 0), d.setUp(attrs.Name, p.DetourNear))
 }
 
 // queues lets each processor have its own, within reason.
 func queues() int { return min(runtime.NumCPU(), 16) }
 
-func (d *Detour) setUp(name string, program *ebpf.Program, feature, value uint32) error {
+func (d *Detour) setUp(name string, program *ebpf.Program) error {
 	end, err := netlink.LinkByName(name)
 	if err != nil {
 		return err
@@ -84,7 +85,7 @@ func (d *Detour) setUp(name string, program *ebpf.Program, feature, value uint32
 	}
 	d.attached = append(d.attached, attached)
 	_ = netlink.LinkSetIP6AddrGenMode(end, nl.IN6_ADDR_GEN_MODE_NONE) // A kernel without IPv6 refuses.
-	return cmp.Or(setFeature(name, feature, value), netlink.LinkSetARPOff(end), netlink.LinkSetUp(end))
+	return cmp.Or(netlink.LinkSetARPOff(end), netlink.LinkSetUp(end))
 }
 
 func setFeature(device string, command, value uint32) error {
@@ -105,13 +106,18 @@ func setFeature(device string, command, value uint32) error {
 	return nil
 }
 
-// Works reports false if somebody has deleted the pair, or has set it down.
-func (d *Detour) Works() bool {
+// Check returns how many frames the pair has had no room for since the last call. It
+// doesn't work if somebody has deleted it, or has set it down.
+func (d *Detour) Check() (dropped int, works bool) {
 	near, err := netlink.LinkByIndex(d.near.Attrs().Index)
 	if _, gone := errors.AsType[netlink.LinkNotFoundError](err); err != nil {
-		return !gone
+		return 0, !gone
 	}
-	return near.Attrs().Flags&net.FlagUp != 0
+	if counted := near.Attrs().Statistics; counted != nil {
+		total := counted.TxDropped + counted.RxDropped
+		dropped, d.dropped = int(total-d.dropped), total
+	}
+	return dropped, near.Attrs().Flags&net.FlagUp != 0
 }
 
 // Close deletes the pair.

@@ -10,8 +10,8 @@ type Detour struct{}
 // OpenDetour fails.
 func (*Program) OpenDetour() (*Detour, error) { return nil, errors.ErrUnsupported }
 
-// Works reports false.
-func (*Detour) Works() bool { return false }
+// Check reports that it doesn't work.
+func (*Detour) Check() (dropped int, works bool) { return 0, false }
 
 // Close has nothing to do.
 func (*Detour) Close() {}

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"runtime"
 	"slices"
 	"strings"
@@ -64,6 +65,10 @@ func parse() (*ebpf.CollectionSpec, error) {
 func Load(flowSeed uint64, started time.Time) (*Program, error) {
 	if runtime.GOOS != "linux" {
 		return nil, errors.New("it needs Linux")
+	}
+	// There a frame may lose its processor, and with it its plan, between the two programs.
+	if _, err := os.Stat("/sys/kernel/realtime"); err == nil {
+		return nil, errors.New("it is not safe on a real-time kernel")
 	}
 	spec, err := parse()
 	if err != nil {

@@ -217,6 +217,6 @@ type shared struct {
 	stations, self, detour, tooBig atomic.Uint32
 
 	heard, passed [MaxSenders]atomic.Uint64
-	_             [1024]uint64
+	_             [1024][2]uint64
 	reach         [1 << 16 / 4]atomic.Uint32
 }

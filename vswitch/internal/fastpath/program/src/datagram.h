@@ -165,12 +165,11 @@ INLINE bool may_wrap(const struct frame *f)
 STAGE bool plan_datagram(struct frame *f, const struct port *out, bool is_trill)
 {
 	struct shared *s = find(&shared, 0);
-	if (!f || !out || !s || !is_ip(f) || !is_leased(s))
+	if (!f || !out || !s || !can_resize(f) || !is_leased(s))
 		return false;
 	f->way_out = OUT_TUNNEL, f->out_ipv6 = out->flags & PORT_IPV6, f->next_hop = out->next_hop;
 	if (!may_wrap(f) || !fits_tunnel(f, out)) {
-		if (f->segment_size || f->protocol != TCP) // A stream with a few such segments is better off here.
-			detain(s, flow_of(f));
+		detain(s, flow_of(f));
 		return false;
 	}
 	if (is_detained(s, flow_of(f)))

@@ -53,6 +53,13 @@ INLINE u32 longest_payload(const struct frame *f)
 	return f->segment_size ? f->headers_len + f->segment_size : payload_len(f);
 }
 
+// can_resize reports whether Linux will give a frame other headers.
+INLINE bool can_resize(const struct frame *f)
+{
+	enum { MAX_UNCUT = 15000 };
+	return is_ip(f) && (f->segment_size || f->len <= MAX_UNCUT);
+}
+
 // is_exact reports whether a frame ends where its IP packet does.
 INLINE bool is_exact(const struct frame *f)
 {

@@ -198,18 +198,26 @@ STAGE bool plan_from_link(struct __sk_buff *skb, struct frame *f, struct sender_
 		return false;
 	if (f->way_in != IN_NATIVE && f->segment_size && (f->way_in == IN_TRILL || f->protocol != TCP || !is_exact(f)))
 		return false;
+	if (f->way_in != IN_NATIVE && !can_resize(f))
+		return false;
 	if (f->link_at && !pass_on_mark(f, mark))
 		return false;
 	return is_trill ? forward_trill(f, s) : forward(f, s, f->in);
 }
 
-// begin takes this processor's frame for a new buffer.
-INLINE void begin(struct __sk_buff *skb, struct frame *f, struct shared *s)
+// discard_plan is for one whose frame never got to the tc program.
+INLINE void discard_plan(struct frame *f, struct shared *s)
 {
 	if (f->pending)
 		s->reach[f->in] = REACH_NO;
+	f->pending = false;
+}
+
+// begin takes this processor's frame for a new buffer.
+INLINE void begin(struct __sk_buff *skb, struct frame *f)
+{
 	f->len = skb->len, f->ifindex = skb->ifindex, f->segment_size = skb->gso_size;
-	f->pending = f->remarked = f->shrinks_segments = false;
+	f->remarked = f->shrinks_segments = false;
 	f->flow = f->link_at = 0, f->way_in = IN_NATIVE;
 }
 
@@ -222,7 +230,7 @@ INLINE bool plan_from_device(struct __sk_buff *skb, struct frame *f)
 // plan_with_checksum is for datagrams that can come joined, if they are from one source port.
 INLINE bool plan_with_checksum(struct __sk_buff *skb, struct frame *f, struct shared *s, struct sender_key *key)
 {
-	u32 lane = (key->remote[3] + f->outer_udp.src_port) * 0x9e3779b1 >> 16;
+	u32 lane = key->remote[3] + f->outer_udp.src_port;
 	if (plan_from_link(skb, f, key) && (f->segment_size || !is_detained(s, lane)) && has_sound_checksum(skb, f) && is_one_datagram(skb, f))
 		return true;
 	if (f->segment_size && f->way_in == IN_TUNNEL)

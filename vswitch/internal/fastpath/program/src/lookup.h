@@ -62,9 +62,15 @@ INLINE u32 last_four(const mac *m) { return be32(m->part[1] | (u32)m->part[2] <<
 // So those follow, for a while.
 enum { DETENTION_NS = 50000000 };
 
-INLINE void detain(struct shared *s, u32 flow) { s->detained[flow % DETAINED_FLOWS] = ktime_get_coarse_ns() + DETENTION_NS; }
+INLINE struct detention *detention_of(struct shared *s, u32 flow) { return &s->detained[(flow * 0x9e3779b1 >> 16) % DETAINED_FLOWS]; }
 
-INLINE bool is_detained(const struct shared *s, u32 flow) { return ktime_get_coarse_ns() < s->detained[flow % DETAINED_FLOWS]; }
+INLINE void detain(struct shared *s, u32 flow) { *detention_of(s, flow) = (struct detention){flow, ktime_get_coarse_ns() + DETENTION_NS}; }
+
+INLINE bool is_detained(struct shared *s, u32 flow)
+{
+	const struct detention *d = detention_of(s, flow);
+	return d->flow == flow && ktime_get_coarse_ns() < d->until;
+}
 
 // flow_of is datapath's flowHash, so a flow takes one path whoever forwards it.
 STAGE u32 flow_of(struct frame *f)

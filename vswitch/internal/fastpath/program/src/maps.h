@@ -84,6 +84,11 @@ struct bucket {
 // reach says whether frames get from a port's socket filter to the tc program.
 enum reach { REACH_UNKNOWN, REACH_YES, REACH_NO };
 
+// A detention says until when a flow is left to the switch.
+struct detention {
+	u64 flow, until;
+};
+
 struct shared {
 	u64 flow_seed, station_secret[2];
 	u64 epoch;
@@ -95,7 +100,7 @@ struct shared {
 	u32 too_big;   // Set when a router on an underlay has said so.
 	u64 heard[MAX_SENDERS];  // When a frame from each was last forwarded.
 	u64 passed[MAX_SENDERS]; // When one was first left to the host's stack, since the switch cleared it.
-	u64 detained[DETAINED_FLOWS]; // By a hash, until when a flow is left to the switch.
+	struct detention detained[DETAINED_FLOWS];
 	u8 reach[PORT_IDS];
 };
 

@@ -72,7 +72,7 @@ INLINE void put_trill(struct frame *f, const struct port *out, const mac *to)
 STAGE bool plan_route(struct frame *f)
 {
 	struct shared *s = find(&shared, 0);
-	if (!f || !s || !is_ip(f))
+	if (!f || !s || !can_resize(f))
 		return false;
 	u16 egress = be16(f->trill.egress);
 	const struct route *route = find(&routes, egress);

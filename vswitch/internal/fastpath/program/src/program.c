@@ -37,9 +37,11 @@ int filter(struct __sk_buff *skb)
 {
 	struct shared *s = find(&shared, 0);
 	struct frame *f = find(&frames, 0);
+	if (s && f)
+		discard_plan(f, s);
 	// What is for the device's own address, the host may want too.
 	if (s && f && skb->pkt_type == PACKET_OTHERHOST && skb->mark != MARK_RETURNED) {
-		begin(skb, f, s);
+		begin(skb, f);
 		if (plan_from_device(skb, f)) {
 			// Another program on the device may end a frame's way before ours runs.
 			u8 reach = ONCE(s->reach[f->in]);
@@ -60,10 +62,11 @@ int ingress(struct __sk_buff *skb)
 	if (!s || !f)
 		return TCX_NEXT;
 	if (skb->pkt_type == PACKET_HOST) {
-		begin(skb, f, s);
+		discard_plan(f, s);
+		begin(skb, f);
 		return plan_from_underlay(skb, f, s) ? send(skb, f) : TCX_NEXT;
 	}
-	if (!f->pending || f->ifindex != skb->ifindex || f->len != skb->len)
+	if (!f->pending || skb->pkt_type != PACKET_OTHERHOST || f->ifindex != skb->ifindex || f->len != skb->len)
 		return TCX_NEXT;
 	f->pending = false;
 	if (f->withheld)
@@ -72,12 +75,18 @@ int ingress(struct __sk_buff *skb)
 	return TCX_NEXT;
 }
 
-// The detour is a veth pair that does what no helper can. Its near end cuts large TCP
-// frames, which no device could behind a TRILL header. Its far end joins segments,
-// which none did as they came in behind one, and turns every frame round.
+// The detour is a veth pair that does what no helper can, and no card behind a TRILL
+// header. What crosses to its far end has its TCP segments joined. What crosses back
+// is cut into segments, and has its checksums finished. A frame skips the other crossing.
 
 SECTION("tcx/ingress")
-int detour_far(struct __sk_buff *skb) { return skb->vlan_present ? redirect_peer(skb->ifindex, 0) : TCX_DROP; }
+int detour_far(struct __sk_buff *skb)
+{
+	u16 type;
+	if (!skb->vlan_present || skb_load_bytes(skb, 2 * sizeof(mac), &type, sizeof(type)))
+		return TCX_DROP;
+	return type == TYPE_IPV4 || type == TYPE_IPV6 ? redirect_peer(skb->ifindex, 0) : redirect(skb->ifindex, 0);
+}
 
 SECTION("tcx/ingress")
 int detour_near(struct __sk_buff *skb)
@@ -116,7 +125,7 @@ int rehearse(struct __sk_buff *skb)
 		if (skb_vlan_pop(skb) || skb_vlan_push(skb, link.type, be16(link.tag)))
 			return TCX_DROP;
 	}
-	begin(skb, f, s);
+	begin(skb, f);
 	f->ifindex = skb->mark;
 	if (!(skb->pkt_type == PACKET_HOST ? plan_from_underlay(skb, f, s) : plan_from_device(skb, f)))
 		return TCX_NEXT;

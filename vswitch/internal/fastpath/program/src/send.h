@@ -109,6 +109,7 @@ STAGE int send(struct __sk_buff *skb, struct frame *f)
 		return TCX_DROP;
 	enum outcome outcome = dress(skb, f);
 	if (outcome == UNTOUCHED) { // As when the buffer has been through a tunnel before.
+		detain(s, f->flow);
 		skb->mark = MARK_RETURNED;
 		return redirect(f->ifindex, REDIRECT_INGRESS);
 	}
@@ -122,6 +123,8 @@ STAGE int send(struct __sk_buff *skb, struct frame *f)
 		return hand_to_peer(skb, f->out_ifindex);
 	case OUT_DEVICE:
 		return redirect(f->out_ifindex, 0);
+	case OUT_TRILL:
+		return redirect_peer(s->detour, 0);
 	}
 	return redirect(s->detour, 0);
 }
