@@ -40,7 +40,8 @@ type Path struct {
 
 	mu       sync.Mutex // Unexported methods need it, but for the keeper's.
 	off      string     // Why the switch has no kernel path, if that is by choice.
-	foreign  bool       // See [Path.NoteCaller].
+	maxPorts int
+	foreign  bool // See [Path.NoteCaller].
 	members  map[ports.Port]*member
 	byID     []*member
 	census   census
@@ -68,6 +69,7 @@ func New(cfg Config, settings *config.Config) *Path {
 func (p *Path) Reconfigure(settings *config.Config) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.maxPorts = settings.Limits.WithDefaults().Ports
 	var off string
 	if settings.FastPath == config.FastPathOff {
 		off = `the switch has fastpath = "off"`

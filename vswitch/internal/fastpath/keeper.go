@@ -97,12 +97,13 @@ func (k *keeper) catchUp(done <-chan struct{}) {
 // load reports whether the programs are loaded. It loads them once a port could use them.
 func (k *keeper) load() bool {
 	var wanted bool
-	k.locked(func(p *Path) { wanted = k.program == nil && len(p.unwatched()) > 0 })
+	var maxPorts int
+	k.locked(func(p *Path) { wanted, maxPorts = k.program == nil && len(p.unwatched()) > 0, p.maxPorts })
 	if !wanted {
 		return k.program != nil
 	}
 	cfg := k.path.cfg
-	loaded, err := program.Load(cfg.Data.FlowSeed(), cfg.Started)
+	loaded, err := program.Load(maxPorts, cfg.Data.FlowSeed(), cfg.Started)
 	if k.program = loaded; err == nil {
 		cfg.Data.Tables.MACs.SetMirror(mirror{k.path, loaded.Stations})
 	} else {
@@ -277,6 +278,7 @@ func (k *keeper) endRound() {
 		}
 	})
 	k.checkDetour()
+	k.path.cfg.Data.Drops.Add(drop.ByPort(ports.DropSendFailed), k.program.TakeFailed())
 	switch k.rounds++; {
 	case k.rounds == 1:
 		debug.FreeOSMemory() // Loading leaves megabytes of garbage, which an idle switch would keep for minutes.

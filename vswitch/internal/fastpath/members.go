@@ -8,7 +8,6 @@ import (
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
-	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/fastpath/program"
 	"github.com/rbridge/rbridge/vswitch/internal/tally"
 )
@@ -93,9 +92,7 @@ func (p *Path) add(l *datapath.Link) *member {
 
 func (p *Path) remove(m *member) {
 	p.write(m, nil, nil)
-	if p.collect(m); m.counting {
-		p.program.StopCounting(m.link.ID)
-	}
+	p.collect(m)
 	delete(p.members, m.port)
 	p.byID[m.link.ID] = nil
 	p.recount(m, -1)
@@ -189,7 +186,9 @@ func (p *Path) refresh(m *member) {
 
 func (p *Path) write(m *member, record *program.Port, senders []ether.MAC) {
 	if record != nil && !m.counting {
-		m.counting = p.program.StartCounting(record.ID) == nil
+		var err error
+		m.counted, err = p.program.Count(record.ID)
+		m.counting = err == nil
 	}
 	if record != m.record && (record == nil || m.record == nil || *record != *m.record) {
 		if m.record == nil {
@@ -223,7 +222,6 @@ func (p *Path) collect(m *member) {
 	addTo(&port.Rx, now.RxFrames-was.RxFrames, now.RxBytes-was.RxBytes)
 	addTo(&port.Tx, now.TxFrames-was.TxFrames, now.TxBytes-was.TxBytes)
 	p.cfg.Data.Tallies.Add(tally.KernelForwarded, int(now.TxFrames-was.TxFrames))
-	port.Drops.Add(drop.ByPort(ports.DropSendFailed), int(now.Failed-was.Failed))
 }
 
 func addTo(t *datapath.Traffic, frames, bytes uint64) {

@@ -10,7 +10,7 @@ import (
 // describe returns a port's record, and the addresses of its senders; or why it can have none.
 func describe(m *member) (r *program.Port, senders []ether.MAC, obstacle string) {
 	l := m.link
-	r = &program.Port{ID: l.ID, Address: l.MAC, VLAN: l.Spec.VLAN}
+	r = &program.Port{Link: program.Link{ID: l.ID, Address: l.MAC, VLAN: l.Spec.VLAN}}
 	if l.Designated != l.Spec.VLAN {
 		r.TRILLTag = l.Designated
 	}

@@ -152,7 +152,9 @@ func (w *twins) loadRehearsal(t testing.TB, ns *nstest.Namespace) {
 	var loaded struct {
 		Rehearse *ebpf.Program `ebpf:"rehearse"`
 	}
-	must.Succeed(t, must.Get(ebpf.LoadCollectionSpec("program/program.o")).LoadAndAssign(&loaded, &ebpf.CollectionOptions{MapReplacements: maps}))
+	spec := must.Get(ebpf.LoadCollectionSpec("program/program.o"))
+	spec.Maps["traffic"].MaxEntries = maps["traffic"].MaxEntries()
+	must.Succeed(t, spec.LoadAndAssign(&loaded, &ebpf.CollectionOptions{MapReplacements: maps}))
 	t.Cleanup(func() { _ = loaded.Rehearse.Close() })
 	w.rehearse = loaded.Rehearse
 	_, err := w.rehearse.Run(&ebpf.RunOptions{Data: make([]byte, 64), Flags: unix.BPF_F_TEST_SKB_CHECKSUM_COMPLETE})

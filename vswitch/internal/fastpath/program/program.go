@@ -62,7 +62,7 @@ func parse() (*ebpf.CollectionSpec, error) {
 }
 
 // Load returns programs that forward nothing yet. Their times count from started.
-func Load(flowSeed uint64, started time.Time) (*Program, error) {
+func Load(maxPorts int, flowSeed uint64, started time.Time) (*Program, error) {
 	if runtime.GOOS != "linux" {
 		return nil, errors.New("it needs Linux")
 	}
@@ -74,6 +74,7 @@ func Load(flowSeed uint64, started time.Time) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
+	spec.Maps["traffic"].MaxEntries = uint32(min(maxPorts+1, portIDs)) // Each processor has its own.
 	p := &Program{started: started, stationSpec: spec.Maps["stations"].InnerMap}
 	if err := spec.LoadAndAssign(&p.objects, nil); err != nil {
 		return nil, explain(err)
@@ -94,6 +95,7 @@ func (p *Program) init(flowSeed uint64) (err error) {
 	}
 	p.shared = (*shared)(unsafe.Pointer(unsafe.SliceData(p.sharedBytes)))
 	p.shared.flowSeed = flowSeed
+	p.shared.changed() // Nothing is of version zero.
 	// The switch may be held up between the two clocks, which only makes the epoch early.
 	for range 3 {
 		if _, err := p.ReadClock.Run(&ebpf.RunOptions{Data: make([]byte, ether.HeaderLen)}); err != nil {
@@ -165,7 +167,11 @@ func attach(program *ebpf.Program, device int) (io.Closer, error) {
 // Lease lets the programs use tunnels and TRILL links until a time.
 func (p *Program) Lease(until time.Time) {
 	p.shared.lease.Store(p.shared.epoch + uint64(max(until.Sub(p.started), 0)))
+	p.shared.changed() // A processor that reorders loads may have remembered an old record under a new version.
 }
+
+// TakeFailed returns how many frames the kernel has had no memory to change, since the last call.
+func (p *Program) TakeFailed() int { return int(p.shared.failed.Swap(0)) }
 
 // SetNickname sets the switch's own.
 func (p *Program) SetNickname(n ether.Nickname) { p.shared.self.Store(uint32(n)) }
@@ -214,5 +220,5 @@ func (p *Program) Retry(id ether.PortID) {
 }
 
 func (p *Program) reach(id ether.PortID) (word *atomic.Uint32, shift int) {
-	return &p.shared.reach[id/4], int(id%4) * 8
+	return &p.shared.reach[id%portIDs/4], int(id%4) * 8
 }

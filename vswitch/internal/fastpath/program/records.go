@@ -18,6 +18,7 @@ import (
 const (
 	MaxNextHops = 16
 	MaxSenders  = 4096
+	portIDs     = 4096
 	lanes       = 16
 )
 
@@ -65,6 +66,12 @@ func NextHopOf(ip netip.Addr) NextHop {
 
 // Port is a port that the programs may send on.
 type Port struct {
+	Link
+	Trunk [4096 / 8]byte
+}
+
+// Link is all of a [Port] but its trunk.
+type Link struct {
 	Key            uint32 // [Program.SetPort] sets it.
 	Ifindex        uint32
 	ID             ether.PortID
@@ -81,8 +88,6 @@ type Port struct {
 	Class, HopLimit       uint8
 	OpenCount             uint16
 	Lanes, OpenLanes      [lanes]UDPPort
-
-	Trunk [4096 / 8]byte
 }
 
 // AddToTrunk has the port forward a VLAN.
@@ -99,6 +104,7 @@ func (p *Port) keys() []uint32 {
 // SetPort puts a record in place of the port's old one. Either may be nil. If it
 // fails, the port has none.
 func (p *Program) SetPort(old, next *Port) error {
+	defer p.shared.changed()
 	var keys []uint32
 	if next != nil {
 		keys = next.keys()
@@ -153,11 +159,15 @@ type sender struct {
 func (p *Program) AddSender(key SenderKey, port ether.PortID, slot Slot) error {
 	p.shared.heard[slot].Store(0)
 	p.ClearPassed(slot)
+	defer p.shared.changed()
 	return p.Senders.Put(&key, &sender{port, slot})
 }
 
 // RemoveSender undoes [Program.AddSender].
-func (p *Program) RemoveSender(key SenderKey) { remove(p.Senders, key) }
+func (p *Program) RemoveSender(key SenderKey) {
+	remove(p.Senders, key)
+	p.shared.changed()
+}
 
 // Hop is one of a route's next hops. With no port, its flows are left to the switch.
 type Hop struct {
@@ -174,6 +184,7 @@ type Route struct {
 
 // SetRoute adds or replaces a route. If it fails, there is none.
 func (p *Program) SetRoute(r *Route) error {
+	defer p.shared.changed()
 	err := p.Routes.Put(uint32(r.Key), r)
 	if err != nil {
 		p.RemoveRoute(r.Key)
@@ -182,26 +193,20 @@ func (p *Program) SetRoute(r *Route) error {
 }
 
 // RemoveRoute undoes [Program.SetRoute].
-func (p *Program) RemoveRoute(to ether.Nickname) { remove(p.Routes, uint32(to)) }
-
-// Traffic is what the programs have carried for a port. Failed are those of RxFrames
-// that the kernel had no memory to change.
-type Traffic struct{ RxFrames, RxBytes, TxFrames, TxBytes, Failed uint64 }
-
-// StartCounting gives a port counters, which are zero.
-func (p *Program) StartCounting(id ether.PortID) error {
-	return p.Traffic.Put(uint32(id), make([]Traffic, p.processors))
+func (p *Program) RemoveRoute(to ether.Nickname) {
+	remove(p.Routes, uint32(to))
+	p.shared.changed()
 }
 
-// StopCounting frees them.
-func (p *Program) StopCounting(id ether.PortID) { remove(p.Traffic, uint32(id)) }
+// Traffic is what the programs have carried for the ports that have had an ID.
+type Traffic struct{ RxFrames, RxBytes, TxFrames, TxBytes uint64 }
 
-// Count reads them.
+// Count fails for an ID past those that the programs were loaded for.
 func (p *Program) Count(id ether.PortID) (sum Traffic, err error) {
 	each := make([]Traffic, p.processors)
 	err = p.Traffic.Lookup(uint32(id), each)
 	for _, t := range each {
-		sum = Traffic{sum.RxFrames + t.RxFrames, sum.RxBytes + t.RxBytes, sum.TxFrames + t.TxFrames, sum.TxBytes + t.TxBytes, sum.Failed + t.Failed}
+		sum = Traffic{sum.RxFrames + t.RxFrames, sum.RxBytes + t.RxBytes, sum.TxFrames + t.TxFrames, sum.TxBytes + t.TxBytes}
 	}
 	return sum, err
 }
@@ -213,10 +218,16 @@ type shared struct {
 	epoch         uint64
 	lease         atomic.Uint64
 	clock         uint64
+	_             uint64
+	version       atomic.Uint64
+	failed        atomic.Uint64
 
 	stations, self, detour, tooBig atomic.Uint32
 
+	reach         [portIDs / 4]atomic.Uint32
 	heard, passed [MaxSenders]atomic.Uint64
 	_             [1024][2]uint64
-	reach         [1 << 16 / 4]atomic.Uint32
 }
+
+// changed has the programs forget what they remember of the maps.
+func (s *shared) changed() { s.version.Add(1) }

@@ -13,7 +13,7 @@ import (
 func TestRecordsAreLaidOutAsInTheProgram(t *testing.T) {
 	types := must.Get(parse()).Types
 	for name, ours := range map[string]reflect.Type{
-		"port": reflect.TypeFor[Port](), "next_hop": reflect.TypeFor[NextHop](),
+		"port": reflect.TypeFor[Link](), "port_record": reflect.TypeFor[Port](), "next_hop": reflect.TypeFor[NextHop](),
 		"sender_key": reflect.TypeFor[SenderKey](), "sender": reflect.TypeFor[sender](),
 		"route": reflect.TypeFor[Route](), "hop": reflect.TypeFor[Hop](),
 		"traffic": reflect.TypeFor[Traffic](), "shared": reflect.TypeFor[shared](),
@@ -26,7 +26,7 @@ func TestRecordsAreLaidOutAsInTheProgram(t *testing.T) {
 		}
 		for i, member := range theirs.Members {
 			field := ours.Field(i)
-			isNamesake := field.Name == "_" || strings.EqualFold(field.Name, strings.ReplaceAll(member.Name, "_", ""))
+			isNamesake := field.Name == "_" || field.Anonymous || strings.EqualFold(field.Name, strings.ReplaceAll(member.Name, "_", ""))
 			if !isNamesake || uintptr(member.Offset.Bytes()) != field.Offset {
 				t.Errorf("%s.%s is at %d, and %s at %d", name, member.Name, member.Offset.Bytes(), field.Name, field.Offset)
 			}

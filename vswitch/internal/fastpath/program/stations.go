@@ -139,7 +139,9 @@ func (st *Stations) put(t *table, n name, place, seen uint32) bool {
 		t.live += int(min(place, 1)) - int(min(was, 1))
 		s.seen.Store(seen)
 		s.place.Store(n.label<<placeBits | place)
-		s.key.Store(n.key)
+		if s.key.Store(n.key); was != 0 {
+			st.shared.changed()
+		}
 	}
 	return true
 }

@@ -165,14 +165,14 @@ INLINE bool may_wrap(const struct frame *f)
 STAGE bool plan_datagram(struct frame *f, const struct port *out, bool is_trill)
 {
 	struct shared *s = find(&shared, 0);
-	if (!f || !out || !s || !can_resize(f) || !is_leased(s))
+	if (!f || !out || !s || !can_resize(f) || !is_leased(f, s))
 		return false;
 	f->way_out = OUT_TUNNEL, f->out_ipv6 = out->flags & PORT_IPV6, f->next_hop = out->next_hop;
 	if (!may_wrap(f) || !fits_tunnel(f, out)) {
-		detain(s, flow_of(f));
+		detain(f, s, flow_of(f));
 		return false;
 	}
-	if (is_detained(s, flow_of(f)))
+	if (is_detained(f, s, flow_of(f)))
 		return false;
 	u16 len = UDP_LEN + VXLAN_LEN + f->head_len + payload_len(f), port = source_port(f, out, is_trill);
 	f->outer_udp = (struct vxlan){port, out->remote_port, be16(len), 0, VXLAN_HAS_VNI, out->vni};

@@ -3,6 +3,32 @@
 enum way_in { IN_NATIVE, IN_TRILL, IN_TUNNEL };
 enum way_out { OUT_DEVICE, OUT_PEER, OUT_JOINED, OUT_TRILL, OUT_TUNNEL };
 
+// memory has what the last frames looked up. Most frames are like one of those, and each
+// page that they needn't touch is time saved. An entry holds for one version of the maps.
+enum { PORTS_REMEMBERED = 4, STATIONS_REMEMBERED = 16 };
+
+struct memory {
+	struct remembered_station {
+		u64 version, address;
+		u32 label, place;
+		u32 noted; // The tick that its slot has as seen.
+	} stations[STATIONS_REMEMBERED];
+	struct remembered_port {
+		u64 version;
+		struct port port;
+	} in[PORTS_REMEMBERED], out[PORTS_REMEMBERED];
+	struct {
+		u64 version;
+		u64 noted; // The time that shared.heard has.
+		struct sender_key key;
+		struct sender sender;
+	} sender;
+	struct {
+		u64 version;
+		struct route route;
+	} route;
+};
+
 struct frame {
 	union ip ip;
 	u32 after_ip[6]; // Room to read the transport header along with it.
@@ -31,7 +57,6 @@ struct frame {
 	u8 way_in, way_out;
 
 	u16 in, out;
-	u16 sender_slot;
 	u16 tag; // For a native frame to a device.
 	u32 out_ifindex, head_len;
 	bool out_ipv6, shrinks_segments;
@@ -39,9 +64,16 @@ struct frame {
 	// pending says that a socket filter has made the plan. If it has also withheld the
 	// frame from the switch, the tc program must forward it.
 	bool pending, withheld;
+
+	u64 now, version;
+	struct memory memory;
 };
 
 MAP_OF(MAP_PERCPU_ARRAY, 0, u32, struct frame, 1) frames SECTION(".maps");
+
+// is_leased is false once the switch has stood still for a while. It can't know by
+// then of a changed route, or of an IPsec policy.
+INLINE bool is_leased(const struct frame *f, const struct shared *s) { return f->now < s->lease; }
 
 INLINE bool is_ip(const struct frame *f) { return f->type == TYPE_IPV4 || f->type == TYPE_IPV6; }
 

@@ -113,7 +113,7 @@ INLINE bool classify_native(struct frame *f, const struct port *in, u16 tag)
 	if (!vlan || vlan == in->vlan)
 		f->label = in->untagged;
 	else
-		f->label = is_on_trunk(in, vlan) ? vlan : 0;
+		f->label = is_on_trunk(in->key, vlan) ? vlan : 0;
 	f->dst = f->link.dst, f->src = f->link.src, f->type = f->link.type, f->priority = tag & PRIORITY_MASK;
 	return f->label;
 }
@@ -145,11 +145,12 @@ INLINE bool decode_trill(struct __sk_buff *skb, struct frame *f, const struct po
 
 // forward sends a frame to its destination, if the table has both stations and the
 // source has not moved.
-INLINE bool forward(struct frame *f, const struct shared *s, u32 from)
+STAGE bool forward(struct frame *f, u32 from)
 {
-	if (place_of(packed(&f->src), f->label, from) != from)
+	const struct shared *s = find(&shared, 0);
+	if (!f || !s || place_of(f, s, &f->src, from) != from)
 		return false;
-	u32 to = place_of(packed(&f->dst), f->label, 0);
+	u32 to = place_of(f, s, &f->dst, 0);
 	if (!(to & PLACE_REMOTE))
 		return to && to != from && plan_native(f, to, !(from & PLACE_REMOTE));
 	// A decapsulated frame never goes back into the campus (RFC 6325 §4.6.2.4).
@@ -161,7 +162,7 @@ INLINE bool forward_trill(struct frame *f, const struct shared *s)
 {
 	u16 bits = be16(f->trill.bits), self = ONCE(s->self);
 	if (self && be16(f->trill.egress) == self)
-		return forward(f, s, PLACE_REMOTE | be16(f->trill.ingress));
+		return forward(f, PLACE_REMOTE | be16(f->trill.ingress));
 	f->trill.bits = be16(bits - 1);
 	return (bits & TRILL_HOP_COUNT) > 1 && plan_route(f);
 }
@@ -178,20 +179,19 @@ STAGE bool plan_from_link(struct __sk_buff *skb, struct frame *f, struct sender_
 	if (is_trill || f->link_at) {
 		if (is_trill || f->link.type == TYPE_ISIS)
 			key->address = f->link.src;
-		struct sender *sender = map_lookup_elem(&senders, key);
 		// A zero address would pass for the peer of a plain tunnel.
-		if (!sender || (is_trill && !packed(&f->link.src)) || !is_leased(s))
+		if (!find_sender(f, key) || (is_trill && !packed(&f->link.src)) || !is_leased(f, s))
 			return false;
-		port_key = sender->port, f->sender_slot = sender->slot;
+		port_key = f->memory.sender.sender.port;
 		f->way_in = f->link_at ? IN_TUNNEL : IN_TRILL;
 	}
-	const struct port *in = find(&ports, port_key);
+	const struct port *in = port_in(f, port_key);
 	if (!in || !(in->flags & PORT_TAKES) || in->ifindex != f->ifindex || mac_is_group(&f->link.dst))
 		return false;
 	f->in = in->id;
 	if (f->link_at && !is_datagram_of(f, in))
 		return false;
-	if (!(is_trill ? decode_trill(skb, f, in) : classify_native(f, in, tag)) || ONCE(in->key) != port_key)
+	if (!(is_trill ? decode_trill(skb, f, in) : classify_native(f, in, tag)))
 		return false;
 	u8 mark = class_of(&f->outer_ip, in->flags & PORT_IPV6) & ECN_MASK;
 	if (!read_payload(skb, f))
@@ -202,20 +202,21 @@ STAGE bool plan_from_link(struct __sk_buff *skb, struct frame *f, struct sender_
 		return false;
 	if (f->link_at && !pass_on_mark(f, mark))
 		return false;
-	return is_trill ? forward_trill(f, s) : forward(f, s, f->in);
+	return is_trill ? forward_trill(f, s) : forward(f, f->in);
 }
 
 // discard_plan is for one whose frame never got to the tc program.
 INLINE void discard_plan(struct frame *f, struct shared *s)
 {
 	if (f->pending)
-		s->reach[f->in] = REACH_NO;
+		s->reach[f->in % PORT_IDS] = REACH_NO;
 	f->pending = false;
 }
 
 // begin takes this processor's frame for a new buffer.
-INLINE void begin(struct __sk_buff *skb, struct frame *f)
+INLINE void begin(struct __sk_buff *skb, struct frame *f, const struct shared *s)
 {
+	f->now = ktime_get_coarse_ns(), f->version = ONCE(s->version);
 	f->len = skb->len, f->ifindex = skb->ifindex, f->segment_size = skb->gso_size;
 	f->remarked = f->shrinks_segments = false;
 	f->flow = f->link_at = 0, f->way_in = IN_NATIVE;
@@ -231,10 +232,10 @@ INLINE bool plan_from_device(struct __sk_buff *skb, struct frame *f)
 INLINE bool plan_with_checksum(struct __sk_buff *skb, struct frame *f, struct shared *s, struct sender_key *key)
 {
 	u32 lane = key->remote[3] + f->outer_udp.src_port;
-	if (plan_from_link(skb, f, key) && (f->segment_size || !is_detained(s, lane)) && has_sound_checksum(skb, f) && is_one_datagram(skb, f))
+	if (plan_from_link(skb, f, key) && (f->segment_size || !is_detained(f, s, lane)) && has_sound_checksum(skb, f) && is_one_datagram(skb, f))
 		return true;
 	if (f->segment_size && f->way_in == IN_TUNNEL)
-		detain(s, lane);
+		detain(f, s, lane);
 	return false;
 }
 
@@ -245,8 +246,8 @@ INLINE bool plan_from_underlay(struct __sk_buff *skb, struct frame *f, struct sh
 		return false;
 	if (f->came_checksum ? plan_with_checksum(skb, f, s, &key) : plan_from_link(skb, f, &key))
 		return true;
-	u64 *passed = &s->passed[f->sender_slot % MAX_SENDERS];
+	u64 *passed = &s->passed[f->memory.sender.sender.slot % MAX_SENDERS];
 	if (f->way_in == IN_TUNNEL && !*passed)
-		*passed = ktime_get_coarse_ns();
+		*passed = f->now;
 	return false;
 }

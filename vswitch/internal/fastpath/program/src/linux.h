@@ -14,6 +14,7 @@ enum { false, true };
 // loading quick. It trusts no argument, so a stage tests its pointers.
 #define STAGE __attribute__((noinline))
 #define ONCE(x) (*(volatile typeof(x) *)&(x))
+#define BARRIER() asm volatile("" ::: "memory")
 // OPAQUE keeps the compiler from dropping a test that only the verifier needs.
 #define OPAQUE(x) asm volatile("" : "+r"(x))
 
@@ -40,7 +41,7 @@ enum { PACKET_HOST = 0, PACKET_OTHERHOST = 3 };
 enum { TCX_NEXT = -1, TCX_DROP = 2 };
 enum { EALREADY = 114 };
 
-enum { MAP_HASH = 1, MAP_ARRAY = 2, MAP_PERCPU_HASH = 5, MAP_PERCPU_ARRAY = 6, MAP_ARRAY_OF_MAPS = 12 };
+enum { MAP_HASH = 1, MAP_ARRAY = 2, MAP_PERCPU_ARRAY = 6, MAP_ARRAY_OF_MAPS = 12 };
 enum { MAP_NO_PREALLOC = 1, MAP_MMAPABLE = 1 << 10, MAP_INNER = 1 << 12 };
 
 // A map is declared by the types of a struct's members.

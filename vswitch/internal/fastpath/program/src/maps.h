@@ -1,7 +1,7 @@
 // What the switch shares with the programs. records.go has the same structs, and a
 // test compares them.
 
-enum { LANES = 16, MAX_NEXT_HOPS = 16, MAX_SENDERS = 4096, DETAINED_FLOWS = 1024, PORT_IDS = 1 << 16 };
+enum { LANES = 16, MAX_NEXT_HOPS = 16, MAX_SENDERS = 4096, DETAINED_FLOWS = 1024, PORT_IDS = 4096 };
 
 enum port_flag {
 	PORT_TAKES = 1 << 0,  // The program may forward what comes in by it.
@@ -37,13 +37,16 @@ struct port {
 	u16 open_count;
 	u16 lanes[LANES]; // Zero if closed.
 	u16 open_lanes[LANES];
+};
 
+struct port_record {
+	struct port port;
 	u8 trunk[4096 / 8]; // A bit for each other VLAN that the port forwards.
 };
 
 // A sender is a neighbor on a device, a neighbor behind a tunnel, or, with no
 // address, the peer of a plain tunnel.
-struct sender_key {
+struct __attribute__((aligned(4))) sender_key {
 	u32 remote[4]; // On a device, its index.
 	u32 vni;
 	u16 local_port;
@@ -94,25 +97,28 @@ struct shared {
 	u64 epoch;
 	u64 lease;     // Until when what is known of routes and tunnels holds.
 	u64 clock;     // As read_clock last found it.
+	u64 detaining; // The end of the last detention.
+	u64 version;   // It grows after each change of a map, but for a new station.
+	u64 failed;    // Frames that the kernel had no memory to change.
 	u32 stations;  // The mask for a bucket's index, above a bit that picks the table.
 	u32 self;      // The switch's nickname.
 	u32 detour;    // The index of its near end, or zero.
 	u32 too_big;   // Set when a router on an underlay has said so.
+	u8 reach[PORT_IDS];
 	u64 heard[MAX_SENDERS];  // When a frame from each was last forwarded.
 	u64 passed[MAX_SENDERS]; // When one was first left to the host's stack, since the switch cleared it.
 	struct detention detained[DETAINED_FLOWS];
-	u8 reach[PORT_IDS];
 };
 
 struct traffic {
-	u64 rx_frames, rx_bytes, tx_frames, tx_bytes, failed;
+	u64 rx_frames, rx_bytes, tx_frames, tx_bytes;
 };
 
 MAP_OF(MAP_ARRAY, MAP_MMAPABLE, u32, struct shared, 1) shared SECTION(".maps");
-MAP_OF(MAP_HASH, MAP_NO_PREALLOC, u32, struct port, 8192) ports SECTION(".maps");
-MAP_OF(MAP_PERCPU_HASH, MAP_NO_PREALLOC, u32, struct traffic, 4096) traffic SECTION(".maps");
+MAP_OF(MAP_HASH, MAP_NO_PREALLOC, u32, struct port_record, 2 * PORT_IDS) ports SECTION(".maps");
+MAP_OF(MAP_PERCPU_ARRAY, 0, u32, struct traffic, PORT_IDS) traffic SECTION(".maps"); // The switch may make it shorter.
 MAP_OF(MAP_HASH, MAP_NO_PREALLOC, struct sender_key, struct sender, MAX_SENDERS) senders SECTION(".maps");
-MAP_OF(MAP_HASH, MAP_NO_PREALLOC, u32, struct route, 16384) routes SECTION(".maps");
+MAP_OF(MAP_HASH, MAP_NO_PREALLOC, u32, struct route, 10240) routes SECTION(".maps");
 
 struct station_table {
 	int (*type)[MAP_ARRAY];
@@ -131,9 +137,3 @@ struct {
 } stations SECTION(".maps");
 
 INLINE void *find(void *map, u32 key) { return map_lookup_elem(map, &key); }
-
-INLINE bool is_on_trunk(const struct port *p, u16 vlan) { return p->trunk[(vlan & VLAN_MASK) / 8] >> vlan % 8 & 1; }
-
-// is_leased is false once the switch has stood still for a while. It can't know by
-// then of a changed route, or of an IPsec policy.
-INLINE bool is_leased(const struct shared *s) { return ktime_get_coarse_ns() < s->lease; }

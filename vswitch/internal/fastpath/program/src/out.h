@@ -24,12 +24,12 @@ INLINE bool is_worth_joining(const struct frame *f)
 STAGE bool plan_native(struct frame *f, u32 port, bool came_native)
 {
 	struct shared *s = find(&shared, 0);
-	const struct port *out = find(&ports, port);
-	if (!f || !s || !out)
+	const struct port *out = f ? port_out(f, port) : 0;
+	if (!s || !out)
 		return false;
 	u16 vlan = 0;
 	if (f->label != out->untagged) {
-		if (f->label > VLAN_MASK || !is_on_trunk(out, f->label))
+		if (f->label > VLAN_MASK || !is_on_trunk(port, f->label))
 			return false;
 		vlan = f->label == out->vlan ? 0 : f->label;
 	}
@@ -40,7 +40,7 @@ STAGE bool plan_native(struct frame *f, u32 port, bool came_native)
 		end[0] = end[1] = end[2] = 0; // See set_checksum.
 		end_head(f, end);
 		bool splits_horizon = came_native && f->way_in == IN_TUNNEL;
-		return !splits_horizon && plan_datagram(f, out, false) && ONCE(out->key) == port;
+		return !splits_horizon && plan_datagram(f, out, false);
 	}
 	end_head(f, put_ethernet(f, &f->dst, &f->src, 0, f->type));
 	f->tag = vlan ? f->priority | vlan : 0;
@@ -48,7 +48,7 @@ STAGE bool plan_native(struct frame *f, u32 port, bool came_native)
 		f->way_out = OUT_JOINED;
 	else
 		f->way_out = mac_equal(&f->dst, &out->peer) ? OUT_PEER : OUT_DEVICE;
-	return longest_payload(f) <= out->room && ONCE(out->key) == port;
+	return longest_payload(f) <= out->room;
 }
 
 INLINE void put_trill(struct frame *f, const struct port *out, const mac *to)
@@ -74,23 +74,22 @@ STAGE bool plan_route(struct frame *f)
 	struct shared *s = find(&shared, 0);
 	if (!f || !s || !can_resize(f))
 		return false;
-	u16 egress = be16(f->trill.egress);
-	const struct route *route = find(&routes, egress);
+	const struct route *route = route_to(f, be16(f->trill.egress));
 	if (!route)
 		return false;
 	u64 choices = route->len, choice = choices > 1 ? flow_of(f) * choices >> 32 : 0;
 	struct hop hop = route->hops[choice % MAX_NEXT_HOPS];
 	if (!f->trill.bits)
 		f->trill.bits = be16(route->hop_count);
-	const struct port *out = find(&ports, hop.port);
-	if (!out || ONCE(route->key) != egress)
+	const struct port *out = port_out(f, hop.port);
+	if (!out)
 		return false;
 	f->out = hop.port, f->out_ifindex = out->ifindex;
 	put_trill(f, out, &hop.address);
 	if (out->flags & PORT_TUNNEL)
-		return plan_datagram(f, out, true) && ONCE(out->key) == hop.port;
+		return plan_datagram(f, out, true);
 
 	f->way_out = OUT_TRILL;
 	u32 longest = f->head_len - ETHERNET_LEN - (out->trill_tag ? TAG_LEN : 0) + longest_payload(f);
-	return s->detour && is_leased(s) && (!f->segment_size || f->protocol == TCP) && longest <= out->room && ONCE(out->key) == hop.port;
+	return s->detour && is_leased(f, s) && (!f->segment_size || f->protocol == TCP) && longest <= out->room;
 }

@@ -41,10 +41,10 @@ int filter(struct __sk_buff *skb)
 		discard_plan(f, s);
 	// What is for the device's own address, the host may want too.
 	if (s && f && skb->pkt_type == PACKET_OTHERHOST && skb->mark != MARK_RETURNED) {
-		begin(skb, f);
+		begin(skb, f, s);
 		if (plan_from_device(skb, f)) {
 			// Another program on the device may end a frame's way before ours runs.
-			u8 reach = ONCE(s->reach[f->in]);
+			u8 reach = ONCE(s->reach[f->in % PORT_IDS]);
 			f->pending = reach != REACH_NO, f->withheld = reach == REACH_YES;
 			if (f->withheld)
 				return 0;
@@ -63,7 +63,7 @@ int ingress(struct __sk_buff *skb)
 		return TCX_NEXT;
 	if (skb->pkt_type == PACKET_HOST) {
 		discard_plan(f, s);
-		begin(skb, f);
+		begin(skb, f, s);
 		return plan_from_underlay(skb, f, s) ? send(skb, f) : TCX_NEXT;
 	}
 	if (!f->pending || skb->pkt_type != PACKET_OTHERHOST || f->ifindex != skb->ifindex || f->len != skb->len)
@@ -71,7 +71,7 @@ int ingress(struct __sk_buff *skb)
 	f->pending = false;
 	if (f->withheld)
 		return send(skb, f);
-	s->reach[f->in] = REACH_YES;
+	s->reach[f->in % PORT_IDS] = REACH_YES;
 	return TCX_NEXT;
 }
 
@@ -91,7 +91,9 @@ int detour_far(struct __sk_buff *skb)
 SECTION("tcx/ingress")
 int detour_near(struct __sk_buff *skb)
 {
-	const struct port *out = skb->vlan_present ? find(&ports, skb->vlan_tci) : 0;
+	struct shared *s = find(&shared, 0);
+	struct frame *f = find(&frames, 0);
+	const struct port *out = s && f && skb->vlan_present ? port_among(f->memory.out, skb->vlan_tci, ONCE(s->version)) : 0;
 	mac dst;
 	if (!out || out->flags & PORT_TUNNEL || skb_vlan_pop(skb) || skb_load_bytes(skb, 0, &dst, sizeof(dst)))
 		return TCX_DROP;
@@ -125,7 +127,7 @@ int rehearse(struct __sk_buff *skb)
 		if (skb_vlan_pop(skb) || skb_vlan_push(skb, link.type, be16(link.tag)))
 			return TCX_DROP;
 	}
-	begin(skb, f);
+	begin(skb, f, s);
 	f->ifindex = skb->mark;
 	if (!(skb->pkt_type == PACKET_HOST ? plan_from_underlay(skb, f, s) : plan_from_device(skb, f)))
 		return TCX_NEXT;

@@ -88,18 +88,15 @@ INLINE int hand_to_peer(struct __sk_buff *skb, u32 ifindex)
 	return redirect_peer(ifindex, 0);
 }
 
-INLINE void count(struct frame *f, struct shared *s, enum outcome outcome)
+INLINE void count(struct frame *f, struct shared *s)
 {
 	struct traffic *in = find(&traffic, f->in), *out = find(&traffic, f->out);
 	if (in)
-		in->rx_frames++, in->rx_bytes += f->rx_len, in->failed += outcome != DONE;
-	if (out && outcome == DONE)
+		in->rx_frames++, in->rx_bytes += f->rx_len;
+	if (out)
 		out->tx_frames++, out->tx_bytes += f->head_len + payload_len(f) + (f->way_out <= OUT_PEER && f->tag ? TAG_LEN : 0);
-	if (f->way_in != IN_NATIVE) {
-		u64 now = ktime_get_coarse_ns(), *heard = &s->heard[f->sender_slot % MAX_SENDERS];
-		if (*heard != now)
-			*heard = now;
-	}
+	if (f->way_in != IN_NATIVE && f->memory.sender.noted != f->now)
+		s->heard[f->memory.sender.sender.slot % MAX_SENDERS] = f->memory.sender.noted = f->now;
 }
 
 STAGE int send(struct __sk_buff *skb, struct frame *f)
@@ -107,15 +104,18 @@ STAGE int send(struct __sk_buff *skb, struct frame *f)
 	struct shared *s = find(&shared, 0);
 	if (!f || !s)
 		return TCX_DROP;
-	enum outcome outcome = dress(skb, f);
+	bool is_dressed = f->way_in == IN_NATIVE && f->way_out <= OUT_PEER && !f->tag && !skb->vlan_present;
+	enum outcome outcome = is_dressed ? DONE : dress(skb, f);
 	if (outcome == UNTOUCHED) { // As when the buffer has been through a tunnel before.
-		detain(s, f->flow);
+		detain(f, s, f->flow);
 		skb->mark = MARK_RETURNED;
 		return redirect(f->ifindex, REDIRECT_INGRESS);
 	}
-	count(f, s, outcome);
-	if (outcome != DONE)
+	if (outcome != DONE) {
+		__sync_fetch_and_add(&s->failed, 1);
 		return TCX_DROP;
+	}
+	count(f, s);
 	switch (f->way_out) {
 	case OUT_TUNNEL:
 		return redirect_neigh(f->out_ifindex, &f->next_hop, sizeof(f->next_hop), 0);
