@@ -25,7 +25,14 @@ type Wired interface {
 	// FilterData has an eBPF socket filter choose the frames that the port reads as data.
 	// The filter must leave out control frames, which have a socket of their own.
 	FilterData(programFD int) error
+	// Divert has a port with a private wire stop listening to its device, which costs each
+	// frame some time, or listen again. From the first call on, it also reads what a tc
+	// program passes on behind an added tag of [DivertedType]. It takes milliseconds.
+	Divert(on bool) error
 }
+
+// DivertedType is the EtherType by which a diverted port's socket gets its frames.
+const DivertedType = ether.TypeService
 
 // Wire describes the device of a [Wired] port.
 type Wire struct {
@@ -33,6 +40,8 @@ type Wire struct {
 	Obstacle string
 	// Index is the device's, in the switch's network namespace. It never changes.
 	Index int
+	// Private says that the device is the port's own, and that nobody else wants its frames.
+	Private bool
 	// Peer is the address of the far end of the port's own veth pair, while that end is
 	// up in another namespace. Frames for it can skip the pair's queue. Else it is zero.
 	Peer ether.MAC

@@ -1,12 +1,16 @@
 package packet
 
 import (
+	"errors"
 	"fmt"
 	"os"
 
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
+	"github.com/rbridge/rbridge/ports/internal/poller"
 )
 
 var _ ports.Wired = (*Port)(nil)
@@ -23,7 +27,7 @@ func (p *Port) tellBypass() {
 // Wire implements [ports.Wired].
 func (p *Port) Wire() ports.Wire {
 	now := p.state.Load()
-	wire := ports.Wire{Index: p.device.Index, Peer: now.Peer}
+	wire := ports.Wire{Index: p.device.Index, Private: p.device.Private, Peer: now.Peer}
 	if !now.offload {
 		wire.Obstacle = "offload=off"
 	}
@@ -40,4 +44,31 @@ func (p *Port) FilterData(programFD int) error {
 		return fmt.Errorf("attach a socket filter on %s: %w", p.device.Name, err)
 	}
 	return nil
+}
+
+// Divert implements [ports.Wired]. Calls must take turns. Before Start and after Close
+// its error is [os.ErrClosed].
+func (p *Port) Divert(on bool) error {
+	if !p.out.Enter() {
+		return os.ErrClosed
+	}
+	defer p.out.Leave()
+	if on && p.diverted.reader == nil {
+		var s socket
+		if err := s.open(p.device.Index, ports.DivertedType, []bpf.Instruction{bpf.RetConstant{Val: whole}}, poller.Open); err != nil {
+			if s.reader != nil {
+				_ = s.reader.Close() // The first error is the one to tell.
+			}
+			return err
+		}
+		p.diverted = s
+		p.read(&p.diverted)
+	}
+	// A socket can't be unbound. One for a single type comes after tc, where nothing else gets to.
+	const reserved = 0xffff
+	kind := ether.Type(unix.ETH_P_ALL)
+	if on {
+		kind = reserved
+	}
+	return errors.Join(p.data.bind(p.device.Index, kind), p.control.bind(p.device.Index, kind))
 }

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
@@ -33,6 +34,8 @@ func Open(watch *linkwatch.Watch, d Device) (*Port, error) {
 	return nil, fmt.Errorf("open a packet socket on %s: %w", d.Name, err)
 }
 
+const whole, nothing = math.MaxInt32, 0 // How much of a frame a filter lets through.
+
 // openSockets opens one socket to read data, one to send it, and one for
 // control frames both ways. The sender is kept from the Go poller, which would
 // wake a thread for each frame sent.
@@ -43,11 +46,10 @@ func (p *Port) openSockets() (err error) {
 	if !sysio.CanBatch(p.sender) {
 		return errors.New("recvmmsg or sendmmsg is refused; allow both in the seccomp profile")
 	}
-	const whole, nothing = math.MaxInt32, 0 // How much of a frame a filter lets through.
 	if err := cmp.Or(
 		unix.Bind(p.sender, &unix.SockaddrLinklayer{Ifindex: p.device.Index}),
-		p.data.open(p.device.Index, urgent.Program(0, nothing, whole), poller.Open),
-		p.control.open(p.device.Index, urgent.Program(0, whole, nothing), poller.OpenAlone),
+		p.data.open(p.device.Index, unix.ETH_P_ALL, urgent.Program(0, nothing, whole), poller.Open),
+		p.control.open(p.device.Index, unix.ETH_P_ALL, urgent.Program(0, whole, nothing), poller.OpenAlone),
 	); err != nil {
 		return err
 	}
@@ -56,8 +58,8 @@ func (p *Port) openSockets() (err error) {
 	return unix.SetsockoptPacketMreq(p.data.fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, promiscuous)
 }
 
-// open makes the socket hear the frames that come in on a device and pass a filter.
-func (s *socket) open(index int, filter []bpf.Instruction, poll func(fd int) (poller.Reader, error)) (err error) {
+// open makes the socket hear the frames of a type that come in on a device and pass a filter.
+func (s *socket) open(index int, kind ether.Type, filter []bpf.Instruction, poll func(fd int) (poller.Reader, error)) (err error) {
 	if s.fd, err = newSocket(); err != nil {
 		return err
 	}
@@ -65,13 +67,17 @@ func (s *socket) open(index int, filter []bpf.Instruction, poll func(fd int) (po
 		return errors.Join(err, unix.Close(s.fd))
 	}
 	sysio.CountOverruns(s.fd)
-	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	return cmp.Or(
 		sysio.Attach(s.fd, unix.SO_ATTACH_FILTER, filter),
 		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
 		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
-		unix.Bind(s.fd, &unix.SockaddrLinklayer{Ifindex: index, Protocol: all}),
+		s.bind(index, kind),
 	)
+}
+
+func (s *socket) bind(index int, kind ether.Type) error {
+	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, uint16(kind)))
+	return unix.Bind(s.fd, &unix.SockaddrLinklayer{Ifindex: index, Protocol: protocol})
 }
 
 // newSocket returns a packet socket that hears nothing yet, or -1.

@@ -17,9 +17,10 @@ import (
 
 // Device is the one that a port is on.
 type Device struct {
-	Name   string
-	Index  int
-	Shared bool // See [ports.Info].
+	Name    string
+	Index   int
+	Shared  bool // See [ports.Info].
+	Private bool // See [ports.Wire].
 	// Look returns the link as it is now, given how it was. Calls take turns.
 	Look func(was Link) Link
 	// NeedsTick, if not nil, can spare the look that comes once a second.
@@ -38,7 +39,8 @@ type Link struct {
 type Port struct {
 	device        Device
 	data, control socket
-	sender        int // Of data.
+	diverted      socket // It is opened when it is first needed.
+	sender        int    // Of data.
 	watch         *linkwatch.Watch
 	out           outlet.Outlet
 
@@ -151,7 +153,7 @@ func (p *Port) Close() (err error) {
 }
 
 func (p *Port) closeSockets() (err error) {
-	for _, reader := range []poller.Reader{p.data.reader, p.control.reader} {
+	for _, reader := range []poller.Reader{p.data.reader, p.control.reader, p.diverted.reader} {
 		if reader != nil {
 			err = errors.Join(err, reader.Close())
 		}

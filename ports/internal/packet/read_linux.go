@@ -12,6 +12,8 @@ import (
 	"github.com/rbridge/rbridge/ports/offload"
 )
 
+const addresses = 2 * len(ether.MAC{}) // The bytes before a tag.
+
 // read delivers a socket's frames until the port is closed.
 func (p *Port) read(s *socket) {
 	frames := make([]ports.Frame, sysio.InboxLen)
@@ -25,7 +27,7 @@ func (p *Port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
 	for i := range n {
 		m := in.Message(i)
 		p.out.Dropped(ports.DropOverrun, s.overruns.Before(m.Control))
-		if p.decode(&frames[b.Frames], m) {
+		if p.decode(&frames[b.Frames], m, s == &p.diverted) {
 			b.Frames, b.Bytes = b.Frames+1, b.Bytes+len(m.Data)
 		}
 	}
@@ -43,7 +45,7 @@ func (p *Port) readBatch(s *socket, frames []ports.Frame) (b poller.Batch) {
 }
 
 // decode makes f from a message, or counts it as dropped.
-func (p *Port) decode(f *ports.Frame, m sysio.Message) bool {
+func (p *Port) decode(f *ports.Frame, m sysio.Message, diverted bool) bool {
 	if m.Truncated {
 		p.out.Dropped(ports.DropTruncated, 1)
 		return false
@@ -54,11 +56,26 @@ func (p *Port) decode(f *ports.Frame, m sysio.Message) bool {
 		p.out.Dropped(ports.DropBadOffload, 1)
 	case len(f.Body) < ether.HeaderLen:
 		p.out.Dropped(ports.DropBadFraming, 1)
+	case diverted:
+		return p.removeTag(f)
 	default:
 		restoreTag(f, m)
 		return true
 	}
 	return false
+}
+
+// removeTag takes off the one with which a frame was diverted.
+func (p *Port) removeTag(f *ports.Frame) bool {
+	if len(f.Body) < ether.HeaderLen+ether.TagLen || f.Offload.Partial && f.Offload.ChecksumStart < ether.TagLen {
+		p.out.Dropped(ports.DropBadFraming, 1)
+		return false
+	}
+	copy(f.Body[ether.TagLen:], f.Body[:addresses])
+	if f.Body = f.Body[ether.TagLen:]; f.Offload.Partial {
+		f.Offload.ChecksumStart -= ether.TagLen
+	}
+	return true
 }
 
 // restoreTag puts back the outer VLAN tag, which the kernel moves from a frame
@@ -69,7 +86,6 @@ func restoreTag(f *ports.Frame, m sysio.Message) {
 	if aux == nil || binary.NativeEndian.Uint32(aux[statusAt:])&unix.TP_STATUS_VLAN_VALID == 0 {
 		return
 	}
-	const addresses = 2 * len(ether.MAC{})
 	tagged := m.Data[offload.HeaderLen-ether.TagLen:]
 	copy(tagged, f.Body[:addresses])
 	binary.BigEndian.PutUint16(tagged[addresses:], binary.NativeEndian.Uint16(aux[tpidAt:]))

@@ -1,15 +1,12 @@
 package fastpath
 
 import (
-	"io"
 	"maps"
 	"runtime/debug"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
-	"github.com/rbridge/rbridge/internal/host/threads"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/fastpath/program"
@@ -26,18 +23,19 @@ const (
 
 // keeper does what takes milliseconds, and never with the path's lock held.
 type keeper struct {
-	path     *Path
-	program  *program.Program
-	links    map[int]io.Closer // By device.
-	detour   *program.Detour
-	rounds   int
-	watching map[ports.Port]ports.Bypassable
-	stunted  bool // The table of stations has failed to grow.
+	path        *Path
+	program     *program.Program
+	attachments map[int]*attachment // By device.
+	later       <-chan time.Time    // When there is more to catch up on.
+	detour      *program.Detour
+	rounds      int
+	watching    map[ports.Port]ports.Bypassable
+	stunted     bool // The table of stations has failed to grow.
 }
 
 // Run returns when done is closed, with nothing left in the kernel.
 func (p *Path) Run(done <-chan struct{}) {
-	k := &keeper{path: p, links: map[int]io.Closer{}, watching: map[ports.Port]ports.Bypassable{}}
+	k := &keeper{path: p, attachments: map[int]*attachment{}, watching: map[ports.Port]ports.Bypassable{}}
 	defer k.close()
 	var rounds <-chan time.Time
 	for {
@@ -45,6 +43,8 @@ func (p *Path) Run(done <-chan struct{}) {
 		case <-done:
 			return
 		case <-p.wake:
+			k.catchUp(done)
+		case <-k.later:
 			k.catchUp(done)
 		case <-rounds:
 			k.endRound()
@@ -156,7 +156,7 @@ func (k *keeper) unwatch() {
 		for port := range k.watching {
 			if m := p.members[port]; m == nil {
 				idle = append(idle, port)
-			} else if p.refusal(m) != "" {
+			} else if p.refusal(m) != "" && m.fault == nil {
 				m.watched, idle = false, append(idle, port)
 			}
 		}
@@ -201,67 +201,6 @@ func (k *keeper) closeDetour() {
 	}
 }
 
-// followDevices attaches the program where members need it, and nowhere else.
-func (k *keeper) followDevices(done <-chan struct{}) {
-	var leaving []int
-	coming := map[int]bool{}
-	k.locked(func(p *Path) {
-		needed := map[int]bool{}
-		for _, m := range p.members {
-			if _, tried := p.attached[m.device]; m.device != 0 && !tried {
-				coming[m.device] = true
-			}
-			needed[m.device] = true
-		}
-		for device := range p.attached {
-			if !needed[device] {
-				delete(p.attached, device)
-				leaving = append(leaving, device)
-			}
-		}
-	})
-	k.detach(leaving)
-	for device := range coming {
-		select {
-		case <-done:
-			return
-		default:
-			k.attach(device)
-		}
-	}
-}
-
-func (k *keeper) attach(device int) {
-	link, err := k.program.Attach(device)
-	if err == nil {
-		k.links[device] = link
-	}
-	k.locked(func(p *Path) {
-		p.attached[device] = err
-		for _, m := range p.members {
-			if m.device == device {
-				p.refresh(m)
-			}
-		}
-	})
-	k.growStations()
-	k.renewLease() // Many devices take many rounds.
-}
-
-func (k *keeper) detach(devices []int) {
-	var closing sync.WaitGroup
-	turns := make(chan struct{}, threads.Blocking)
-	for _, device := range devices {
-		if link := k.links[device]; link != nil {
-			delete(k.links, device)
-			turns <- struct{}{}
-			closing.Go(func() { _ = link.Close(); <-turns }) // Its device may have gone first.
-			k.renewLease()
-		}
-	}
-	closing.Wait()
-}
-
 func (k *keeper) renewLease() { k.program.Lease(time.Now().Add(lease)) }
 
 func (k *keeper) endRound() {
@@ -278,6 +217,7 @@ func (k *keeper) endRound() {
 		}
 	})
 	k.checkDetour()
+	k.checkDiversions()
 	k.path.cfg.Data.Drops.Add(drop.ByPort(ports.DropSendFailed), k.program.TakeFailed())
 	switch k.rounds++; {
 	case k.rounds == 1:
@@ -291,6 +231,12 @@ func (k *keeper) endRound() {
 // what may have failed for want of memory or descriptors.
 func (k *keeper) review() {
 	k.renewStations()
+	for _, a := range k.attachments {
+		if a.resting {
+			a.resting = false
+			k.path.ring()
+		}
+	}
 	k.locked(func(p *Path) {
 		for _, m := range p.members {
 			if m.routed != nil && m.device != 0 && m.routed.Route().Obstacle != "" {
@@ -341,7 +287,7 @@ func (k *keeper) close() {
 	})
 	if k.program != nil {
 		k.closeDetour()
-		k.detach(slices.Collect(maps.Keys(k.links)))
+		k.inParallel(slices.Collect(maps.Values(k.attachments)), (*attachment).close)
 		k.program.Close()
 	}
 }

@@ -172,7 +172,7 @@ func (p *Path) refresh(m *member) {
 	}
 	if m.obstacle == "" {
 		device = int(record.Ifindex)
-		m.obstacle = cmp.Or(p.unready(m, device), m.standing.obstacle())
+		m.obstacle = cmp.Or(p.unready(device), m.standing.obstacle())
 	}
 	if device != m.device {
 		m.device = device

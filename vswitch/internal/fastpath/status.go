@@ -76,18 +76,18 @@ func (p *Path) refusal(m *member) string {
 		return "another port is on the same device"
 	case !m.watched:
 		return starting
+	case m.fault != nil:
+		return "the packet socket refuses an eBPF filter: " + m.fault.Error()
 	}
 	return ""
 }
 
 const starting, closed = "the kernel path is starting", "the switch is closed"
 
-func (p *Path) unready(m *member, device int) string {
+func (p *Path) unready(device int) string {
 	switch err, tried := p.attached[device]; {
 	case err != nil:
 		return err.Error()
-	case m.fault != nil:
-		return "the packet socket refuses an eBPF filter: " + m.fault.Error()
 	case !tried:
 		return starting
 	}

@@ -287,6 +287,8 @@ func (r *recorder) WatchBypass(func())      {}
 func (r *recorder) Wire() ports.Wire        { return ports.Wire{Index: r.index} }
 func (r *recorder) FilterData(int) error    { return nil }
 
+func (r *recorder) Divert(bool) error { return errors.ErrUnsupported }
+
 func (r *recorder) Write(frames []ports.Frame) {
 	for _, f := range frames {
 		if whole := slices.Concat(f.Head, f.Body); len(untagged(whole)) <= ether.HeaderLen+1500 {

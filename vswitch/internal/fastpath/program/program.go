@@ -42,11 +42,12 @@ type Program struct {
 }
 
 type objects struct {
-	Filter     *ebpf.Program `ebpf:"filter"`
-	Ingress    *ebpf.Program `ebpf:"ingress"`
-	DetourNear *ebpf.Program `ebpf:"detour_near"`
-	DetourFar  *ebpf.Program `ebpf:"detour_far"`
-	ReadClock  *ebpf.Program `ebpf:"read_clock"`
+	Filter         *ebpf.Program `ebpf:"filter"`
+	Ingress        *ebpf.Program `ebpf:"ingress"`
+	IngressPrivate *ebpf.Program `ebpf:"ingress_private"`
+	DetourNear     *ebpf.Program `ebpf:"detour_near"`
+	DetourFar      *ebpf.Program `ebpf:"detour_far"`
+	ReadClock      *ebpf.Program `ebpf:"read_clock"`
 
 	Shared  *ebpf.Map `ebpf:"shared"`
 	Ports   *ebpf.Map `ebpf:"ports"`
@@ -143,7 +144,7 @@ func (p *Program) Close() {
 		_ = unix.Munmap(p.sharedBytes) // It fails only for what isn't mapped.
 	}
 	for _, c := range []io.Closer{
-		p.Filter, p.Ingress, p.DetourNear, p.DetourFar, p.ReadClock, p.Shared, p.Ports, p.Traffic, p.Senders, p.Routes, p.Tables, p.Frames,
+		p.Filter, p.Ingress, p.IngressPrivate, p.DetourNear, p.DetourFar, p.ReadClock, p.Shared, p.Ports, p.Traffic, p.Senders, p.Routes, p.Tables, p.Frames,
 	} {
 		_ = c.Close() // Nothing is lost with it.
 	}
@@ -153,8 +154,23 @@ func (p *Program) Close() {
 func (p *Program) FilterFD() int { return p.Filter.FD() }
 
 // Attach puts the program on a port's device, or on an underlay, behind any others.
-// It and the closing take some milliseconds.
-func (p *Program) Attach(device int) (io.Closer, error) { return attach(p.Ingress, device) }
+// It and the closing take some milliseconds. A private device's port must have the
+// filter already, and can be diverted after [DivertDelay].
+func (p *Program) Attach(device int, private bool) (io.Closer, error) {
+	if private {
+		return attach(p.IngressPrivate, device)
+	}
+	return attach(p.Ingress, device)
+}
+
+// DivertDelay is longer than NOTE_LIFE_NS.
+const DivertDelay = 120 * time.Millisecond
+
+// IsAlone reports whether a device has just one tcx program on its way in.
+func IsAlone(device int) bool {
+	found, err := link.QueryPrograms(link.QueryOptions{Target: device, Attach: ebpf.AttachTCXIngress})
+	return err == nil && len(found.Programs) == 1
+}
 
 func attach(program *ebpf.Program, device int) (io.Closer, error) {
 	l, err := link.AttachTCX(link.TCXOptions{Interface: device, Program: program, Attach: ebpf.AttachTCXIngress})

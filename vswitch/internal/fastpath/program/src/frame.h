@@ -65,6 +65,10 @@ struct frame {
 	// frame from the switch, the tc program must forward it.
 	bool pending, withheld;
 
+	// The buffer that a socket filter has last seen, and when.
+	u32 filtered_ifindex, filtered_len;
+	u64 filtered_at;
+
 	u64 now, version;
 	struct memory memory;
 };

@@ -38,7 +38,7 @@ struct next_hop {
 
 enum { AF_INET = 2, AF_INET6 = 10 };
 enum { PACKET_HOST = 0, PACKET_OTHERHOST = 3 };
-enum { TCX_NEXT = -1, TCX_DROP = 2 };
+enum { TCX_NEXT = -1, TCX_PASS = 0, TCX_DROP = 2 };
 enum { EALREADY = 114 };
 
 enum { MAP_HASH = 1, MAP_ARRAY = 2, MAP_PERCPU_ARRAY = 6, MAP_ARRAY_OF_MAPS = 12 };

@@ -4,8 +4,8 @@
 //
 // A port's packet socket sees a frame before tc does. So the plan is made in the
 // socket's filter, which withholds just the frames that it has planned for, and tc
-// carries it out, a moment later on the same processor. A tunnel's socket comes
-// after tc, which there does both.
+// carries it out, a moment later on the same processor. The socket of a tunnel, or of a
+// diverted port, comes after tc, which there does both.
 
 #include "linux.h"
 #include "wire.h"
@@ -31,29 +31,49 @@ INLINE bool is_control(struct __sk_buff *skb)
 	return link.type == TYPE_ISIS || (link.type == TYPE_TRILL && !skb_load_bytes(skb, at, &dst, sizeof(dst)) && mac_equal(&dst, &all_egress));
 }
 
+// MARK_RETURNED is on a withheld frame that goes through its device again, for the switch.
+enum { MARK_RETURNED = 0x72620000 };
+
 // filter returns how much of a frame the port's data socket gets.
 SECTION("socket")
 int filter(struct __sk_buff *skb)
 {
 	struct shared *s = find(&shared, 0);
 	struct frame *f = find(&frames, 0);
-	if (s && f)
-		discard_plan(f, s);
+	if (!s || !f)
+		return 0;
+	discard_plan(f, s);
+	begin(skb, f, s);
+	f->filtered_ifindex = f->ifindex, f->filtered_len = f->len, f->filtered_at = f->now;
 	// What is for the device's own address, the host may want too.
-	if (s && f && skb->pkt_type == PACKET_OTHERHOST && skb->mark != MARK_RETURNED) {
-		begin(skb, f, s);
-		if (plan_from_device(skb, f)) {
-			// Another program on the device may end a frame's way before ours runs.
-			u8 reach = ONCE(s->reach[f->in % PORT_IDS]);
-			f->pending = reach != REACH_NO, f->withheld = reach == REACH_YES;
-			if (f->withheld)
-				return 0;
-		}
+	if (skb->pkt_type == PACKET_OTHERHOST && skb->mark != MARK_RETURNED && plan_from_device(skb, f)) {
+		// Another program on the device may end a frame's way before ours runs.
+		u8 reach = ONCE(s->reach[f->in % PORT_IDS]);
+		f->pending = reach != REACH_NO, f->withheld = reach == REACH_YES;
+		if (f->withheld)
+			return 0;
 	}
 	return is_control(skb) ? 0 : 0x7fffffff;
 }
 
-// ingress is on each port's device, and on each tunnel's underlay.
+// follow_filter carries out the filter's plan, if it has made one for this frame.
+INLINE int follow_filter(struct __sk_buff *skb, struct frame *f, struct shared *s)
+{
+	if (!f->pending || skb->pkt_type != PACKET_OTHERHOST || f->ifindex != skb->ifindex || f->len != skb->len)
+		return TCX_NEXT;
+	f->pending = false;
+	if (!f->withheld) {
+		s->reach[f->in % PORT_IDS] = REACH_YES;
+		return TCX_NEXT;
+	}
+	int verdict = send(skb, f);
+	if (verdict != TCX_NEXT)
+		return verdict;
+	skb->mark = MARK_RETURNED;
+	return redirect(f->ifindex, REDIRECT_INGRESS);
+}
+
+// ingress is on each tunnel's underlay, and on each port's device that isn't private.
 SECTION("tcx/ingress")
 int ingress(struct __sk_buff *skb)
 {
@@ -61,18 +81,42 @@ int ingress(struct __sk_buff *skb)
 	struct frame *f = find(&frames, 0);
 	if (!s || !f)
 		return TCX_NEXT;
-	if (skb->pkt_type == PACKET_HOST) {
-		discard_plan(f, s);
-		begin(skb, f, s);
-		return plan_from_underlay(skb, f, s) ? send(skb, f) : TCX_NEXT;
-	}
-	if (!f->pending || skb->pkt_type != PACKET_OTHERHOST || f->ifindex != skb->ifindex || f->len != skb->len)
+	if (skb->pkt_type != PACKET_HOST)
+		return follow_filter(skb, f, s);
+	discard_plan(f, s);
+	begin(skb, f, s);
+	return plan_from_underlay(skb, f, s) ? send(skb, f) : TCX_NEXT;
+}
+
+// A filter's note from before the program was attached stays until the next frame. The
+// switch diverts a port only when such notes are older than this.
+enum { NOTE_LIFE_NS = 100000000 };
+
+// ingress_private is on a private device, whose port may be diverted. That needs no
+// agreement on when: a frame that no filter has seen is for this program alone.
+SECTION("tcx/ingress")
+int ingress_private(struct __sk_buff *skb)
+{
+	struct shared *s = find(&shared, 0);
+	struct frame *f = find(&frames, 0);
+	if (!s || !f)
 		return TCX_NEXT;
-	f->pending = false;
-	if (f->withheld)
-		return send(skb, f);
-	s->reach[f->in % PORT_IDS] = REACH_YES;
-	return TCX_NEXT;
+	if (f->filtered_ifindex == skb->ifindex) {
+		f->filtered_ifindex = 0;
+		if (f->filtered_len == skb->len && ktime_get_coarse_ns() - f->filtered_at < NOTE_LIFE_NS)
+			return follow_filter(skb, f, s);
+	}
+	discard_plan(f, s);
+	begin(skb, f, s);
+	int verdict = plan_from_device(skb, f) ? send(skb, f) : TCX_NEXT;
+	if (verdict != TCX_NEXT)
+		return verdict;
+	// The second tag puts the first in the frame, and so gives it the type that the port's
+	// socket is bound to. It is also of a VLAN that the host lacks, so its stack stays deaf.
+	if (!skb_vlan_push(skb, TYPE_SERVICE, 1) && !skb_vlan_push(skb, TYPE_VLAN, 1))
+		return TCX_PASS;
+	__sync_fetch_and_add(&s->failed, 1);
+	return TCX_DROP;
 }
 
 // The detour is a veth pair that does what no helper can, and no card behind a TRILL

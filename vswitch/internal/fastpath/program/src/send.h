@@ -1,9 +1,6 @@
 // Carrying out a plan: a frame is stripped to a plain Ethernet header, dressed for its
 // way out, counted and sent.
 
-// MARK_RETURNED is on a withheld frame that goes through its device again, for the switch.
-enum { MARK_RETURNED = 0x72620000 };
-
 enum outcome { DONE, UNTOUCHED, SPOILED };
 
 // pass_for_ip has Linux take a TRILL frame for IP, without which it won't shorten it.
@@ -99,6 +96,7 @@ INLINE void count(struct frame *f, struct shared *s)
 		s->heard[f->memory.sender.sender.slot % MAX_SENDERS] = f->memory.sender.noted = f->now;
 }
 
+// send returns TCX_NEXT for a native frame that must go to the switch after all.
 STAGE int send(struct __sk_buff *skb, struct frame *f)
 {
 	struct shared *s = find(&shared, 0);
@@ -108,8 +106,7 @@ STAGE int send(struct __sk_buff *skb, struct frame *f)
 	enum outcome outcome = is_dressed ? DONE : dress(skb, f);
 	if (outcome == UNTOUCHED) { // As when the buffer has been through a tunnel before.
 		detain(f, s, f->flow);
-		skb->mark = MARK_RETURNED;
-		return redirect(f->ifindex, REDIRECT_INGRESS);
+		return TCX_NEXT;
 	}
 	if (outcome != DONE) {
 		__sync_fetch_and_add(&s->failed, 1);
