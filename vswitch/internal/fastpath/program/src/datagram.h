@@ -161,6 +161,22 @@ INLINE bool may_wrap(const struct frame *f)
 	return f->protocol == TCP && (f->way_in == IN_NATIVE || (!f->came_checksum && f->head_len >= f->payload_at - f->link_at));
 }
 
+// keeps_order reports whether a frame that is able to take a tunnel may. Where a guest's
+// segments are too long for the underlay, only the switch can cut a lone one. A bulk
+// stream has few of those, and loses less by overtaking them than by following.
+INLINE bool keeps_order(struct frame *f, struct shared *s, bool able)
+{
+	enum { BULK_LEN = 32 << 10 };
+	u32 flow = flow_of(f);
+	if (able && f->shrinks_segments && f->len >= BULK_LEN)
+		exempt(f, s, flow);
+	if (able && !is_detained(f, s, flow))
+		return true;
+	if (able ? f->shrinks_segments : f->segment_size || !is_exempt(f, s, flow))
+		detain(f, s, flow);
+	return false;
+}
+
 // plan_datagram puts a frame, with its head, in a tunnel.
 STAGE bool plan_datagram(struct frame *f, const struct port *out, bool is_trill)
 {
@@ -168,11 +184,7 @@ STAGE bool plan_datagram(struct frame *f, const struct port *out, bool is_trill)
 	if (!f || !out || !s || !can_resize(f) || !is_leased(f, s))
 		return false;
 	f->way_out = OUT_TUNNEL, f->out_ipv6 = out->flags & PORT_IPV6, f->next_hop = out->next_hop;
-	if (!may_wrap(f) || !fits_tunnel(f, out)) {
-		detain(f, s, flow_of(f));
-		return false;
-	}
-	if (is_detained(f, s, flow_of(f)))
+	if (!keeps_order(f, s, may_wrap(f) && fits_tunnel(f, out)))
 		return false;
 	u16 len = UDP_LEN + VXLAN_LEN + f->head_len + payload_len(f), port = source_port(f, out, is_trill);
 	f->outer_udp = (struct vxlan){port, out->remote_port, be16(len), 0, VXLAN_HAS_VNI, out->vni};

@@ -140,7 +140,7 @@ INLINE struct detention *detention_of(struct shared *s, u32 flow) { return &s->d
 INLINE void detain(const struct frame *f, struct shared *s, u32 flow)
 {
 	u64 until = f->now + DETENTION_NS;
-	*detention_of(s, flow) = (struct detention){flow, until};
+	*detention_of(s, flow) = (struct detention){flow, false, until};
 	if (s->detaining != until)
 		s->detaining = until;
 }
@@ -148,7 +148,18 @@ INLINE void detain(const struct frame *f, struct shared *s, u32 flow)
 INLINE bool is_detained(const struct frame *f, struct shared *s, u32 flow)
 {
 	const struct detention *d = detention_of(s, flow);
-	return f->now < s->detaining && d->flow == flow && f->now < d->until;
+	return f->now < s->detaining && d->flow == flow && !d->exempt && f->now < d->until;
+}
+
+INLINE void exempt(const struct frame *f, struct shared *s, u32 flow)
+{
+	*detention_of(s, flow) = (struct detention){flow, true, f->now + DETENTION_NS};
+}
+
+INLINE bool is_exempt(const struct frame *f, struct shared *s, u32 flow)
+{
+	const struct detention *d = detention_of(s, flow);
+	return d->flow == flow && d->exempt && f->now < d->until;
 }
 
 // flow_of is datapath's flowHash, so a flow takes one path whoever forwards it.

@@ -87,9 +87,10 @@ struct bucket {
 // reach says whether frames get from a port's socket filter to the tc program.
 enum reach { REACH_UNKNOWN, REACH_YES, REACH_NO };
 
-// A detention says until when a flow is left to the switch.
+// A detention says until when a flow is left to the switch or, if it is exempt, is not.
 struct detention {
-	u64 flow, until;
+	u32 flow, exempt;
+	u64 until;
 };
 
 struct shared {
