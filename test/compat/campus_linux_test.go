@@ -49,8 +49,14 @@ type guest struct {
 
 // newGuest makes guest n, in a label like "vlan:10".
 func newGuest(sw *bintest.Switch, label string, n int) guest {
-	dev, ip4, ip6 := fmt.Sprint("vm", n), fmt.Sprint("10.0.0.", n), fmt.Sprint("fd00::", n)
+	dev := fmt.Sprint("vm", n)
 	sw.CLI("port", "add", "tap:"+dev+","+strings.Replace(label, ":", "=", 1))
+	return guestOn(sw, dev, label, n)
+}
+
+// guestOn is [newGuest] for a port that is there.
+func guestOn(sw *bintest.Switch, dev, label string, n int) guest {
+	ip4, ip6 := fmt.Sprint("10.0.0.", n), fmt.Sprint("fd00::", n)
 	return guest{sw.Guest(dev, ip4+"/24", ip6+"/64"), label, []string{ip4, ip6}}
 }
 

@@ -28,51 +28,52 @@ func (h host) waitLinkLocal() {
 }
 
 func TestLeasesFromDnsmasqAreLearnedAndReleased(t *testing.T) {
-	t.Parallel()
-	need.Tools(t, "dnsmasq", "dhclient")
-	const leaseSeconds = 600
-	ip4, ip6 := numbered(50)
-	for version, ip := range map[string]string{"-4": ip4, "-6": ip6} {
-		t.Run(ip, func(t *testing.T) {
-			t.Parallel()
-			c := bintest.Plan{Cables: bintest.Line(2)}.Build(t).Start()
-			near, far := c.Switches[0], c.Switches[1]
-			far.CLI("port", "add", "tap:server,dhcp=trust")
-			server, asker := newHost(t, far, "server", 1), newHost(t, far, "vm", 2)
-			client := host{Guest: near.Guest("vm"), t: t}
-			server.waitLinkLocal()
-			client.waitLinkLocal()
-			bintest.Background(t, "dnsmasq", server.Command("dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--port=0",
-				"--leasefile-ro", "--no-ping", "--dhcp-authoritative", fmt.Sprintf("--dhcp-range=%[1]s,%[1]s,%d", ip, leaseSeconds),
-			)).WaitLog("IP range")
+	bintest.BothWays(t, func(t *testing.T) {
+		need.Tools(t, "dnsmasq", "dhclient")
+		const leaseSeconds = 600
+		ip4, ip6 := numbered(50)
+		for version, ip := range map[string]string{"-4": ip4, "-6": ip6} {
+			t.Run(ip, func(t *testing.T) {
+				t.Parallel()
+				c := bintest.Plan{Cables: bintest.Line(2)}.Build(t).Start()
+				near, far := c.Switches[0], c.Switches[1]
+				far.CLI("port", "add", bintest.GuestPort(t, "server,dhcp=trust"))
+				server, asker := newHost(t, far, "server", 1), newHost(t, far, "vm", 2)
+				client := host{Guest: near.Guest("vm"), t: t}
+				server.waitLinkLocal()
+				client.waitLinkLocal()
+				bintest.Background(t, "dnsmasq", server.Command("dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--port=0",
+					"--leasefile-ro", "--no-ping", "--dhcp-authoritative", fmt.Sprintf("--dhcp-range=%[1]s,%[1]s,%d", ip, leaseSeconds),
+				)).WaitLog("IP range")
 
-			// Without its script, dhclient leaves the address and resolv.conf alone.
-			dir := t.TempDir()
-			options := []string{version, "-d", "-v", "-sf", "/bin/true", "-cf", "/dev/null", "-lf", filepath.Join(dir, "leases"), "--no-pid", client.Dev}
-			dhclient := bintest.Background(t, "dhclient", client.Command("dhclient", options...))
-			dhclient.WaitLog(map[string]string{"-4": "bound to", "-6": "Bound to lease"}[version])
-			dhclient.Kill()
+				// Without its script, dhclient leaves the address and resolv.conf alone.
+				dir := t.TempDir()
+				options := []string{version, "-d", "-v", "-sf", "/bin/true", "-cf", "/dev/null", "-lf", filepath.Join(dir, "leases"), "--no-pid", client.Dev}
+				dhclient := bintest.Background(t, "dhclient", client.Command("dhclient", options...))
+				dhclient.WaitLog(map[string]string{"-4": "bound to", "-6": "Bound to lease"}[version])
+				dhclient.Kill()
 
-			if b := waitBinding(t, near, ip, client.MAC); b.Source != proxy.SourceDHCP || b.Lifetime < 1 || b.Lifetime > leaseSeconds {
-				t.Errorf("the client's switch has %s", asJSON(b))
-			}
-			waitBinding(t, far, ip, client.MAC)
+				if b := waitBinding(t, near, ip, client.MAC); b.Source != proxy.SourceDHCP || b.Lifetime < 1 || b.Lifetime > leaseSeconds {
+					t.Errorf("the client's switch has %s", asJSON(b))
+				}
+				waitBinding(t, far, ip, client.MAC)
 
-			// The client's probe gets no answer, and no switch probes meanwhile.
-			before := near.Counter("proxy_probes_sent") + far.Counter("proxy_probes_sent")
-			if !client.claim(ip) {
-				t.Fatal("the client's probe was answered")
-			}
-			if after := near.Counter("proxy_probes_sent") + far.Counter("proxy_probes_sent"); after != before {
-				t.Errorf("the switches sent %d probes", after-before)
-			}
-			asker.mustResolve(ip, client.MAC)
-			client.Reach(map[string]string{"-4": server.ip4, "-6": server.ip6}[version])
+				// The client's probe gets no answer, and no switch probes meanwhile.
+				before := near.Counter("proxy_probes_sent") + far.Counter("proxy_probes_sent")
+				if !client.claim(ip) {
+					t.Fatal("the client's probe was answered")
+				}
+				if after := near.Counter("proxy_probes_sent") + far.Counter("proxy_probes_sent"); after != before {
+					t.Errorf("the switches sent %d probes", after-before)
+				}
+				asker.mustResolve(ip, client.MAC)
+				client.Reach(map[string]string{"-4": server.ip4, "-6": server.ip6}[version])
 
-			client.Run("dhclient", append([]string{"-r"}, options...)...)
-			client.drop(ip)
-			waitNoBinding(t, near, ip)
-			waitNoBinding(t, far, ip)
-		})
-	}
+				client.Run("dhclient", append([]string{"-r"}, options...)...)
+				client.drop(ip)
+				waitNoBinding(t, near, ip)
+				waitNoBinding(t, far, ip)
+			})
+		}
+	})
 }

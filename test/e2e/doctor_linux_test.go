@@ -32,17 +32,18 @@ func waitFault(t *testing.T, sw *bintest.Switch, problem, advice string) {
 }
 
 func TestTheDoctorFindsNothingInAHealthyCampus(t *testing.T) {
-	t.Parallel()
-	c := bintest.Plan{Cables: bintest.Ring(3)}.Build(t).Start()
-	guestsOnFirstCable(t, c)
-	if out := c.Switches[0].CLI("doctor"); out != "no fault found\n" {
-		t.Errorf("it says %q", out)
-	}
-	c.Switches[2].NS.Down("vm")
-	c.Switches[2].WaitPort("vm", vswitch.PortDown)
-	if out := c.Switches[2].CLI("doctor"); !strings.HasPrefix(out, "note   port vm: down\n") {
-		t.Errorf("of a port without a guest it says %q", out)
-	}
+	bintest.BothWays(t, func(t *testing.T) {
+		c := bintest.Plan{Cables: bintest.Ring(3)}.Build(t).Start()
+		guestsOnFirstCable(t, c)
+		if out := c.Switches[0].CLI("doctor"); out != "no fault found\n" {
+			t.Errorf("it says %q", out)
+		}
+		c.Switches[2].NS.Down("vm")
+		c.Switches[2].WaitPort("vm", vswitch.PortDown)
+		if out := c.Switches[2].CLI("doctor"); !strings.HasPrefix(out, "note   port vm: down\n") {
+			t.Errorf("of a port without a guest it says %q", out)
+		}
+	})
 }
 
 func TestTheDoctorFindsWhatAilsATunnel(t *testing.T) {
@@ -62,7 +63,7 @@ func TestTheDoctorFindsWhatAilsATunnel(t *testing.T) {
 	} {
 		t.Run(tc.problem, func(t *testing.T) {
 			t.Parallel()
-			u := bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
+			u := bintest.ConnectBridged(t, nstest.New(t), nstest.New(t), 1600)
 			if tc.drop != "" {
 				u.Drop(tc.drop)
 			}

@@ -39,7 +39,7 @@ func dropOnEgress(t *testing.T, ns *nstest.Namespace, dev, match string) {
 // startEndnode runs `rbridge endnode`, and waits until an edge serves each uplink.
 func startEndnode(t *testing.T, ns *nstest.Namespace, name string, uplinks ...string) *bintest.Switch {
 	t.Helper()
-	args := []string{"endnode", "--port", "tap:vm"}
+	args := []string{"endnode", "--port", bintest.GuestPort(t, "vm")}
 	for _, spec := range uplinks {
 		args = append(args, "--uplink", spec)
 	}
@@ -67,47 +67,48 @@ func waitEdges(t *testing.T, node *bintest.Switch, n int) (primary string) {
 }
 
 func TestEndnodeToPlainHostAndToEndnode(t *testing.T) {
-	t.Parallel()
-	c := bintest.Plan{Cables: bintest.Line(3)}.Build(t).Start()
-	edge, middle, far := c.Switches[0], c.Switches[1], c.Switches[2]
-	edge.CLI("port", "del", "vm")
-	byCable, byTunnel := nstest.New(t), nstest.New(t)
-	uplink := veth(byCable, edge, "up")
-	u := bintest.Connect(t, byTunnel, far.NS, 1500)
-	likeRealWire(t, u)
-	far.CLI("port", "add", u.A.Spec()+",smart=only")
-	first, second := startEndnode(t, byCable, "e1", uplink), startEndnode(t, byTunnel, "e2", u.B.Spec())
+	bintest.BothWays(t, func(t *testing.T) {
+		c := bintest.Plan{Cables: bintest.Line(3)}.Build(t).Start()
+		edge, middle, far := c.Switches[0], c.Switches[1], c.Switches[2]
+		edge.CLI("port", "del", "vm")
+		byCable, byTunnel := nstest.New(t), nstest.New(t)
+		uplink := veth(byCable, edge, "up")
+		u := bintest.Connect(t, byTunnel, far.NS, 1500)
+		likeRealWire(t, u)
+		far.CLI("port", "add", u.A.Spec()+",smart=only")
+		first, second := startEndnode(t, byCable, "e1", uplink), startEndnode(t, byTunnel, "e2", u.B.Spec())
 
-	a, b, plain := newHost(t, first, "vm", 1), newHost(t, second, "vm", 2), newHost(t, middle, "vm", 3)
-	mustBroadcastOnce(t, a, b, plain)
-	for _, other := range []host{plain, b} {
-		a.reach(other)
-		a.Reach(other.ip4, "-s", "1472", "-Mdo")
-		a.copyBothWays(other)
-	}
-	for _, ip := range a.addresses() {
-		waitBinding(t, middle, ip, a.MAC)
-	}
-	if n := edge.Counter("drop_endnode_source") + far.Counter("drop_endnode_source"); n != 0 {
-		t.Errorf("%d first frames overtook their hello", n)
-	}
-	if port := first.Port("up"); !port.Offload || port.TxBytes/port.TxFrames < 2000 {
-		t.Errorf("large frames didn't stay whole on the uplink: %s", asJSON(port))
-	}
-	if macs := bintest.Ask(edge, edge.Client.MACs); slices.ContainsFunc(macs, func(s vswitch.Station) bool { return s.Source != "endnode" }) {
-		t.Errorf("the edge has learned: %s", asJSON(macs))
-	}
-	for sw, want := range map[*bintest.Switch]string{edge: "served", first: "primary"} {
-		if table := sw.CLI("show", "endnodes"); !strings.Contains(table, want) {
-			t.Errorf("%s shows:\n%s", sw.Name, table)
+		a, b, plain := newHost(t, first, "vm", 1), newHost(t, second, "vm", 2), newHost(t, middle, "vm", 3)
+		mustBroadcastOnce(t, a, b, plain)
+		for _, other := range []host{plain, b} {
+			a.reach(other)
+			a.Reach(other.ip4, "-s", "1472", "-Mdo")
+			a.copyBothWays(other)
 		}
-	}
-	for _, subject := range []string{"status", "ports", "macs", "bindings", "neighbors", "routes", "trees", "lsdb", "topology", "counters"} {
-		first.CLI("show", subject)
-	}
+		for _, ip := range a.addresses() {
+			waitBinding(t, middle, ip, a.MAC)
+		}
+		if n := edge.Counter("drop_endnode_source") + far.Counter("drop_endnode_source"); n != 0 {
+			t.Errorf("%d first frames overtook their hello", n)
+		}
+		if port := first.Port("up"); !port.Offload || port.TxBytes/port.TxFrames < 2000 {
+			t.Errorf("large frames didn't stay whole on the uplink: %s", asJSON(port))
+		}
+		if macs := bintest.Ask(edge, edge.Client.MACs); slices.ContainsFunc(macs, func(s vswitch.Station) bool { return s.Source != "endnode" }) {
+			t.Errorf("the edge has learned: %s", asJSON(macs))
+		}
+		for sw, want := range map[*bintest.Switch]string{edge: "served", first: "primary"} {
+			if table := sw.CLI("show", "endnodes"); !strings.Contains(table, want) {
+				t.Errorf("%s shows:\n%s", sw.Name, table)
+			}
+		}
+		for _, subject := range []string{"status", "ports", "macs", "bindings", "neighbors", "routes", "trees", "lsdb", "topology", "counters"} {
+			first.CLI("show", subject)
+		}
 
-	edge.Restart()
-	a.reach(b)
+		edge.Restart()
+		a.reach(b)
+	})
 }
 
 func TestAnUplinkCarriesOnlyTRILLAndRefusesForgeries(t *testing.T) {
@@ -169,37 +170,38 @@ func TestEndnodesAndAPlainHostShareALink(t *testing.T) {
 }
 
 func TestAMultihomedEndnodeFailsOver(t *testing.T) {
-	t.Parallel()
-	for _, silent := range []bool{false, true} {
-		t.Run(fmt.Sprint("silent=", silent), func(t *testing.T) {
-			t.Parallel()
-			c := bintest.Plan{Cables: bintest.Ring(3)}.Build(t).Start()
-			ns, edges := nstest.New(t), map[string]*bintest.Switch{"up0": c.Switches[0], "up1": c.Switches[1]}
-			node := startEndnode(t, ns, "e1", veth(ns, edges["up0"], "up0"), veth(ns, edges["up1"], "up1"))
-			a, b := newHost(t, node, "vm", 1), newHost(t, c.Switches[2], "vm", 2)
-			mustBroadcastOnce(t, a, b)
-			a.reach(b)
-			near, far := a.connect(b, b.ip4)
+	bintest.BothWays(t, func(t *testing.T) {
+		for _, silent := range []bool{false, true} {
+			t.Run(fmt.Sprint("silent=", silent), func(t *testing.T) {
+				t.Parallel()
+				c := bintest.Plan{Cables: bintest.Ring(3)}.Build(t).Start()
+				ns, edges := nstest.New(t), map[string]*bintest.Switch{"up0": c.Switches[0], "up1": c.Switches[1]}
+				node := startEndnode(t, ns, "e1", veth(ns, edges["up0"], "up0"), veth(ns, edges["up1"], "up1"))
+				a, b := newHost(t, node, "vm", 1), newHost(t, c.Switches[2], "vm", 2)
+				mustBroadcastOnce(t, a, b)
+				a.reach(b)
+				near, far := a.Connect(b.Guest, b.ip4)
 
-			primary := waitEdges(t, node, 2)
-			if silent {
-				for _, end := range []*nstest.Namespace{ns, edges[primary].NS} {
-					dropOnEgress(t, end, primary, "")
+				primary := waitEdges(t, node, 2)
+				if silent {
+					for _, end := range []*nstest.Namespace{ns, edges[primary].NS} {
+						dropOnEgress(t, end, primary, "")
+					}
+				} else {
+					edges[primary].NS.Down(primary)
 				}
-			} else {
-				edges[primary].NS.Down(primary)
-			}
-			if next := waitEdges(t, node, 1); next == primary {
-				t.Fatalf("%s is still the primary", next)
-			}
-			must.Succeed(t, checkedCopy(far, near, 1<<20))
-			b.reach(a)
-			mustBroadcastOnce(t, a, b)
-			if expired := node.Counter("smart_neighbors_expired"); (expired > 0) != silent {
-				t.Errorf("%d holding times ran out", expired)
-			}
-		})
-	}
+				if next := waitEdges(t, node, 1); next == primary {
+					t.Fatalf("%s is still the primary", next)
+				}
+				must.Succeed(t, checkedCopy(far, near, 1<<20))
+				b.reach(a)
+				mustBroadcastOnce(t, a, b)
+				if expired := node.Counter("smart_neighbors_expired"); (expired > 0) != silent {
+					t.Errorf("%d holding times ran out", expired)
+				}
+			})
+		}
+	})
 }
 
 func TestEndnodeExample(t *testing.T) {

@@ -35,7 +35,7 @@ func withLength(ip string) string {
 
 func isIPv6(ip string) bool { return strings.Contains(ip, ":") }
 
-// newHost puts host n behind a TAP of a switch.
+// newHost puts host n behind a port of a switch.
 func newHost(t *testing.T, sw *bintest.Switch, dev string, n int) host {
 	t.Helper()
 	ip4, ip6 := numbered(n)

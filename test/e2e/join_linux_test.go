@@ -15,28 +15,29 @@ import (
 )
 
 func TestSwitchesJoinFromBehindOneNAT(t *testing.T) {
-	t.Parallel()
-	need.Tools(t, "nft")
-	nat := newRouter(t)
-	outside := nat.attach(1500)
-	nat.Run("nft", fmt.Sprintf(
-		"table ip nat { chain out { type nat hook postrouting priority srcnat; oifname %q masquerade random; }; }", outside.B.Dev))
-	hub := bintest.Start(t, outside.A.NS, "hub", "vxlan:any,allow="+outside.B.IP4)
-	one := bintest.Start(t, nat.attach(1500).A.NS, "one", outside.A.Spec())
-	two := bintest.Start(t, nat.attach(1500).A.NS, "two", outside.A.Spec())
-	bintest.Converge(t, hub, one, two)
-	h, a, b := newHost(t, hub, "vm", 1), newHost(t, one, "vm", 2), newHost(t, two, "vm", 3)
+	bintest.BothWays(t, func(t *testing.T) {
+		need.Tools(t, "nft")
+		nat := newRouter(t)
+		outside := nat.attach(1500)
+		nat.Run("nft", fmt.Sprintf(
+			"table ip nat { chain out { type nat hook postrouting priority srcnat; oifname %q masquerade random; }; }", outside.B.Dev))
+		hub := bintest.Start(t, outside.A.NS, "hub", "vxlan:any,allow="+outside.B.IP4)
+		one := bintest.Start(t, nat.attach(1500).A.NS, "one", outside.A.Spec())
+		two := bintest.Start(t, nat.attach(1500).A.NS, "two", outside.A.Spec())
+		bintest.Converge(t, hub, one, two)
+		h, a, b := newHost(t, hub, "vm", 1), newHost(t, one, "vm", 2), newHost(t, two, "vm", 3)
 
-	mustBroadcastOnce(t, h, a, b)
-	h.reach(a)
-	a.reach(b)
-	a.copyBothWays(b)
+		mustBroadcastOnce(t, h, a, b)
+		h.reach(a)
+		a.reach(b)
+		a.copyBothWays(b)
 
-	// A NAT that forgets its mappings gives both switches new ports.
-	must.Succeed(t, flushConnections(nat))
-	a.reach(b)
-	hub.Restart()
-	a.reach(b)
+		// A NAT that forgets its mappings gives both switches new ports.
+		must.Succeed(t, flushConnections(nat))
+		a.reach(b)
+		hub.Restart()
+		a.reach(b)
+	})
 }
 
 func flushConnections(r router) (err error) {

@@ -24,23 +24,24 @@ func mustPingSoon(t *testing.T, from *nstest.Namespace, ip string) {
 }
 
 func TestAServiceAddressMovesUnannounced(t *testing.T) {
-	t.Parallel()
-	ip4, ip6 := numbered(50)
-	for _, ip := range []string{ip4, ip6} {
-		for name, pause := range map[string]time.Duration{"just confirmed": 0, "long known": 2100 * time.Millisecond} {
-			t.Run(ip+" "+name, func(t *testing.T) {
-				t.Parallel()
-				s := newSite(t)
-				client := newHost(t, s.near, "client", 4)
-				s.owner.Up(s.owner.Dev, withLength(ip))
-				s.asker.Reach(ip)
-				time.Sleep(pause)
-				s.owner.drop(ip)
-				s.neighbor.Up(s.neighbor.Dev, withLength(ip))
-				mustPingSoon(t, client.Namespace, ip)
-			})
+	bintest.BothWays(t, func(t *testing.T) {
+		ip4, ip6 := numbered(50)
+		for _, ip := range []string{ip4, ip6} {
+			for name, pause := range map[string]time.Duration{"just confirmed": 0, "long known": 2100 * time.Millisecond} {
+				t.Run(ip+" "+name, func(t *testing.T) {
+					t.Parallel()
+					s := newSite(t)
+					client := newHost(t, s.near, "client", 4)
+					s.owner.Up(s.owner.Dev, withLength(ip))
+					s.asker.Reach(ip)
+					time.Sleep(pause)
+					s.owner.drop(ip)
+					s.neighbor.Up(s.neighbor.Dev, withLength(ip))
+					mustPingSoon(t, client.Namespace, ip)
+				})
+			}
 		}
-	}
+	})
 }
 
 // The frames are those of a bond's ARP monitor.
@@ -77,28 +78,29 @@ func TestAStandbyLegHearsAnARPMonitor(t *testing.T) {
 }
 
 func TestPrivateMacvlansTalkThroughARouter(t *testing.T) {
-	t.Parallel()
-	need.Tools(t, "ip")
-	s := newSite(t)
-	router := s.owner
-	for name, value := range map[string]string{
-		"ip_forward": "1", "conf/" + router.Dev + "/proxy_arp_pvlan": "1",
-		"conf/all/send_redirects": "0", "conf/" + router.Dev + "/send_redirects": "0",
-	} {
-		router.Sysctl("net/ipv4/"+name, value)
-	}
-	var containers []*nstest.Namespace
-	for n := 11; n <= 12; n++ {
-		ns, dev := nstest.New(t), fmt.Sprint("mv", n)
-		ip, _ := numbered(n)
-		s.asker.Run("ip", "link", "add", dev, "link", s.asker.Dev, "type", "macvlan", "mode", "private")
-		s.asker.Move(dev, ns)
-		ns.Up(dev, withLength(ip))
-		mustPingSoon(t, ns, router.ip4) // The switches now know it.
-		containers = append(containers, ns)
-	}
-	mustPingSoon(t, containers[0], "10.0.0.12")
-	mustPingSoon(t, containers[1], "10.0.0.11")
-	time.Sleep(time.Second) // The router's claims are being verified.
-	s.mustHaveNoDuplicates(t)
+	bintest.BothWays(t, func(t *testing.T) {
+		need.Tools(t, "ip")
+		s := newSite(t)
+		router := s.owner
+		for name, value := range map[string]string{
+			"ip_forward": "1", "conf/" + router.Dev + "/proxy_arp_pvlan": "1",
+			"conf/all/send_redirects": "0", "conf/" + router.Dev + "/send_redirects": "0",
+		} {
+			router.Sysctl("net/ipv4/"+name, value)
+		}
+		var containers []*nstest.Namespace
+		for n := 11; n <= 12; n++ {
+			ns, dev := nstest.New(t), fmt.Sprint("mv", n)
+			ip, _ := numbered(n)
+			s.asker.Run("ip", "link", "add", dev, "link", s.asker.Dev, "type", "macvlan", "mode", "private")
+			s.asker.Move(dev, ns)
+			ns.Up(dev, withLength(ip))
+			mustPingSoon(t, ns, router.ip4) // The switches now know it.
+			containers = append(containers, ns)
+		}
+		mustPingSoon(t, containers[0], "10.0.0.12")
+		mustPingSoon(t, containers[1], "10.0.0.11")
+		time.Sleep(time.Second) // The router's claims are being verified.
+		s.mustHaveNoDuplicates(t)
+	})
 }

@@ -123,15 +123,16 @@ func queriesFor(s *sniffer, from host, ip string) (n int) {
 }
 
 func TestKnownAddressesAreAnsweredAtTheEdge(t *testing.T) {
-	t.Parallel()
-	s := newSite(t)
-	s.learnOwner(t)
-	for _, ip := range s.owner.addresses() {
-		s.askUntilTheSwitchAnswers(t, ip)
-		if got := s.asker.cached(ip).HardwareAddr; !bytes.Equal(got, s.owner.MAC[:]) {
-			t.Errorf("%s resolves to %v", ip, got)
+	bintest.BothWays(t, func(t *testing.T) {
+		s := newSite(t)
+		s.learnOwner(t)
+		for _, ip := range s.owner.addresses() {
+			s.askUntilTheSwitchAnswers(t, ip)
+			if got := s.asker.cached(ip).HardwareAddr; !bytes.Equal(got, s.owner.MAC[:]) {
+				t.Errorf("%s resolves to %v", ip, got)
+			}
 		}
-	}
+	})
 }
 
 // askUntilTheSwitchAnswers has the asker resolve an address as one new client
@@ -218,25 +219,26 @@ func TestHostGetsNoAnswerToItsOwnProbe(t *testing.T) {
 }
 
 func TestOnlyALiveOwnerAnswersAUnicastPoll(t *testing.T) {
-	t.Parallel()
-	s := newSite(t)
-	s.learnOwner(t)
-	poll := func(ip string, want int) {
-		t.Helper()
-		must.Succeed(t, s.asker.Netlink.NeighSet(&netlink.Neigh{
-			LinkIndex: s.asker.Link(s.asker.Dev).Attrs().Index, IP: net.ParseIP(ip), HardwareAddr: s.owner.MAC[:], State: netlink.NUD_PROBE,
-		}))
-		must.Eventually(t, "the poll to end", func() bool { return s.asker.cached(ip).State != netlink.NUD_PROBE })
-		if got := s.asker.cached(ip).State; got != want {
-			t.Errorf("after a poll of %s its state is %#x, want %#x", ip, got, want)
+	bintest.BothWays(t, func(t *testing.T) {
+		s := newSite(t)
+		s.learnOwner(t)
+		poll := func(ip string, want int) {
+			t.Helper()
+			must.Succeed(t, s.asker.Netlink.NeighSet(&netlink.Neigh{
+				LinkIndex: s.asker.Link(s.asker.Dev).Attrs().Index, IP: net.ParseIP(ip), HardwareAddr: s.owner.MAC[:], State: netlink.NUD_PROBE,
+			}))
+			must.Eventually(t, "the poll to end", func() bool { return s.asker.cached(ip).State != netlink.NUD_PROBE })
+			if got := s.asker.cached(ip).State; got != want {
+				t.Errorf("after a poll of %s its state is %#x, want %#x", ip, got, want)
+			}
 		}
-	}
-	for version, ip := range map[string]string{"ipv4": s.owner.ip4, "ipv6": s.owner.ip6} {
-		s.asker.Sysctl("net/"+version+"/neigh/"+s.asker.Dev+"/ucast_solicit", "2")
-		poll(ip, netlink.NUD_REACHABLE)
-		s.owner.drop(ip)
-		poll(ip, netlink.NUD_FAILED)
-	}
+		for version, ip := range map[string]string{"ipv4": s.owner.ip4, "ipv6": s.owner.ip6} {
+			s.asker.Sysctl("net/"+version+"/neigh/"+s.asker.Dev+"/ucast_solicit", "2")
+			poll(ip, netlink.NUD_REACHABLE)
+			s.owner.drop(ip)
+			poll(ip, netlink.NUD_FAILED)
+		}
+	})
 }
 
 func TestAnswersFollowTheOwnersRouterFlag(t *testing.T) {
@@ -283,30 +285,31 @@ func TestAddressHeldTwiceIsReported(t *testing.T) {
 }
 
 func TestBindingsGoWithTheirLink(t *testing.T) {
-	t.Parallel()
-	for name, fail := range map[string]func(site){
-		"set down":       func(s site) { s.owner.Down(s.owner.Dev) },
-		"deleted":        func(s site) { s.owner.Delete(s.owner.Dev) },
-		"port deleted":   func(s site) { s.far.CLI("port", "del", s.owner.Dev) },
-		"namespace gone": func(s site) { s.owner.Close() },
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := newSite(t)
-			s.learnOwner(t)
+	bintest.BothWays(t, func(t *testing.T) {
+		for name, fail := range map[string]func(site){
+			"set down":       func(s site) { s.owner.Down(s.owner.Dev) },
+			"deleted":        func(s site) { s.owner.Delete(s.owner.Dev) },
+			"port deleted":   func(s site) { s.far.CLI("port", "del", s.owner.Dev) },
+			"namespace gone": func(s site) { s.owner.Close() },
+		} {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				s := newSite(t)
+				s.learnOwner(t)
 
-			fail(s)
-			for _, ip := range s.owner.addresses() {
-				waitNoBinding(t, s.far, ip)
-				waitNoBinding(t, s.near, ip)
-			}
-			s.asker.mustNotResolve(s.owner.ip4)
+				fail(s)
+				for _, ip := range s.owner.addresses() {
+					waitNoBinding(t, s.far, ip)
+					waitNoBinding(t, s.near, ip)
+				}
+				s.asker.mustNotResolve(s.owner.ip4)
 
-			heir := newHost(t, s.near, "heir", 2)
-			for _, ip := range heir.addresses() {
-				s.neighbor.mustResolve(ip, heir.MAC)
-			}
-			s.mustHaveNoDuplicates(t)
-		})
-	}
+				heir := newHost(t, s.near, "heir", 2)
+				for _, ip := range heir.addresses() {
+					s.neighbor.mustResolve(ip, heir.MAC)
+				}
+				s.mustHaveNoDuplicates(t)
+			})
+		}
+	})
 }

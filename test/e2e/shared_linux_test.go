@@ -62,52 +62,54 @@ func waitStates(t *testing.T, states func() []vswitch.PortState, want ...vswitch
 }
 
 func TestTwoSwitchesOnOneBridgeMakeNoLoop(t *testing.T) {
-	t.Parallel()
-	c := bintest.Plan{Cables: bintest.Line(2)}.Build(t).Start()
-	a, b := ends(t, c)
-	lan := newLAN(t)
-	shared := lan.host(3)
-	for _, sw := range c.Switches {
-		lan.plug(sw.NS, sw.Name)
-		sw.CLI("port", "add", "iface:"+sw.Name+",name=lan")
-	}
+	bintest.BothWays(t, func(t *testing.T) {
+		c := bintest.Plan{Cables: bintest.Line(2)}.Build(t).Start()
+		a, b := ends(t, c)
+		lan := newLAN(t)
+		shared := lan.host(3)
+		for _, sw := range c.Switches {
+			lan.plug(sw.NS, sw.Name)
+			sw.CLI("port", "add", "iface:"+sw.Name+",name=lan")
+		}
 
-	mustBroadcastOnce(t, a, b, shared)
-	states := func() []vswitch.PortState {
-		return []vswitch.PortState{c.Switches[0].Port("lan").State, c.Switches[1].Port("lan").State}
-	}
-	waitStates(t, states, vswitch.PortUp, vswitch.PortStandby)
-	for _, h := range []host{a, b} {
-		shared.reach(h)
-		shared.copyBothWays(h)
-	}
+		mustBroadcastOnce(t, a, b, shared)
+		states := func() []vswitch.PortState {
+			return []vswitch.PortState{c.Switches[0].Port("lan").State, c.Switches[1].Port("lan").State}
+		}
+		waitStates(t, states, vswitch.PortUp, vswitch.PortStandby)
+		for _, h := range []host{a, b} {
+			shared.reach(h)
+			shared.copyBothWays(h)
+		}
 
-	c.Switches[slices.Index(states(), vswitch.PortUp)].CLI("port", "del", "lan")
-	a.reach(shared)
-	b.reach(shared)
-	mustBroadcastOnce(t, a, b, shared)
+		c.Switches[slices.Index(states(), vswitch.PortUp)].CLI("port", "del", "lan")
+		a.reach(shared)
+		b.reach(shared)
+		mustBroadcastOnce(t, a, b, shared)
+	})
 }
 
 func TestACableBetweenTwoAccessPortsMakesNoLoop(t *testing.T) {
-	t.Parallel()
-	for name, far := range map[string]int{"of one switch": 0, "of two switches": 1} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			c := bintest.Plan{Cables: bintest.Line(2)}.Build(t).Start()
-			a, b := ends(t, c)
-			one, other := c.Switches[0], c.Switches[far]
-			one.NS.Veth("loop0", other.NS, "loop1", 1500)
-			one.CLI("port", "add", "iface:loop0")
-			other.CLI("port", "add", "iface:loop1")
+	bintest.BothWays(t, func(t *testing.T) {
+		for name, far := range map[string]int{"of one switch": 0, "of two switches": 1} {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				c := bintest.Plan{Cables: bintest.Line(2)}.Build(t).Start()
+				a, b := ends(t, c)
+				one, other := c.Switches[0], c.Switches[far]
+				one.NS.Veth("loop0", other.NS, "loop1", 1500)
+				one.CLI("port", "add", "iface:loop0")
+				other.CLI("port", "add", "iface:loop1")
 
-			mustBroadcastOnce(t, a, b)
-			waitStates(t, func() []vswitch.PortState {
-				return []vswitch.PortState{one.Port("loop0").State, other.Port("loop1").State}
-			}, vswitch.PortUp, vswitch.PortStandby)
-			mustBroadcastOnce(t, a, b)
-			a.reach(b)
-		})
-	}
+				mustBroadcastOnce(t, a, b)
+				waitStates(t, func() []vswitch.PortState {
+					return []vswitch.PortState{one.Port("loop0").State, other.Port("loop1").State}
+				}, vswitch.PortUp, vswitch.PortStandby)
+				mustBroadcastOnce(t, a, b)
+				a.reach(b)
+			})
+		}
+	})
 }
 
 // The cable is plugged in while both ports already forward.

@@ -147,7 +147,7 @@ func TestTsharkDecodesATunnel(t *testing.T) {
 			a, b := ends(t, c.Start())
 			a.reach(b)
 			for _, ip := range b.addresses() {
-				near, far := a.connect(b, ip)
+				near, far := a.Connect(b.Guest, ip)
 				must.Succeed(t, checkedCopy(far, near, 64<<10))
 			}
 			waitBFD(t, c.Switches...)
@@ -167,24 +167,25 @@ func TestTsharkDecodesATunnel(t *testing.T) {
 var psnpHeader = []byte{0x22, 0xf4, 0x83, 17, 1, 6, 26}
 
 func TestTsharkDecodesASharedLink(t *testing.T) {
-	t.Parallel()
-	lan := newLAN(t)
-	wire := sniff(t, lan.Namespace, lanBridge)
-	var switches []*bintest.Switch
-	for _, name := range []string{"rb0", "rb1", "rb2"} {
-		ns := nstest.New(t)
-		lan.plug(ns, name)
-		switches = append(switches, bintest.Start(t, ns, name, "iface:"+name+",trill=on"))
-	}
-	bintest.Converge(t, switches...)
-	waitBFD(t, switches...)
-	a, b := newHost(t, switches[0], "vm", 1), newHost(t, switches[2], "vm", 2)
-	a.reach(b)
-	const echoReply = 129
-	lastFrame := slices.Concat(net.ParseIP(b.ip6), net.ParseIP(a.ip6), []byte{echoReply})
-	must.Eventually(t, "the capture to catch up", func() bool { return wire.count(lastFrame) > 0 })
+	bintest.BothWays(t, func(t *testing.T) {
+		lan := newLAN(t)
+		wire := sniff(t, lan.Namespace, lanBridge)
+		var switches []*bintest.Switch
+		for _, name := range []string{"rb0", "rb1", "rb2"} {
+			ns := nstest.New(t)
+			lan.plug(ns, name)
+			switches = append(switches, bintest.Start(t, ns, name, "iface:"+name+",trill=on"))
+		}
+		bintest.Converge(t, switches...)
+		waitBFD(t, switches...)
+		a, b := newHost(t, switches[0], "vm", 1), newHost(t, switches[2], "vm", 2)
+		a.reach(b)
+		const echoReply = 129
+		lastFrame := slices.Concat(net.ParseIP(b.ip6), net.ParseIP(a.ip6), []byte{echoReply})
+		must.Eventually(t, "the capture to catch up", func() bool { return wire.count(lastFrame) > 0 })
 
-	d := dissectCampus(t, wire.all())
-	d.mustHave(t, "isis.type", lanHello, lsp, csnp)
-	d.mustHave(t, "frame.protocols", "eth:ethertype:trill:eth:ethertype:vlan:ethertype:ipv6:icmpv6")
+		d := dissectCampus(t, wire.all())
+		d.mustHave(t, "isis.type", lanHello, lsp, csnp)
+		d.mustHave(t, "frame.protocols", "eth:ethertype:trill:eth:ethertype:vlan:ethertype:ipv6:icmpv6")
+	})
 }

@@ -37,7 +37,7 @@ type overlayPlan struct {
 func (p overlayPlan) build(t *testing.T) *overlayHost {
 	t.Helper()
 	need.Tools(t, "ip", "nft")
-	ns, port, name := nstest.New(t), "tap:own", "own"
+	ns, port, name := nstest.New(t), bintest.GuestPort(t, "own"), "own"
 	if p.iface {
 		ns.Veth("own", ns, "leg", 1500)
 		port, name = "iface:leg", "leg"
@@ -51,10 +51,7 @@ func (p overlayPlan) build(t *testing.T) *overlayHost {
 	}
 	for i := range max(p.tunnels, 1) {
 		u := bintest.Connect(t, ns, nstest.New(t), 1500)
-		near, peer := u.A.IP4, u.B.IP4
-		if p.ipv6 {
-			near, peer = u.A.IP6, u.B.IP6
-		}
+		near, peer := u.A.IP(p.ipv6), u.B.IP(p.ipv6)
 		o.CLI("port", "add", fmt.Sprintf("vxlan:%s,local=%d%s", peer, 4789+i, p.keys))
 		far := bintest.Start(t, u.B.NS, fmt.Sprint("far", i), "vxlan:"+net.JoinHostPort(near, fmt.Sprint(4789+i))+p.keys)
 		o.far[peer] = newHost(t, far, "vm", 3+i)
@@ -101,54 +98,56 @@ func (o *overlayHost) burst(to host) {
 }
 
 func TestARouteIntoTheSwitchCausesNoStorm(t *testing.T) {
-	t.Parallel()
-	const plain = ",trill=off"
-	for name, plan := range map[string]overlayPlan{
-		"TRILL": {}, "IPv6": {ipv6: true, keys: plain}, "iface": {iface: true, keys: plain},
-		"NAT": {nat: true, keys: plain}, "two tunnels": {tunnels: 2, keys: plain},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			o := plan.build(t)
-			before, peers := o.sent(), slices.Collect(maps.Keys(o.far))
-			for i, peer := range peers {
-				o.misroute(peer, o.far[peers[(i+1)%len(peers)]])
-			}
-			for peer, far := range o.far {
-				o.burst(far)
-				must.Eventually(t, "the port's row to name the loop", func() bool { return o.isWarned(peer) })
-			}
-			time.Sleep(300 * time.Millisecond)
-			if n := o.sent() - before; n > 300 || o.Counter("drop_tunnel_loop") == 0 {
-				t.Errorf("the tunnels were given %d frames, and dropped %d", n, o.Counter("drop_tunnel_loop"))
-			}
-			o.WaitLog("route the peer over the underlay")
-			must.Contain(t, o.CLI("show", "ports"), "route the peer over the underlay")
+	bintest.BothWays(t, func(t *testing.T) {
+		const plain = ",trill=off"
+		for name, plan := range map[string]overlayPlan{
+			"TRILL": {}, "IPv6": {ipv6: true, keys: plain}, "iface": {iface: true, keys: plain},
+			"NAT": {nat: true, keys: plain}, "two tunnels": {tunnels: 2, keys: plain},
+		} {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				o := plan.build(t)
+				before, peers := o.sent(), slices.Collect(maps.Keys(o.far))
+				for i, peer := range peers {
+					o.misroute(peer, o.far[peers[(i+1)%len(peers)]])
+				}
+				for peer, far := range o.far {
+					o.burst(far)
+					must.Eventually(t, "the port's row to name the loop", func() bool { return o.isWarned(peer) })
+				}
+				time.Sleep(300 * time.Millisecond)
+				if n := o.sent() - before; n > 300 || o.Counter("drop_tunnel_loop") == 0 {
+					t.Errorf("the tunnels were given %d frames, and dropped %d", n, o.Counter("drop_tunnel_loop"))
+				}
+				o.WaitLog("route the peer over the underlay")
+				must.Contain(t, o.CLI("show", "ports"), "route the peer over the underlay")
 
-			for peer := range o.far {
-				o.NS.Run("ip", "route", "del", peer)
-			}
-			for peer, far := range o.far {
-				o.guest.reach(far)
-				must.Eventually(t, "the warning to end", func() bool { return !o.isWarned(peer) })
-			}
-		})
-	}
+				for peer := range o.far {
+					o.NS.Run("ip", "route", "del", peer)
+				}
+				for peer, far := range o.far {
+					o.guest.reach(far)
+					must.Eventually(t, "the warning to end", func() bool { return !o.isWarned(peer) })
+				}
+			})
+		}
+	})
 }
 
-// The host's datagrams rightly cross the switch, from its TAP to its uplink.
+// The host's datagrams rightly cross the switch, from its own port to its uplink.
 func TestTheUnderlayMayBeAPortOfTheSwitch(t *testing.T) {
-	t.Parallel()
-	here, there := nstest.New(t), nstest.New(t)
-	here.Veth("uplink", there, "eth0", 1600)
-	there.Up("eth0", "198.18.0.2/24")
-	here.Sysctl("net/ipv4/conf/uplink/arp_ignore", "1")
-	sw := bintest.Start(t, here, "rb", "tap:own,vlan=9,mtu=1600", "iface:uplink,vlan=9", "vxlan:198.18.0.2,trill=off")
-	here.Up("own", "198.18.0.1/24")
-	far := bintest.Start(t, there, "far", "vxlan:198.18.0.1,trill=off")
+	bintest.BothWays(t, func(t *testing.T) {
+		here, there := nstest.New(t), nstest.New(t)
+		here.Veth("uplink", there, "eth0", 1600)
+		there.Up("eth0", "198.18.0.2/24")
+		here.Sysctl("net/ipv4/conf/uplink/arp_ignore", "1")
+		sw := bintest.Start(t, here, "rb", bintest.GuestPort(t, "own,vlan=9,mtu=1600"), "iface:uplink,vlan=9", "vxlan:198.18.0.2,trill=off")
+		here.Up("own", "198.18.0.1/24")
+		far := bintest.Start(t, there, "far", "vxlan:198.18.0.1,trill=off")
 
-	newHost(t, sw, "vm", 1).reach(newHost(t, far, "vm", 2))
-	if n := sw.Counter("drop_tunnel_loop"); n != 0 {
-		t.Errorf("%d datagrams were dropped", n)
-	}
+		newHost(t, sw, "vm", 1).reach(newHost(t, far, "vm", 2))
+		if n := sw.Counter("drop_tunnel_loop"); n != 0 {
+			t.Errorf("%d datagrams were dropped", n)
+		}
+	})
 }

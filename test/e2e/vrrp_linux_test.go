@@ -46,69 +46,70 @@ func (h host) keepalived(priority int, ip string, virtualMAC bool) *bintest.Proc
 func (h host) mustBeServedBy(server host, ip string) {
 	h.t.Helper()
 	h.Reach(ip)
-	near, far := h.connect(server, ip)
+	near, far := h.Connect(server.Guest, ip)
 	must.Succeed(h.t, checkedCopy(far, near, 1<<10))
 }
 
 func TestKeepalivedFailsOver(t *testing.T) {
-	t.Parallel()
-	need.Tools(t, "keepalived")
-	ip4, ip6 := numbered(100)
-	for _, c := range []struct {
-		ip  string
-		mac ether.MAC // That of RFC 9568 §7.3, or zero for the hosts' own.
-	}{{ip: ip4}, {ip: ip6}, {ip4, ether.MAC{0, 0, 0x5e, 0, 1, 7}}, {ip6, ether.MAC{0, 0, 0x5e, 0, 2, 7}}} {
-		virtualMAC := c.mac != ether.MAC{}
-		t.Run(fmt.Sprintf("%s,VRRP MAC=%t", c.ip, virtualMAC), func(t *testing.T) {
-			t.Parallel()
-			campus := bintest.Plan{Cables: bintest.Line(3)}.Build(t).Start()
-			var hosts []host
-			for i, sw := range campus.Switches {
-				hosts = append(hosts, newHost(t, sw, "vm", i+1))
-			}
-			client, first, second := hosts[0], hosts[1], hosts[2]
-			first.waitLinkLocal()
-			second.waitLinkLocal()
-
-			mustBeOwner := func(owner host) {
-				t.Helper()
-				mac := cmp.Or(c.mac, owner.MAC)
-				for _, sw := range campus.Switches {
-					waitBinding(t, sw, c.ip, mac)
+	bintest.BothWays(t, func(t *testing.T) {
+		need.Tools(t, "keepalived")
+		ip4, ip6 := numbered(100)
+		for _, c := range []struct {
+			ip  string
+			mac ether.MAC // That of RFC 9568 §7.3, or zero for the hosts' own.
+		}{{ip: ip4}, {ip: ip6}, {ip4, ether.MAC{0, 0, 0x5e, 0, 1, 7}}, {ip6, ether.MAC{0, 0, 0x5e, 0, 2, 7}}} {
+			virtualMAC := c.mac != ether.MAC{}
+			t.Run(fmt.Sprintf("%s,VRRP MAC=%t", c.ip, virtualMAC), func(t *testing.T) {
+				t.Parallel()
+				campus := bintest.Plan{Cables: bintest.Line(3)}.Build(t).Start()
+				var hosts []host
+				for i, sw := range campus.Switches {
+					hosts = append(hosts, newHost(t, sw, "vm", i+1))
 				}
-				client.mustResolve(c.ip, mac)
-				client.mustBeServedBy(owner, c.ip)
-			}
-			mustHear := func(owner host) { // The client's cache changes without its asking.
-				t.Helper()
-				mac := cmp.Or(c.mac, owner.MAC)
-				must.Eventually(t, "the client to hear of the move", func() bool {
-					return client.cached(c.ip).HardwareAddr.String() == mac.String()
-				})
-			}
-			const master, backup = "Entering MASTER STATE", "Entering BACKUP STATE"
+				client, first, second := hosts[0], hosts[1], hosts[2]
+				first.waitLinkLocal()
+				second.waitLinkLocal()
 
-			leader := first.keepalived(200, c.ip, virtualMAC)
-			leader.WaitLog(master)
-			standby := second.keepalived(100, c.ip, virtualMAC)
-			standby.WaitLog(backup)
-			mustBeOwner(first)
+				mustBeOwner := func(owner host) {
+					t.Helper()
+					mac := cmp.Or(c.mac, owner.MAC)
+					for _, sw := range campus.Switches {
+						waitBinding(t, sw, c.ip, mac)
+					}
+					client.mustResolve(c.ip, mac)
+					client.mustBeServedBy(owner, c.ip)
+				}
+				mustHear := func(owner host) { // The client's cache changes without its asking.
+					t.Helper()
+					mac := cmp.Or(c.mac, owner.MAC)
+					must.Eventually(t, "the client to hear of the move", func() bool {
+						return client.cached(c.ip).HardwareAddr.String() == mac.String()
+					})
+				}
+				const master, backup = "Entering MASTER STATE", "Entering BACKUP STATE"
 
-			leader.Stop() // Its link stays up, so only the announcement tells the switches.
-			standby.WaitLog(master)
-			mustHear(second)
-			mustBeOwner(second)
+				leader := first.keepalived(200, c.ip, virtualMAC)
+				leader.WaitLog(master)
+				standby := second.keepalived(100, c.ip, virtualMAC)
+				standby.WaitLog(backup)
+				mustBeOwner(first)
 
-			// A switch that has restarted follows the address back, too.
-			campus.Switches[0].Restart()
-			campus.Settle()
-			client.mustBeServedBy(second, c.ip)
-			leader = first.keepalived(200, c.ip, virtualMAC)
-			leader.WaitLog(master)
-			mustHear(first)
-			mustBeOwner(first)
-			standby.Stop()
-			leader.Stop()
-		})
-	}
+				leader.Stop() // Its link stays up, so only the announcement tells the switches.
+				standby.WaitLog(master)
+				mustHear(second)
+				mustBeOwner(second)
+
+				// A switch that has restarted follows the address back, too.
+				campus.Switches[0].Restart()
+				campus.Settle()
+				client.mustBeServedBy(second, c.ip)
+				leader = first.keepalived(200, c.ip, virtualMAC)
+				leader.WaitLog(master)
+				mustHear(first)
+				mustBeOwner(first)
+				standby.Stop()
+				leader.Stop()
+			})
+		}
+	})
 }

@@ -30,6 +30,13 @@ func likeRealWire(t *testing.T, underlays ...*bintest.Underlay) {
 	}
 }
 
+func likeNetworkCards(t *testing.T, underlays ...*bintest.Underlay) {
+	t.Helper()
+	for _, u := range underlays {
+		u.LikeNetworkCards()
+	}
+}
+
 func withoutOffloads(ns *nstest.Namespace, dev string) {
 	ns.Run("ethtool", "-K", dev, "tx", "off", "rx", "off", "tx-udp-segmentation", "off")
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
@@ -22,8 +23,8 @@ const realJitter = 150 * ms
 
 // judgeReal holds the binary to the Linux bridge, and Linux and the models to
 // each other. It returns what was wrong.
-func judgeReal(t *testing.T, sc scenario) (faults string) {
-	bridge, subject := playOnLinux(t, sc)
+func judgeReal(t *testing.T, sc scenario, inKernel *atomic.Uint64) (faults string) {
+	bridge, subject := playOnLinux(t, sc, inKernel)
 	model, bounds := playOnModel(sc), promised
 	bounds.jitter = realJitter
 	v := compare(bridge, subject, bounds)
@@ -44,11 +45,11 @@ func judgeReal(t *testing.T, sc scenario) (faults string) {
 
 // mustMatchLinux plays a scenario again if it fails, since a busy machine may
 // stall a switch or a step for longer than any bound. It reports whether it did.
-func mustMatchLinux(t *testing.T, sc scenario) (again bool) {
+func mustMatchLinux(t *testing.T, sc scenario, inKernel *atomic.Uint64) (again bool) {
 	const tries = 3
 	for try := range tries {
 		var faults string
-		t.Run(fmt.Sprint("try ", try+1), func(t *testing.T) { faults = judgeReal(t, sc) })
+		t.Run(fmt.Sprint("try ", try+1), func(t *testing.T) { faults = judgeReal(t, sc, inKernel) })
 		if faults == "" {
 			return try > 0
 		}
@@ -72,27 +73,33 @@ func wanted(yield func(scenario) bool) {
 }
 
 func TestGuestsFareAsOnTheLinuxBridge(t *testing.T) {
-	need.Root(t)
-	need.Tools(t, "nsenter")
-	t.Parallel()
-	var players sync.WaitGroup
-	var played, replayed atomic.Int32
-	next := make(chan scenario)
-	for range stories { // They mostly sleep.
-		players.Go(func() {
-			for sc := range next {
-				t.Run(sc.name, func(t *testing.T) {
-					if played.Add(1); mustMatchLinux(t, sc) {
-						replayed.Add(1)
-					}
-				})
-			}
-		})
-	}
-	for sc := range wanted {
-		next <- sc
-	}
-	close(next)
-	players.Wait()
-	t.Logf("played %d scenarios, of which %d differed at the first try", played.Load(), replayed.Load())
+	bintest.BothWays(t, func(t *testing.T) {
+		need.Root(t)
+		need.Tools(t, "nsenter")
+		var players sync.WaitGroup
+		var played, replayed atomic.Int32
+		var inKernel atomic.Uint64
+		next := make(chan scenario)
+		for range stories { // They mostly sleep.
+			players.Go(func() {
+				for sc := range next {
+					t.Run(sc.name, func(t *testing.T) {
+						if played.Add(1); mustMatchLinux(t, sc, &inKernel) {
+							replayed.Add(1)
+						}
+					})
+				}
+			})
+		}
+		for sc := range wanted {
+			next <- sc
+		}
+		close(next)
+		players.Wait()
+		t.Logf("played %d scenarios, of which %d differed at the first try", played.Load(), replayed.Load())
+		t.Logf("the kernel path forwarded %d frames", inKernel.Load())
+		if int(played.Load()) >= len(stories) && (inKernel.Load() > 0) != bintest.UsesKernelPath(t) {
+			t.Error("the scenarios were not played this way")
+		}
+	})
 }

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -30,11 +31,13 @@ type namespaces struct {
 	onLinkChange func(port)
 }
 
-// playOnLinux plays a scenario on Linux bridges and on the binary, side by side.
-func playOnLinux(t testing.TB, sc scenario) (bridge, subject *record) {
+// playOnLinux plays a scenario on Linux bridges and on the binary, side by side. It
+// adds the frames of the kernel path to a sum, since a scenario may be all queries.
+func playOnLinux(t testing.TB, sc scenario, inKernel *atomic.Uint64) (bridge, subject *record) {
+	bintest.WaiveProof(t)
 	worlds := []*namespaces{newNamespaces(t, sc, "the Linux bridge"), newNamespaces(t, sc, "rbridge")}
 	worlds[0].buildBridges()
-	worlds[1].buildCampus()
+	switches := worlds[1].buildCampus()
 	time.Sleep(500 * ms) // For the guests' first MLD reports, which must not come to a switch.
 	for _, w := range worlds {
 		w.plugIn()
@@ -56,6 +59,9 @@ func playOnLinux(t testing.TB, sc scenario) (bridge, subject *record) {
 			w.record.seen = append(w.record.seen, g.sightings(start)...)
 		}
 		slices.SortStableFunc(w.record.seen, func(a, b sighting) int { return cmp.Compare(a.at, b.at) })
+	}
+	for _, sw := range switches {
+		inKernel.Add(sw.Counter(bintest.KernelForwarded))
 	}
 	return worlds[0].record, worlds[1].record
 }
@@ -157,23 +163,28 @@ func (w *namespaces) startSwitches() []*bintest.Switch {
 	return append(switches, node)
 }
 
-func (w *namespaces) buildCampus() {
+func (w *namespaces) buildCampus() []*bintest.Switch {
 	switches := w.startSwitches()
 	for _, p := range w.record.ports() {
 		sw := switches[p.sw-1]
-		sw.CLI("port", "add", fmt.Sprint("tap:", p))
+		sw.CLI("port", "add", bintest.GuestPort(w.t, p.String()))
 		sw.NS.Move(p.String(), w.hubs)
 		w.hubs.Up(p.String())
 		w.joinHub(p.String(), p)
 	}
 	for _, p := range w.record.ports() {
-		switches[p.sw-1].WaitPort(p.String(), vswitch.PortUp)
+		sw := switches[p.sw-1]
+		sw.WaitPort(p.String(), vswitch.PortUp)
+		must.Eventually(w.t, "the port to be on its path", func() bool {
+			return (sw.Port(p.String()).FastPath == vswitch.FastPathAll) == bintest.UsesKernelPath(w.t)
+		})
 	}
 	if w.record.endnode {
 		switches = switches[:len(switches)-1]
 	}
 	bintest.Converge(w.t, switches...)
 	w.onLinkChange = func(port) {}
+	return switches
 }
 
 func (w *namespaces) plugIn() {

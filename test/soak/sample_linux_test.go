@@ -6,6 +6,9 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,6 +33,7 @@ var gauges = [...]gauge{
 	{"descriptors", "process_open_fds", 1, 0},
 	{"heap goal MB", "go_memstats_next_gc_bytes", 1 << 20, 24},
 	{"resident MB", "process_resident_memory_bytes", 1 << 20, 32},
+	{"eBPF KB", lockedMetric, 1 << 10, 256},
 }
 
 // sample has each gauge of each switch.
@@ -45,7 +49,7 @@ func (s sample) String() string {
 
 func measure(t *testing.T, switches []*bintest.Switch) (s sample) {
 	for _, sw := range switches {
-		metrics := scrape(t, sw)
+		metrics := scrape(t, sw) + fmt.Sprintln(lockedMetric, lockedBytes(sw))
 		for i, g := range gauges {
 			_, rest, _ := strings.Cut(metrics, "\n"+g.metric+" ")
 			text, _, _ := strings.Cut(rest, "\n")
@@ -57,6 +61,21 @@ func measure(t *testing.T, switches []*bintest.Switch) (s sample) {
 		}
 	}
 	return s
+}
+
+// lockedMetric is the test's own: the process's memory has nothing of maps and programs.
+const lockedMetric = "ebpf_memlock_bytes"
+
+var memlock = regexp.MustCompile(`(?m)^memlock:\s*(\d+)`)
+
+func lockedBytes(sw *bintest.Switch) (sum int) {
+	for _, path := range must.Get(filepath.Glob(fmt.Sprintf("/proc/%d/fdinfo/*", sw.PID()))) {
+		info, _ := os.ReadFile(path) // It may have been closed.
+		if m := memlock.FindSubmatch(info); m != nil {
+			sum += must.Get(strconv.Atoi(string(m[1])))
+		}
+	}
+	return sum
 }
 
 func scrape(t *testing.T, sw *bintest.Switch) string {
@@ -108,9 +127,9 @@ func mustComeDownTo(t *testing.T, ceiling sample, switches []*bintest.Switch) (l
 }
 
 func TestLeaksAreGrowth(t *testing.T) {
-	early := highest([]sample{{{20}, {9}, {8}, {30}}, {{19}, {9}, {9}, {31}}})
-	must.Succeed(t, sample{{20}, {9}, {12}, {35}}.within(early))
-	for _, grown := range []sample{{{26}, {9}, {8}, {30}}, {{20}, {10}, {8}, {30}}} {
+	early := highest([]sample{{{20}, {9}, {8}, {30}, {900}}, {{19}, {9}, {9}, {31}, {900}}})
+	must.Succeed(t, sample{{20}, {9}, {12}, {35}, {950}}.within(early))
+	for _, grown := range []sample{{{26}, {9}, {8}, {30}}, {{20}, {10}, {8}, {30}}, {{20}, {9}, {8}, {30}, {1800}}} {
 		if grown.within(early) == nil {
 			t.Errorf("%v passes", grown)
 		}

@@ -5,18 +5,25 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/rbridge/rbridge/internal/testkit/need"
 )
 
 var duration = flag.Duration("duration", 0, "how long to soak; at least two rounds are made")
 
 func TestSoak(t *testing.T) {
+	need.KernelPath(t)
 	r, host := newRing(t), newBadHost(t)
 	lasting := append(slices.Clone(r.survivors()), host.Switch)
 	var history []sample
 	var moved int64
 	start, reported := time.Now(), time.Time{}
 	for round := 0; round < 2 || time.Since(start) < *duration; round++ {
-		transfers := []*transfer{startTransfer(t, r.a, r.b, "10.0.0.2"), startTransfer(t, r.b, r.a, "fd00::1")}
+		transfers := []*transfer{
+			startTransfer(t, r.a, r.b, "10.0.0.2"), startTransfer(t, r.b, r.a, "fd00::1"),
+			startTransfer(t, r.fastA, r.fastB, "fd00::12"), startTransfer(t, r.fastB, r.fastA, "10.0.0.11"),
+		}
+		forwarded := r.kernelForwarded()
 		r.addAndDeletePorts(round)
 		r.cutAndHeal(round)
 		r.reload(round)
@@ -26,6 +33,9 @@ func TestSoak(t *testing.T) {
 		host.crowdAFullDisk()
 		for _, each := range transfers {
 			moved += each.finish()
+		}
+		if r.kernelForwarded() == forwarded {
+			t.Errorf("the kernel forwarded nothing in round %d", round+1)
 		}
 		history = append(history, measure(t, lasting))
 		if time.Since(reported) > *duration/20 {

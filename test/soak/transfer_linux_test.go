@@ -18,7 +18,7 @@ import (
 
 // A transfer's pace leaves the switches some of a small machine.
 const (
-	bytesPerSecond = 16 << 20
+	bytesPerSecond = 8 << 20
 	chunk          = 256 << 10
 )
 

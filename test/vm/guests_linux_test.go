@@ -3,6 +3,7 @@ package vm
 import (
 	"bytes"
 	"crypto/rand"
+	"fmt"
 	"io"
 	"net"
 	"path/filepath"
@@ -38,6 +39,7 @@ type site struct {
 func TestGuests(t *testing.T) {
 	need.Root(t)
 	need.Tools(t, "qemu-system-x86_64", "dnsmasq", "ip", "nft")
+	bintest.UseKernelPath(t)
 	s := boot(t)
 	for _, step := range []struct {
 		name string
@@ -45,6 +47,7 @@ func TestGuests(t *testing.T) {
 	}{
 		{"data crosses between all kinds", s.exchangeData},
 		{"a TAP keeps its offloads", s.checkOffloads},
+		{"the kernel forwards for a TAP, each frame once", s.checkKernelPath},
 		{"the host doesn't hear a TAP", s.checkHostIsDeaf},
 		{"a stopped VM stalls nobody", s.stopOne},
 		{"TCP survives migration", s.migrateAll},
@@ -58,6 +61,7 @@ func TestGuests(t *testing.T) {
 
 func boot(t *testing.T) *site {
 	image, u := buildImage(t), bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
+	u.LikeNetworkCards()
 	s := &site{
 		t: t, underlay: u, vms: map[string]*vm{},
 		left: startHypervisor(t, u.A.NS, "left", u.B.Spec(), image), right: startHypervisor(t, u.B.NS, "right", u.A.Spec(), image),
@@ -107,6 +111,32 @@ func (s *site) checkOffloads() {
 	s.server.Run("sh", "-c", "head -c 1000000 /dev/zero | busybox nc "+v.ip+" 9")
 	if size, frames = received("bytes")-size, received("packets")-frames; size < 1000000 || !exceedsMTU(size, frames) {
 		s.t.Errorf("the guest got %d bytes in %d frames", size, frames)
+	}
+}
+
+// checkKernelPath has the guest ping through the tunnel, in frames that the kernel takes and
+// in frames that are too long for it.
+func (s *site) checkKernelPath() {
+	const pings = 50
+	v := s.vms["tap"]
+	for _, c := range []struct{ size, mtu, inKernel int }{{56, 1600, pings}, {1472, 1500, 0}} {
+		for _, e := range []bintest.End{s.underlay.A, s.underlay.B} {
+			e.NS.SetMTU(e.Dev, c.mtu)
+			defer e.NS.SetMTU(e.Dev, 1600)
+		}
+		must.EventuallySucceed(s.t, fmt.Sprint("the kernel to forward ", c.inKernel, " pings"), func() error {
+			before := v.on.Port(v.port)
+			out := v.run("ping -q -A -c%d -w20 -s%d 10.0.0.1", pings, c.size)
+			after := v.on.Port(v.port)
+			in, back := after.KernelRxFrames-before.KernelRxFrames, after.KernelTxFrames-before.KernelTxFrames
+			if strings.Contains(out, "duplicates") {
+				s.t.Fatal(out)
+			}
+			if !strings.Contains(out, " 0% packet loss") || int(in) != c.inKernel || int(back) != c.inKernel {
+				return fmt.Errorf("it forwarded %d requests and %d replies: %s", in, back, out)
+			}
+			return nil
+		})
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 )
 
 func TestTwoSwitchesThroughACutAndARestart(t *testing.T) {
-	u := bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
+	u := bintest.ConnectBridged(t, nstest.New(t), nstest.New(t), 1600)
 	left := bintest.Start(t, u.A.NS, "left", "tap:vm0", u.B.Spec())
 	right := bintest.Start(t, u.B.NS, "right", u.A.Spec())
 	a := left.Guest("vm0", "10.0.0.1/24")

@@ -30,6 +30,8 @@ type Plan struct {
 	// MTU is that of the underlays. The default is 1600.
 	MTU  int
 	IPv6 bool
+	// Bridged lays the underlays with [ConnectBridged], so that the test can impair them.
+	Bridged bool
 	// Keys, like ",offload=off", are added to every port's spec.
 	Keys string
 	// Flags are added to every switch's command line.
@@ -40,7 +42,7 @@ type Plan struct {
 }
 
 // Campus is switches rb0, rb1 and so on, each in its own namespace. Each has
-// the port tap:vm, and one named like "to-rb1" for each of its cables.
+// the [GuestPort] "vm", and one named like "to-rb1" for each of its cables.
 type Campus struct {
 	Switches []*Switch
 	// Underlays are in the order of the cables.
@@ -59,18 +61,18 @@ func (p Plan) Build(t testing.TB) *Campus {
 	if !p.Impatient {
 		c.flags = slices.Concat(Patient(t), p.Flags)
 	}
+	connect := Connect
+	if p.Bridged {
+		connect = ConnectBridged
+	}
 	c.grow(0, p.Keys)
 	for _, cable := range p.Cables {
 		c.grow(max(cable[0], cable[1]), p.Keys)
-		u := Connect(t, c.hosts[cable[0]], c.hosts[cable[1]], cmp.Or(p.MTU, 1600))
+		u := connect(t, c.hosts[cable[0]], c.hosts[cable[1]], cmp.Or(p.MTU, 1600))
 		c.Underlays = append(c.Underlays, u)
 		for side, far := range []End{u.B, u.A} {
-			peer := far.IP4
-			if p.IPv6 {
-				peer = far.IP6
-			}
 			near := &c.specs[cable[side]]
-			*near = append(*near, fmt.Sprintf("vxlan:%s,name=to-rb%d%s", peer, cable[1-side], p.Keys))
+			*near = append(*near, fmt.Sprintf("vxlan:%s,name=to-rb%d%s", far.IP(p.IPv6), cable[1-side], p.Keys))
 		}
 	}
 	return c
@@ -79,7 +81,7 @@ func (p Plan) Build(t testing.TB) *Campus {
 func (c *Campus) grow(last int, keys string) {
 	c.t.Helper()
 	for len(c.hosts) <= last {
-		c.hosts, c.specs = append(c.hosts, nstest.New(c.t)), append(c.specs, []string{"tap:vm" + keys})
+		c.hosts, c.specs = append(c.hosts, nstest.New(c.t)), append(c.specs, []string{GuestPort(c.t, "vm") + keys})
 	}
 }
 

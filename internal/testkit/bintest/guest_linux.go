@@ -47,12 +47,12 @@ func (g *Guest) Take(from *nstest.Namespace) {
 	g.Up(g.Dev, g.prefixes...)
 }
 
-// Guest puts a new guest behind the port "tap:DEV", which it adds if the switch
+// Guest puts a new guest behind a [GuestPort], which it adds if the switch
 // has no port of that name, and waits until the port forwards.
 func (s *Switch) Guest(dev string, prefixes ...string) *Guest {
 	s.t.Helper()
 	if !slices.ContainsFunc(Ask(s, s.Client.Ports), func(p vswitch.PortStatus) bool { return p.Name == dev }) {
-		s.CLI("port", "add", "tap:"+dev)
+		s.CLI("port", "add", GuestPort(s.t, dev))
 	}
 	g := NewGuest(s.t, dev, prefixes...)
 	g.Take(s.NS)

@@ -27,7 +27,7 @@ type Process struct {
 // is its standard output unless the command sends that elsewhere.
 func Background(t testing.TB, name string, cmd *exec.Cmd) *Process {
 	t.Helper()
-	chooseFastPath(cmd)
+	chooseFastPath(t, cmd)
 	p := &Process{t: t, name: name, cmd: cmd, ended: make(chan struct{})}
 	cmd.Stderr, cmd.WaitDelay = &p.log, time.Second
 	if cmd.Stdout == nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
 
@@ -30,6 +31,7 @@ type Switch struct {
 
 	t      testing.TB
 	guests []*Guest
+	proof  *proof
 }
 
 // Start runs a [Patient] `rbridge run` with some ports, and waits until it answers.
@@ -64,7 +66,7 @@ func StartArgs(t testing.TB, ns *nstest.Namespace, name string, args ...string) 
 // StartBinary is [StartArgs] for another build of rbridge.
 func StartBinary(t testing.TB, binary string, ns *nstest.Namespace, name string, args ...string) *Switch {
 	t.Helper()
-	s := &Switch{Name: name, NS: ns, Dir: ShortDir(t), Binary: binary, Args: args, t: t}
+	s := &Switch{Name: name, NS: ns, Dir: ShortDir(t), Binary: binary, Args: args, t: t, proof: proofFor(t)}
 	s.Socket = filepath.Join(s.Dir, "control")
 	s.Client = control.NewClient(s.Socket)
 	s.start()
@@ -78,6 +80,7 @@ func (s *Switch) start() {
 	p := Background(s.t, s.Name, cmd)
 	s.Process = p
 	s.t.Cleanup(func() {
+		s.proof.take(s)
 		if !p.Running() && p.Wait() > 0 {
 			s.t.Errorf("%s exited with status %d", s.Name, p.Wait())
 		}
@@ -91,8 +94,21 @@ func (s *Switch) start() {
 	})
 }
 
+// Stop is [Process.Stop].
+func (s *Switch) Stop() {
+	s.t.Helper()
+	s.proof.take(s)
+	s.Process.Stop()
+}
+
+// Kill is [Process.Kill].
+func (s *Switch) Kill() {
+	s.proof.take(s)
+	s.Process.Kill()
+}
+
 // Restart starts the switch again, after killing it if it still runs. Guests
-// whose TAPs it makes anew get them back.
+// whose devices it makes anew get them back.
 func (s *Switch) Restart() {
 	s.t.Helper()
 	s.Kill()
@@ -120,6 +136,14 @@ func (s *Switch) CLI(args ...string) string {
 		s.t.Fatalf("rbridge %q on %s: %v", args, s.Name, result)
 	}
 	return result.Stdout
+}
+
+// Add adds a port, without the cost of a process.
+func (s *Switch) Add(spec string) {
+	s.t.Helper()
+	port, err := config.ParsePort(spec)
+	must.Succeed(s.t, err)
+	must.Succeed(s.t, s.Client.AddPort(context.Background(), port))
 }
 
 // Ask returns a report of the switch, like Ask(s, s.Client.Routes).

@@ -3,10 +3,12 @@
 package need
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"testing"
 )
 
@@ -24,6 +26,18 @@ func Root(t testing.TB) {
 	t.Helper()
 	if runtime.GOOS != "linux" || os.Geteuid() != 0 {
 		Missing(t, "needs root on Linux, to make network namespaces")
+	}
+}
+
+// KernelPath needs root on a Linux that has tcx.
+func KernelPath(t testing.TB) {
+	t.Helper()
+	Root(t)
+	release, _ := os.ReadFile("/proc/sys/kernel/osrelease") // Without it, the version stays zero.
+	version := make([]int, 2)
+	_, _ = fmt.Sscanf(string(release), "%d.%d", &version[0], &version[1])
+	if slices.Compare(version, []int{6, 6}) < 0 {
+		Missing(t, "needs Linux 6.6 or later, for the kernel path")
 	}
 }
 

@@ -43,4 +43,4 @@ func (n *Namespace) Path() string {
 
 // SetIPv6CE is an nftables statement that marks IPv6 packets as congested. It writes the
 // header's whole first word, since newer kernels ignore the one byte of `ip6 ecn set`.
-const SetIPv6CE = "meta nfproto ipv6 @nh,0,32 set @nh,0,32 | 0x300000"
+const SetIPv6CE = "ip6 version 6 @nh,0,32 set @nh,0,32 | 0x300000"
