@@ -1,6 +1,7 @@
 package sysio
 
 import (
+	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -29,7 +30,7 @@ type Inbox struct {
 // Inboxes is the pool that all ports share.
 var Inboxes pool.Of[Inbox]
 
-// Message is a received message. It is valid until the inbox is used again.
+// Message is a received message. It is valid until the inbox is used again, or put back.
 type Message struct {
 	Data, Name, Control []byte
 	Truncated           bool
@@ -38,7 +39,7 @@ type Message struct {
 // Receive reads the messages that wait on a socket, and returns their number.
 func (in *Inbox) Receive(fd int) (int, unix.Errno) {
 	if in.data == nil {
-		in.data, in.used = make([]byte, InboxLen*MaxMessage), InboxLen
+		in.data, in.used = in.allocate(), InboxLen
 	}
 	for i := range in.used {
 		in.vectors[i].Base = &in.data[i*MaxMessage]
@@ -53,6 +54,17 @@ func (in *Inbox) Receive(fd int) (int, unix.Errno) {
 	}
 	in.used = int(n)
 	return in.used, errno
+}
+
+// allocate keeps clear of Go's heap, which zeroes a span that it has used before, and so
+// makes all of it resident.
+func (in *Inbox) allocate() []byte {
+	data, err := unix.Mmap(-1, 0, InboxLen*MaxMessage, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	if err != nil {
+		return make([]byte, InboxLen*MaxMessage)
+	}
+	runtime.AddCleanup(in, func(data []byte) { _ = unix.Munmap(data) }, data)
+	return data
 }
 
 // Message returns the ith message of the last Receive.
