@@ -26,7 +26,7 @@ type Wired interface {
 	// The filter must leave out control frames, which have a socket of their own.
 	FilterData(programFD int) error
 	// Divert has a port with a private wire stop listening to its device, which costs each
-	// frame some time, or listen again. From the first call on, it also reads what a tc
+	// frame some time, or listen again. Either way it also reads what a tc
 	// program passes on behind an added tag of [DivertedType]. It takes milliseconds.
 	Divert(on bool) error
 }
@@ -42,6 +42,8 @@ type Wire struct {
 	Index int
 	// Private says that the device is the port's own, and that nobody else wants its frames.
 	Private bool
+	// Veth says that the device is one end of a veth pair.
+	Veth bool
 	// Peer is the address of the far end of the port's own veth pair, while that end is
 	// up in another namespace. Frames for it can skip the pair's queue. Else it is zero.
 	Peer ether.MAC

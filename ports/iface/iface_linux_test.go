@@ -53,7 +53,7 @@ func TestKernelPathIsToldOfTheDevice(t *testing.T) {
 	porttest.Record(t, a)
 	porttest.Record(t, b)
 	wired.WatchBypass(func() { told.Store(int32(a.Info().MTU)) })
-	if got, want := wired.Wire(), (ports.Wire{Index: n.Link("a").Attrs().Index}); got != want {
+	if got, want := wired.Wire(), (ports.Wire{Index: n.Link("a").Attrs().Index, Veth: true}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	n.SetMTU("a", 1400)

@@ -47,7 +47,7 @@ func (d *driver) attach(name string) error {
 	_, isTAP := link.(*netlink.Tuntap)
 	d.index = link.Attrs().Index
 	d.port, err = packet.Open(d.watch, packet.Device{
-		Name: name, Index: d.index, Shared: !isTAP || link.Attrs().MasterIndex != 0, Look: d.look,
+		Name: name, Index: d.index, Shared: !isTAP || link.Attrs().MasterIndex != 0, Veth: link.Type() == "veth", Look: d.look,
 	})
 	return err
 }

@@ -51,7 +51,7 @@ func (p *port) attach(ps *Pairs, c Config) (past netdev.Past, err error) {
 	if err := seal(end); err != nil {
 		return past, explain(err, "keep the host from hearing "+c.Name)
 	}
-	p.Port, err = packet.Open(p.watch, packet.Device{Name: end.Attrs().Name, Index: p.index, Private: true, Look: p.look, NeedsTick: p.mayHaveChanged})
+	p.Port, err = packet.Open(p.watch, packet.Device{Name: end.Attrs().Name, Index: p.index, Private: true, Veth: true, Look: p.look, NeedsTick: p.mayHaveChanged})
 	return past, err
 }
 

@@ -86,6 +86,9 @@ func (h *host) portLines() (lines []string) {
 func devices(where string, ns *nstest.Namespace, l likeness) (lines []string) {
 	for _, link := range must.Get(ns.Netlink.LinkList()) {
 		a := link.Attrs()
+		if strings.HasPrefix(a.Name, "rbturn") { // The kernel path makes it in its own time, under any name.
+			continue
+		}
 		line := fmt.Sprintf("%s device %s mtu=%d up=%v promiscuity=%d alias=%q %v", where, a.Name, a.MTU, a.Flags&net.FlagUp != 0, a.Promisc, a.Alias, addrsOf(ns, a.Name))
 		tap, isTAP := link.(*netlink.Tuntap)
 		if isTAP {

@@ -5,12 +5,10 @@ import (
 	"fmt"
 	"os"
 
-	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports"
-	"github.com/rbridge/rbridge/ports/internal/poller"
 )
 
 var _ ports.Wired = (*Port)(nil)
@@ -27,7 +25,7 @@ func (p *Port) tellBypass() {
 // Wire implements [ports.Wired].
 func (p *Port) Wire() ports.Wire {
 	now := p.state.Load()
-	wire := ports.Wire{Index: p.device.Index, Private: p.device.Private, Peer: now.Peer}
+	wire := ports.Wire{Index: p.device.Index, Private: p.device.Private, Veth: p.device.Veth, Peer: now.Peer}
 	if !now.offload {
 		wire.Obstacle = "offload=off"
 	}
@@ -53,17 +51,6 @@ func (p *Port) Divert(on bool) error {
 		return os.ErrClosed
 	}
 	defer p.out.Leave()
-	if on && p.diverted.reader == nil {
-		var s socket
-		if err := s.open(p.device.Index, ports.DivertedType, []bpf.Instruction{bpf.RetConstant{Val: whole}}, poller.Open); err != nil {
-			if s.reader != nil {
-				_ = s.reader.Close() // The first error is the one to tell.
-			}
-			return err
-		}
-		p.diverted = s
-		p.read(&p.diverted)
-	}
 	// A socket can't be unbound. One for a single type comes after tc, where nothing else gets to.
 	const reserved = 0xffff
 	kind := ether.Type(unix.ETH_P_ALL)

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/ports/internal/linkwatch"
 	"github.com/rbridge/rbridge/ports/internal/poller"
 	"github.com/rbridge/rbridge/ports/internal/sysio"
@@ -52,6 +53,11 @@ func (p *Port) openSockets() (err error) {
 		p.control.open(p.device.Index, unix.ETH_P_ALL, urgent.Program(0, whole, nothing), poller.OpenAlone),
 	); err != nil {
 		return err
+	}
+	if p.device.Private {
+		if err := p.diverted.open(p.device.Index, ports.DivertedType, []bpf.Instruction{bpf.RetConstant{Val: whole}}, poller.Open); err != nil {
+			return err
+		}
 	}
 	sysio.Prioritize(p.control.fd)
 	promiscuous := &unix.PacketMreq{Ifindex: int32(p.device.Index), Type: unix.PACKET_MR_PROMISC}

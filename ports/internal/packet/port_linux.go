@@ -21,6 +21,7 @@ type Device struct {
 	Index   int
 	Shared  bool // See [ports.Info].
 	Private bool // See [ports.Wire].
+	Veth    bool
 	// Look returns the link as it is now, given how it was. Calls take turns.
 	Look func(was Link) Link
 	// NeedsTick, if not nil, can spare the look that comes once a second.
@@ -39,7 +40,7 @@ type Link struct {
 type Port struct {
 	device        Device
 	data, control socket
-	diverted      socket // It is opened when it is first needed.
+	diverted      socket // Only on a private device.
 	sender        int    // Of data.
 	watch         *linkwatch.Watch
 	out           outlet.Outlet
@@ -82,6 +83,9 @@ func (p *Port) Start(r ports.Receiver) {
 	p.Check()
 	p.read(&p.data)
 	p.read(&p.control)
+	if p.device.Private {
+		p.read(&p.diverted)
+	}
 }
 
 // Check looks at the link and reports its state, once the port has started.
