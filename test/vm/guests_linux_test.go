@@ -61,7 +61,6 @@ func TestGuests(t *testing.T) {
 
 func boot(t *testing.T) *site {
 	image, u := buildImage(t), bintest.Connect(t, nstest.New(t), nstest.New(t), 1600)
-	u.LikeNetworkCards()
 	s := &site{
 		t: t, underlay: u, vms: map[string]*vm{},
 		left: startHypervisor(t, u.A.NS, "left", u.B.Spec(), image), right: startHypervisor(t, u.B.NS, "right", u.A.Spec(), image),

@@ -23,6 +23,9 @@ func describe(m *member) (r *program.Port, senders []ether.MAC, obstacle string)
 	if m.wired != nil {
 		wire := m.wired.Wire()
 		r.Ifindex, r.Peer, r.Room, obstacle = uint32(wire.Index), wire.Peer, uint32(l.MTU()), wire.Obstacle
+		if wire.Veth {
+			r.Flags |= program.PortVeth
+		}
 	} else {
 		route := m.routed.Route()
 		if obstacle = route.Obstacle; obstacle == "" {

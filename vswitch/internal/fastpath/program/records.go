@@ -34,6 +34,7 @@ const (
 	PortInheritDSCP
 	PortNoECN
 	PortNativeSpreads
+	PortVeth
 )
 
 // UDPPort is a port number in network order.

@@ -11,6 +11,7 @@ enum port_flag {
 	PORT_INHERIT_DSCP = 1 << 4,
 	PORT_NO_ECN = 1 << 5,
 	PORT_NATIVE_SPREADS = 1 << 6,
+	PORT_VETH = 1 << 7,
 };
 
 // A device's port is in the map twice: by its ID, and by KEY_DEVICE with its index.

@@ -15,9 +15,11 @@ INLINE u16 *put_ethernet(struct frame *f, const mac *dst, const mac *src, u16 vl
 
 INLINE void end_head(struct frame *f, u16 *at) { f->head_len = (at - f->head.parts) * sizeof(*at); }
 
-INLINE bool is_worth_joining(const struct frame *f)
+// is_worth_joining is also true of uncut TCP from a tunnel. It keeps its tunnel's marks, for
+// which a TAP has it cut, and a card would misread it. Joined anew, it has none.
+INLINE bool is_worth_joining(const struct frame *f, const struct port *out)
 {
-	return f->way_in != IN_NATIVE && !f->segment_size && f->protocol == TCP && has_place_in_stream(f);
+	return f->way_in != IN_NATIVE && !(f->segment_size && out->flags & PORT_VETH) && f->protocol == TCP && has_place_in_stream(f);
 }
 
 // plan_native delivers a frame on a port.
@@ -44,7 +46,7 @@ STAGE bool plan_native(struct frame *f, u32 port, bool came_native)
 	}
 	end_head(f, put_ethernet(f, &f->dst, &f->src, 0, f->type));
 	f->tag = vlan ? f->priority | vlan : 0;
-	if (!vlan && is_worth_joining(f) && s->detour)
+	if (!vlan && is_worth_joining(f, out) && s->detour)
 		f->way_out = OUT_JOINED;
 	else
 		f->way_out = mac_equal(&f->dst, &out->peer) ? OUT_PEER : OUT_DEVICE;
