@@ -26,8 +26,8 @@ type world struct {
 const (
 	icmp, tcp, udp, gre, icmpV6, sctp = 1, 6, 17, 47, 58, 132
 
-	self      ether.Nickname = 0x1234
-	addresses                = 40
+	self      = ether.Nickname(0x1234)
+	addresses = 40
 )
 
 var (
