@@ -45,6 +45,7 @@ func untilExit(f func()) {
 	<-done
 }
 
+func (t *trial) Name() string     { return "bench" }
 func (t *trial) Helper()          {}
 func (t *trial) Cleanup(f func()) { t.cleanups = append(t.cleanups, f) }
 func (t *trial) Failed() bool     { return t.err != nil }
