@@ -1,4 +1,4 @@
-// Command rbridge is a userspace Ethernet switch that joins TAP devices and
+// Command rbridge is an Ethernet switch that joins TAP devices and
 // VXLAN tunnels with TRILL.
 package main
 
@@ -35,7 +35,7 @@ func main() {
 func newApp() *cli.App {
 	app := &cli.App{
 		Name:        "rbridge",
-		Usage:       "a userspace Ethernet switch: TAP devices and VXLAN tunnels, joined by TRILL",
+		Usage:       "an Ethernet switch: VMs, containers and VXLAN tunnels, joined by TRILL",
 		UsageText:   "rbridge COMMAND [FLAG]... [ARGUMENT]...",
 		Description: "To try it, without root: rbridge lab\nFor a command's flags and arguments: rbridge help COMMAND\nFor the config file: rbridge help config",
 		Commands: []*cli.Command{

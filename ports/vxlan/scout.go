@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"sync"
 
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/ports/internal/hostpath"
 	"github.com/rbridge/rbridge/ports/internal/udp"
 )
@@ -22,6 +23,9 @@ func (h *hub) acquireScout() (_ *hostpath.Scout, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.users == 0 {
+		if err := descriptors.Check(); err != nil {
+			return nil, err
+		}
 		if s.scout, err = hostpath.Open(h.watch.Namespace, h.alarm); err != nil {
 			return nil, err
 		}
@@ -133,6 +137,9 @@ func (m *monitor) isTranslated(w hostpath.Way) bool {
 	case hostpath.Untranslated:
 		m.translated = [2]netip.AddrPort{}
 	case hostpath.Untracked:
+		if m.signs.greets.Load() { // It is never idle, so conntrack has gone, and NAT with it.
+			m.translated = [2]netip.AddrPort{}
+		}
 	}
 	return m.translated == ends
 }

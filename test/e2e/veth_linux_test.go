@@ -84,3 +84,17 @@ func TestEndnodeAndSwitchBehindVeths(t *testing.T) {
 	a.Reach(b.ip4, "-s1472", "-Mdo")
 	a.copyBothWays(b)
 }
+
+func TestAGuardKnowsTheAddressesThatTheSwitchGave(t *testing.T) {
+	t.Parallel()
+	guarded, other := bintest.NewGuest(t, "a"), bintest.NewGuest(t, "b")
+	sw := bintest.Start(t, nstest.New(t), "rb",
+		"veth:a,guard=on,addr=10.0.0.1/24,netns="+guarded.Path(), "veth:b,addr=10.0.0.2/24,netns="+other.Path())
+	guarded.Reach("10.0.0.2")
+
+	guarded.Up("a", "10.0.0.9/24")
+	if guarded.Command("ping", "-c1", "-W0.3", "-I", "10.0.0.9", "10.0.0.2").Run() == nil {
+		t.Error("the guest could use an address of its own choosing")
+	}
+	must.Contain(t, sw.CLI("show", "counters"), "drop_guard_ip")
+}

@@ -17,7 +17,7 @@ func checkDevice(name string) error {
 	const maxLen = 15
 	switch {
 	case name == "":
-		return errors.New("no device name; write it after the colon, like tap:vm0")
+		return errors.New("no device name; write it after the colon, like tap:vm0 or veth:eth0")
 	case len(name) > maxLen:
 		return fmt.Errorf("device name %q is too long; Linux allows %d bytes", name, maxLen)
 	case name == "." || name == ".." || strings.ContainsAny(name, "/:%") || !isWord(name):

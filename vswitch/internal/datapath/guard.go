@@ -47,5 +47,6 @@ func (b *batch) checkGuard(in *Link, f *frame) drop.Reason {
 func (b *batch) holdsIP(in *Link, f *frame, ip netip.Addr) bool {
 	return !ip.IsValid() || ip == guard.LinkLocal(f.Src) ||
 		f.Src == in.Spec.MAC && f.Label == in.Spec.Untagged && slices.Contains(in.Spec.IPs, ip) ||
+		f.Label == in.Spec.Untagged && slices.ContainsFunc(in.Spec.Addrs, func(given netip.Prefix) bool { return given.Addr() == ip }) ||
 		b.path.Tables.Proxy.Holds(f.Label, ip, f.Src, in.ID, b.now)
 }

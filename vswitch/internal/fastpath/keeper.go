@@ -98,16 +98,28 @@ func (k *keeper) catchUp(done <-chan struct{}) {
 func (k *keeper) load() bool {
 	var wanted bool
 	var maxPorts int
-	k.locked(func(p *Path) { wanted, maxPorts = k.program == nil && len(p.unwatched()) > 0, p.maxPorts })
+	k.locked(func(p *Path) {
+		if program.MayPass(p.fault) {
+			p.fault = nil
+		}
+		wanted, maxPorts = k.program == nil && len(p.unwatched()) > 0, p.maxPorts
+	})
 	if !wanted {
 		return k.program != nil
 	}
 	cfg := k.path.cfg
 	loaded, err := program.Load(maxPorts, cfg.Data.FlowSeed(), cfg.Started)
-	if k.program = loaded; err == nil {
+	switch k.program = loaded; {
+	case err == nil:
 		cfg.Data.Tables.MACs.SetMirror(mirror{k.path, loaded.Stations})
-	} else {
-		cfg.Log.Info("forwarding in userspace alone", "reason", err)
+		cfg.Log.Info("kernel path loaded")
+	case !program.MayPass(err):
+		cfg.Log.Info("no kernel path", "reason", err)
+	default:
+		if k.later == nil {
+			cfg.Log.Warn("no kernel path for now", "reason", err)
+		}
+		k.later = time.After(reviewRounds * roundPeriod)
 	}
 	k.locked(func(p *Path) {
 		if p.program, p.fault = loaded, err; err == nil {

@@ -100,6 +100,8 @@ func (s standing) obstacle() string {
 		return "the link is down"
 	case s.screened:
 		return "the port is in a loop, or may be"
+	case !s.link.Spec.TRILL && s.link.Forwards.IsEmpty():
+		return "the port stands by"
 	case s.captured:
 		return "a capture is running"
 	}
@@ -109,7 +111,7 @@ func (s standing) obstacle() string {
 func (p *Path) obstacleIn(m *member) string {
 	switch {
 	case m.wired != nil && p.program.IsPreceded(m.link.ID):
-		return "another program on the device ends frames' way first"
+		return "another tcx program on the device takes frames first"
 	case m.routed != nil && m.link.IsPlain() && !m.routed.Route().Alone:
 		return "another tunnel has the same peer address and VNI"
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/internal/host/inside"
 )
 
@@ -35,13 +36,16 @@ const farName = "detour"
 
 // OpenDetour makes one, and has the programs use it.
 func (p *Program) OpenDetour() (*Detour, error) {
+	if err := descriptors.Check(); err != nil {
+		return nil, err
+	}
 	d := &Detour{shared: p.shared}
 	if err := d.open(p); err != nil {
 		d.Close()
 		if errors.Is(err, unix.EPERM) {
 			return nil, errors.New("making a network namespace needs CAP_SYS_ADMIN")
 		}
-		return nil, fmt.Errorf("can't make a veth pair: %w", err)
+		return nil, fmt.Errorf("can't make a veth pair: %w", descriptors.Explain(err))
 	}
 	p.shared.detour.Store(uint32(d.near.Attrs().Index))
 	return d, nil
@@ -64,6 +68,7 @@ func (d *Detour) open(p *Program) error {
 		return err
 	}
 	d.near = pair
+	_ = netlink.LinkSetAlias(pair, "rbridge's kernel path cuts and joins TCP here") // It is only for people.
 	far := inside.Do(d.namespace, func() error {
 		return cmp.Or(setFeature(farName, unix.ETHTOOL_SGRO, 1), setFeature(farName, unix.ETHTOOL_STXCSUM, 0), d.setUp(farName, p.DetourFar))
 	})

@@ -23,6 +23,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/host/descriptors"
 )
 
 //go:embed program.o
@@ -71,6 +72,10 @@ func Load(maxPorts int, flowSeed uint64, started time.Time) (*Program, error) {
 	if _, err := os.Stat("/sys/kernel/realtime"); err == nil {
 		return nil, errors.New("it is not safe on a real-time kernel")
 	}
+	const needed = 32 // While it loads. It keeps half of them.
+	if !descriptors.AreFree(descriptors.Margin() + needed) {
+		return nil, explain(unix.EMFILE)
+	}
 	spec, err := parse()
 	if err != nil {
 		return nil, err
@@ -116,6 +121,8 @@ func mapMemory(m *ebpf.Map) ([]byte, error) {
 func explain(err error) error {
 	refusal, isRefusal := errors.AsType[*ebpf.VerifierError](err)
 	switch {
+	case errors.Is(err, unix.EMFILE), errors.Is(err, unix.ENFILE):
+		return descriptors.Explain(err)
 	case isRefusal && strings.Contains(refusal.Error(), "!root"):
 		return errors.New("eBPF is restricted; it needs CAP_PERFMON beside CAP_BPF, or root")
 	case isRefusal && len(refusal.Log) > 0:
@@ -173,6 +180,9 @@ func IsAlone(device int) bool {
 }
 
 func attach(program *ebpf.Program, device int) (io.Closer, error) {
+	if err := descriptors.Check(); err != nil {
+		return nil, err
+	}
 	l, err := link.AttachTCX(link.TCXOptions{Interface: device, Program: program, Attach: ebpf.AttachTCXIngress})
 	if err != nil {
 		return nil, explain(err)
