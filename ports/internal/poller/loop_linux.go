@@ -18,7 +18,10 @@ type loop struct {
 	first   *loop // Nil in the first itself.
 	stopped atomic.Bool
 	woke    bool // It has only just stopped sleeping.
+	yielder yielder
 	load    load
+	latest  *source                           // The last that had a frame.
+	talk    struct{ asker, answerer *source } // Of the last wake-up.
 }
 
 func newLoop(first *loop) (*loop, error) {
@@ -57,10 +60,22 @@ func (l *loop) sleep() {
 	// A frame is waiting, and most likely its reply will be. They go first.
 	l.woke = true
 	if l.serve() {
-		l.serve()
+		l.serveReply()
 	}
 	l.woke = false
 	l.epoll.unpark()
+}
+
+// serveReply looks first where the last reply to the same source came from, which saves asking.
+func (l *loop) serveReply() {
+	asker := l.latest
+	if t := l.talk; t.asker == asker && t.answerer != asker {
+		if l.read(t.answerer, time.Now()); l.latest != asker {
+			return
+		}
+	}
+	l.serve()
+	l.talk.asker, l.talk.answerer = asker, l.latest
 }
 
 // serve reads a batch from each source that has input, and reports if any had.
@@ -75,6 +90,7 @@ func (l *loop) serve() bool {
 			l.read(all[fd], now)
 		}
 	}
+	l.yielder.yield(now)
 	l.balance(now)
 	return len(ready) > 0
 }
@@ -87,7 +103,11 @@ func (l *loop) read(s *source, now time.Time) {
 	}
 	b := s.read(l.woke && now.Sub(s.lastRead) > silence)
 	s.lastRead = now
+	if b.Frames > 0 {
+		l.latest = s
+	}
 	l.load.count(s, b)
+	l.yielder.note(b)
 	if b.Ended {
 		s.read = nil
 		s.attend(deaf)
