@@ -153,7 +153,9 @@ func (w *twins) loadRehearsal(t testing.TB, ns *nstest.Namespace) {
 		Rehearse *ebpf.Program `ebpf:"rehearse"`
 	}
 	spec := must.Get(ebpf.LoadCollectionSpec("program/program.o"))
-	spec.Maps["traffic"].MaxEntries = maps["traffic"].MaxEntries()
+	for name, m := range maps {
+		spec.Maps[name].MaxEntries = m.MaxEntries()
+	}
 	must.Succeed(t, spec.LoadAndAssign(&loaded, &ebpf.CollectionOptions{MapReplacements: maps}))
 	t.Cleanup(func() { _ = loaded.Rehearse.Close() })
 	w.rehearse = loaded.Rehearse

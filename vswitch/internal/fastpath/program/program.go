@@ -80,7 +80,8 @@ func Load(maxPorts int, flowSeed uint64, started time.Time) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec.Maps["traffic"].MaxEntries = uint32(min(maxPorts+1, portIDs)) // Each processor has its own.
+	ids := uint32(min(maxPorts+1, portIDs))
+	spec.Maps["traffic"].MaxEntries, spec.Maps["ports"].MaxEntries = ids, 2*(ids-1)
 	p := &Program{started: started, stationSpec: spec.Maps["stations"].InnerMap}
 	if err := spec.LoadAndAssign(&p.objects, nil); err != nil {
 		return nil, explain(err)

@@ -116,11 +116,12 @@ struct traffic {
 	u64 rx_frames, rx_bytes, tx_frames, tx_bytes;
 };
 
+// The switch shortens ports and traffic to what its limit of ports needs.
 MAP_OF(MAP_ARRAY, MAP_MMAPABLE, u32, struct shared, 1) shared SECTION(".maps");
 MAP_OF(MAP_HASH, MAP_NO_PREALLOC, u32, struct port_record, 2 * PORT_IDS) ports SECTION(".maps");
-MAP_OF(MAP_PERCPU_ARRAY, 0, u32, struct traffic, PORT_IDS) traffic SECTION(".maps"); // The switch may make it shorter.
+MAP_OF(MAP_PERCPU_ARRAY, 0, u32, struct traffic, PORT_IDS) traffic SECTION(".maps");
 MAP_OF(MAP_HASH, MAP_NO_PREALLOC, struct sender_key, struct sender, MAX_SENDERS) senders SECTION(".maps");
-MAP_OF(MAP_HASH, MAP_NO_PREALLOC, u32, struct route, 10240) routes SECTION(".maps");
+MAP_OF(MAP_HASH, MAP_NO_PREALLOC, u32, struct route, 4096) routes SECTION(".maps");
 
 struct station_table {
 	int (*type)[MAP_ARRAY];
