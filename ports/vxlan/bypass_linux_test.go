@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
@@ -296,14 +298,17 @@ func TestNATIsAnObstacleUntilConntrackShowsOtherwise(t *testing.T) {
 	need.Tools(t, "nft")
 	a, b := underlay(t, 1500)
 	a.Up("eth0", "10.1.0.7/24")
-	a.Run("nft", `table ip t { chain out { type nat hook postrouting priority 100; udp dport 4789 snat to 10.1.0.7; }; }`)
+	const rules = `table ip t { chain out { type nat hook postrouting priority 100; udp dport 4789 snat to 10.1.0.7; }; }`
+	a.Run("nft", rules)
 	a.Sysctl("net/netfilter/nf_conntrack_udp_timeout", "1")
 	var far peer
 	b.Do(func() { far = newPeer(t, netip.MustParseAddrPort("10.1.0.2:4789")) })
 	w := openWatched(t, a, withoutRounds(), Config{Host: "10.1.0.2", VNI: 1})
 	w.awaitClear()
-	w.Write([]ports.Frame{hello(1)})
-	far.send(far.expect(hello(1)), datagram(1, hello(2)))
+	native := porttest.Plain(60)
+	native.Flow = 0 // It leaves from the port on which the tunnel listens.
+	w.Write([]ports.Frame{native})
+	far.send(far.expect(native), datagram(1, native))
 	w.awaitObstacle("NAT")
 
 	a.Run("nft", `flush chain ip t out; add rule ip t out udp dport 9 masquerade`)
@@ -312,7 +317,19 @@ func TestNATIsAnObstacleUntilConntrackShowsOtherwise(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 	}
 	w.awaitObstacle("NAT")
+	w.Write([]ports.Frame{native})
+	w.Resurvey()
+	w.awaitClear()
+
+	// With the last rule, conntrack itself goes. A TRILL tunnel is never idle, so that says enough.
+	a.Run("nft", `delete table ip t`)
+	a.Do(func() { must.Succeed(t, netlink.ConntrackTableFlush(netlink.ConntrackTable)) })
+	a.Run("nft", rules)
 	w.Write([]ports.Frame{hello(1)})
+	w.Resurvey()
+	w.awaitObstacle("NAT")
+	a.Run("nft", `delete table ip t`)
+	a.Do(func() { must.Succeed(t, netlink.ConntrackTableFlush(netlink.ConntrackTable)) })
 	w.Resurvey()
 	w.awaitClear()
 }

@@ -139,7 +139,7 @@ func TestOthersProgramsAreLeftAlone(t *testing.T) {
 	attach(link.Head(), tcxPass)
 	there.await()
 	mustCountAll(counts[2:]...)
-	waitPath(t, sw, "leg", vswitch.FastPathOut, "another program")
+	waitPath(t, sw, "leg", vswitch.FastPathOut, "another tcx program")
 
 	sw.Restart()
 	there.await()

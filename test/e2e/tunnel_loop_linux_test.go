@@ -112,6 +112,7 @@ func TestARouteIntoTheSwitchCausesNoStorm(t *testing.T) {
 					o.misroute(peer, o.far[peers[(i+1)%len(peers)]])
 				}
 				for peer, far := range o.far {
+					must.Eventually(t, "the switch to hear of the route", func() bool { return o.Port(peer).FastPath == vswitch.FastPathNone })
 					o.burst(far)
 					must.Eventually(t, "the port's row to name the loop", func() bool { return o.isWarned(peer) })
 				}

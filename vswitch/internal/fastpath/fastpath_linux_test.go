@@ -13,7 +13,6 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
-	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/fastpath"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 )
@@ -160,21 +159,10 @@ func (w *twins) twoStations(src, dst int) arrival {
 	return arrival{w.ports[1], append((&ether.Header{Dst: stationMAC(dst), Src: stationMAC(src), Type: 0x88b5}).Append(nil), make([]byte, 46)...)}
 }
 
-func (w *twins) forwardEverywhere() {
-	table := *w.data.View().Table
-	for _, p := range w.ports[1:] {
-		link := *table.Links[p.ID]
-		link.Forwards = p.VLANs()
-		table.Links[p.ID] = &link
-	}
-	w.data.Publish(datapath.NewView(&table, w.ports))
-}
-
 func (w *twins) forwards(a arrival) bool { return must.Get(w.runProgram(a)) != nil }
 
 func TestTheProgramKeepsUpWithManyStations(t *testing.T) {
 	w := newTwins(t)
-	w.forwardEverywhere()
 	var frames []arrival
 	for n := 1; n < 50_000; n += 2 {
 		frames = append(frames, w.twoStations(n, n+1))
@@ -199,7 +187,6 @@ func TestTheProgramKeepsUpWithManyStations(t *testing.T) {
 
 func TestAStationThatOnlyTheProgramHearsDoesNotAge(t *testing.T) {
 	w := newTwins(t)
-	w.forwardEverywhere()
 	a, macs := w.twoStations(1, 2), w.data.Tables.MACs
 	macs.Reconfigure(mactable.Limits{Total: 10, PerPort: 10}, 250*time.Millisecond)
 	time.Sleep(500 * time.Millisecond)

@@ -84,7 +84,8 @@ func newTwins(t testing.TB) *twins {
 
 	table, sockets := &trill.Table{Links: map[ether.PortID]*trill.Link{}}, new(vxlan.Sockets)
 	for _, spec := range specs {
-		table.Links[w.addPort(t, ns, sockets, must.Get(config.ParsePort(spec))).ID] = new(trill.Link)
+		p := w.addPort(t, ns, sockets, must.Get(config.ParsePort(spec)))
+		table.Links[p.ID] = &trill.Link{Forwards: p.VLANs()}
 	}
 	w.data.Publish(datapath.NewView(table, w.ports))
 	must.EventuallySucceed(t, "the kernel path to serve every port", func() error {
