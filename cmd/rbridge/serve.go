@@ -90,7 +90,6 @@ func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
 	if metrics != nil {
 		d.closers = append(d.closers, control.ServeMetrics(metrics, d.sw))
 	}
-	dropDecoders()
 	status := d.sw.Status()
 	log := d.log.With("name", status.Name)
 	if !status.Endnode {
