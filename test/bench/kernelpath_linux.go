@@ -1,6 +1,10 @@
 package main
 
-import "github.com/rbridge/rbridge/internal/testkit/bintest"
+import (
+	"time"
+
+	"github.com/rbridge/rbridge/internal/testkit/bintest"
+)
 
 const (
 	// kernelCounter counts the frames that a switch's kernel path has forwarded.
@@ -30,8 +34,11 @@ func (n *network) frameCounts() (all, inKernel uint64) {
 }
 
 // probeKernelShare is for a measurement that has no load which the kernel path could take.
-func (n *network) probeKernelShare() float64 {
+// It tries for a while, since a flood's backlog may still drain, or a restarted switch still load.
+func (n *network) probeKernelShare() (share float64) {
 	p := n.openPinger()
-	p.roundTrips(100, 0) // The guests may have to find each other again.
-	return n.kernelShare(func() { p.roundTrips(500, 0) })
+	for deadline := time.Now().Add(2 * time.Second); share < leastKernelShare && time.Now().Before(deadline); {
+		share = n.kernelShare(func() { p.roundTrips(500, 0) })
+	}
+	return share
 }

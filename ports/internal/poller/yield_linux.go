@@ -38,7 +38,8 @@ func (y *yielder) yield(now time.Time) {
 		return
 	}
 	began := time.Now()
-	_, _, _ = unix.Syscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // It can't fail.
+	// It can't fail. Told of the call, Go would give the loop's turn to another goroutine.
+	_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
 	if took := time.Since(began); took > longYield {
 		y.restUntil = began.Add(took * restFactor)
 	}
