@@ -59,6 +59,7 @@ func newStation(t *testing.T, sw *bintest.Switch, kind string, n byte, keys stri
 		sw.Add("veth:" + s.port + ",netns=" + ns.Path() + keys)
 		s.sniffer = sniff(t, ns, s.port)
 	} else {
+		sw.NS.Sysctl("net/ipv6/conf/default/disable_ipv6", "1") // The host would speak as soon as the device is up.
 		if kind == onTAP {
 			s.sniffer = holdTun(t, sw.NS, s.port, netlink.TUNTAP_MODE_TAP)
 		} else {
@@ -66,7 +67,7 @@ func newStation(t *testing.T, sw *bintest.Switch, kind string, n byte, keys stri
 			sw.NS.Veth(s.port, ns, s.port, 1500)
 			s.sniffer = sniff(t, ns, s.port)
 		}
-		sw.NS.Sysctl("net/ipv6/conf/"+s.port+"/disable_ipv6", "1")
+		sw.NS.Sysctl("net/ipv6/conf/default/disable_ipv6", "0")
 		sw.Add("iface:" + s.port + keys)
 	}
 	sw.WaitPort(s.port, vswitch.PortUp)
