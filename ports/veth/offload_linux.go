@@ -2,10 +2,11 @@ package veth
 
 import (
 	"fmt"
-	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/host/netdev"
 )
 
 // unreadable are a veth's offloads that a virtio-net header can't describe, so that a
@@ -36,7 +37,7 @@ func setOffloads(device string, on bool) error {
 		sets       uint64
 		n          uint32
 	}{command: unix.ETHTOOL_GSSET_INFO, sets: 1 << featureSet}
-	if err := ethtool(fd, device, unsafe.Pointer(&count)); err != nil {
+	if err := netdev.Ethtool(fd, device, unsafe.Pointer(&count)); err != nil {
 		return err
 	}
 	if count.n > mostFeatures {
@@ -46,7 +47,7 @@ func setOffloads(device string, on bool) error {
 		command, set, n uint32
 		all             [mostFeatures][nameLen]byte
 	}{command: unix.ETHTOOL_GSTRINGS, set: featureSet, n: count.n}
-	if err := ethtool(fd, device, unsafe.Pointer(&names)); err != nil {
+	if err := netdev.Ethtool(fd, device, unsafe.Pointer(&names)); err != nil {
 		return err
 	}
 	change := struct {
@@ -63,22 +64,7 @@ func setOffloads(device string, on bool) error {
 			word.requested |= bit
 		}
 	}
-	return ethtool(fd, device, unsafe.Pointer(&change))
-}
-
-func ethtool(fd int, device string, command unsafe.Pointer) error {
-	request := struct { // An ifreq that holds a pointer.
-		name    [unix.IFNAMSIZ]byte
-		command unsafe.Pointer
-		_       [16]byte
-	}{command: command}
-	copy(request.name[:unix.IFNAMSIZ-1], device)
-	_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request)))
-	runtime.KeepAlive(command)
-	if errno != 0 {
-		return errno
-	}
-	return nil
+	return netdev.Ethtool(fd, device, unsafe.Pointer(&change))
 }
 
 // describesUDP reports whether the header can stand for uncut UDP, as from Linux 6.2 on.

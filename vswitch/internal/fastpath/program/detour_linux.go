@@ -19,6 +19,7 @@ import (
 
 	"github.com/rbridge/rbridge/internal/host/descriptors"
 	"github.com/rbridge/rbridge/internal/host/inside"
+	"github.com/rbridge/rbridge/internal/host/netdev"
 )
 
 // Detour is a veth pair through which the programs send a frame to have it cut, or
@@ -99,16 +100,7 @@ func setFeature(device string, command, value uint32) error {
 		return err
 	}
 	defer func() { _ = unix.Close(fd) }()
-	request := struct {
-		name [unix.IFNAMSIZ]byte
-		data *[2]uint32
-		_    [16]byte
-	}{data: &[2]uint32{command, value}}
-	copy(request.name[:], device)
-	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
-		return errno
-	}
-	return nil
+	return netdev.Ethtool(fd, device, unsafe.Pointer(&[2]uint32{command, value}))
 }
 
 // Check returns how many frames the pair has had no room for since the last call. It
