@@ -130,7 +130,7 @@ func (k *keeper) checkDiversions() {
 	for device, a := range k.attachments {
 		if a.diverted && !program.IsAlone(device) {
 			a.resting = true
-			k.path.ring()
+			k.path.wake.Ring()
 		}
 	}
 }

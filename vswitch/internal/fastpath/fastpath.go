@@ -21,6 +21,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/fastpath/program"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
+	"github.com/rbridge/rbridge/vswitch/internal/loop"
 )
 
 // Config is what a [Path] is built from.
@@ -35,7 +36,7 @@ type Config struct {
 // Path is the kernel path of one switch. It is safe for concurrent use.
 type Path struct {
 	cfg     Config
-	wake    chan struct{}
+	wake    loop.Bell
 	crowded atomic.Bool // The stations need a new table.
 
 	mu       sync.Mutex // Unexported methods need it, but for the keeper's.
@@ -57,7 +58,7 @@ type Path struct {
 
 // New returns a path that serves the data plane from now on.
 func New(cfg Config, settings *config.Config) *Path {
-	p := &Path{cfg: cfg, wake: make(chan struct{}, 1), members: map[ports.Port]*member{}, attached: map[int]error{}}
+	p := &Path{cfg: cfg, wake: loop.NewBell(), members: map[ports.Port]*member{}, attached: map[int]error{}}
 	p.census.onDevice = map[int]int{}
 	cfg.Data.Bypass = p
 	cfg.Captures.Watch(p.Follow)

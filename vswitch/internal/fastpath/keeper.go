@@ -60,15 +60,7 @@ func (p *Path) rouse() {
 	if p.settled == nil && p.off != closed && len(p.members) > 0 {
 		p.settled = make(chan struct{})
 	}
-	p.ring()
-}
-
-// ring needs no lock.
-func (p *Path) ring() {
-	select {
-	case p.wake <- struct{}{}:
-	default:
-	}
+	p.wake.Ring()
 }
 
 // locked is the keeper's only way to the path's state.
@@ -202,7 +194,7 @@ func (k *keeper) checkDetour() {
 	dropped, works := k.detour.Check()
 	if k.path.cfg.Data.Drops.Add(drop.ByPort(ports.DropQueueFull), dropped); !works {
 		k.closeDetour()
-		k.path.ring()
+		k.path.wake.Ring()
 	}
 }
 
@@ -246,23 +238,23 @@ func (k *keeper) review() {
 	for _, a := range k.attachments {
 		if a.resting {
 			a.resting = false
-			k.path.ring()
+			k.path.wake.Ring()
 		}
 	}
 	k.locked(func(p *Path) {
 		for _, m := range p.members {
 			if m.routed != nil && m.device != 0 && m.routed.Route().Obstacle != "" {
 				m.device = 0
-				p.ring()
+				p.wake.Ring()
 			}
 		}
 		tried := len(p.attached)
 		if maps.DeleteFunc(p.attached, func(_ int, err error) bool { return program.MayPass(err) }); len(p.attached) < tried {
-			p.ring()
+			p.wake.Ring()
 		}
 		if program.MayPass(p.noDetour) {
 			p.noDetour = nil
-			p.ring()
+			p.wake.Ring()
 		}
 	})
 }
@@ -313,6 +305,6 @@ type mirror struct {
 func (m mirror) Set(k mactable.Key, at ether.Place) {
 	// Frames to and from the switch's own address are for the data plane to refuse.
 	if k.MAC != m.path.cfg.MAC && m.Stations.Set(k, at) && !m.path.crowded.Swap(true) {
-		m.path.ring()
+		m.path.wake.Ring()
 	}
 }
