@@ -1,0 +1,105 @@
+package gateway
+
+import (
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/rbridge/rbridge/ether"
+)
+
+// Config describes a gateway.
+type Config struct {
+	// IPv4 and IPv6 are its addresses, each with the length of its subnet, like
+	// 192.0.2.1/24. One of them may be zero.
+	IPv4, IPv6 netip.Prefix
+	MAC        ether.MAC
+	// MTU is that of the guests. Zero means 1500.
+	MTU int
+
+	Settings
+
+	// Leases are those that an earlier run has granted.
+	Leases []Lease
+	// IsTunnel reports whether a datagram to a destination might reach a tunnel, so that
+	// no guest may send it. It is asked for each one, and must not block. It may be nil.
+	IsTunnel func(netip.AddrPort) bool
+	// Notify is told of each event, and must neither block nor call the gateway. It may be nil.
+	Notify func(Event)
+	// Log may be nil.
+	Log *slog.Logger
+}
+
+// Settings are what can change while a gateway runs. A zero field stands for its default.
+type Settings struct {
+	NoDHCP, NoRA, NoDNS, NoNAT bool
+
+	// First and Last bound the addresses that DHCP chooses from. The default is the whole subnet.
+	First, Last netip.Addr
+	LeaseTime   time.Duration
+	// Hosts are the reservations and the configured names.
+	Hosts []Host
+
+	// Domain is that of the guests' names.
+	Domain string
+	// Resolvers answer for all other names. The default is the host's.
+	Resolvers []netip.AddrPort
+
+	// Allow opens destinations that are closed by default.
+	Allow    []Opening
+	Forwards []Forward
+
+	// MaxFlows, MaxConnects and MaxQueries bound each guest's flows, pending
+	// connects and pending DNS queries.
+	MaxFlows, MaxConnects, MaxQueries int
+	// TCPIdle and UDPIdle are how long a flow lasts without traffic.
+	TCPIdle, UDPIdle time.Duration
+}
+
+// The defaults of [Settings].
+const (
+	DefaultLeaseTime   = time.Hour
+	DefaultDomain      = "rbridge.internal"
+	DefaultMaxFlows    = 16384
+	DefaultMaxConnects = 512
+	DefaultMaxQueries  = 128
+	DefaultTCPIdle     = 2*time.Hour + 4*time.Minute // RFC 5382 REQ-5.
+	DefaultUDPIdle     = 2 * time.Minute             // RFC 4787 REQ-5.
+)
+
+// Host is a guest that the settings name. It has at least two of a name, a MAC and addresses.
+// DHCP gives its IPv4 address to its MAC, and to nobody else.
+type Host struct {
+	// Name is one DNS label, in lower case.
+	Name       string
+	MAC        ether.MAC
+	IPv4, IPv6 netip.Addr
+}
+
+// Opening is destinations that guests may reach, though they are closed by default.
+// Guests reach the host's loopback at the gateway's own address.
+type Opening struct {
+	Prefix netip.Prefix
+	// First and Last bound the TCP and UDP ports. Zero opens all of them, and ping.
+	First, Last uint16
+}
+
+// Protocol is that of a flow or a forward.
+type Protocol string
+
+// The protocols. A forward is never ICMP.
+const (
+	TCP  Protocol = "tcp"
+	UDP  Protocol = "udp"
+	ICMP Protocol = "icmp"
+)
+
+// Forward leads from a port of the host to a port of a guest.
+type Forward struct {
+	Protocol Protocol
+	// Listen is the host's address. An unspecified one stands for all of its own IP version alone.
+	Listen netip.AddrPort
+	// Guest is an address in the gateway's subnets, or a name that is looked up for each new flow.
+	Guest string
+	Port  uint16
+}
