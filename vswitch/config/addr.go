@@ -68,8 +68,9 @@ func isSubnetsOwn(p netip.Prefix) bool {
 	return host == 0 || host == last
 }
 
+const leastIPv6MTU = 1280
+
 func (p *Port) checkAddrs() error {
-	const leastIPv6MTU = 1280
 	switch {
 	case len(p.Addrs) == 0:
 	case p.MTU != 0 && p.MTU < leastIPv6MTU && slices.ContainsFunc(p.Addrs, func(a netip.Prefix) bool { return a.Addr().Is6() }):

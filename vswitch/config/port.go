@@ -26,13 +26,15 @@ const (
 	// Stream and Dgram are QEMU's socket back ends.
 	Stream Kind = "stream"
 	Dgram  Kind = "dgram"
+	// Gateway is a router inside the switch. Its target is its addresses.
+	Gateway Kind = "gateway"
 	// Embedded is a port that a Go program made itself. [ParseEmbedded] gives
 	// its settings.
 	Embedded Kind = "embedded"
 )
 
 // kinds are those that a spec may name.
-var kinds = []string{string(TAP), string(Veth), string(VXLAN), string(Iface), string(Stream), string(Dgram)}
+var kinds = []string{string(TAP), string(Veth), string(VXLAN), string(Iface), string(Stream), string(Dgram), string(Gateway)}
 
 // Port is the settings of one port. Get one from [ParsePort] or [ParseEmbedded],
 // which fill in the defaults.
@@ -93,6 +95,8 @@ type Port struct {
 
 	// Tunnel is set for a VXLAN port.
 	Tunnel Tunnel
+	// Router is set for a gateway.
+	Router Router
 }
 
 // Tunnel is the settings of a VXLAN port.
@@ -124,9 +128,18 @@ func parseSpec(spec string, uplink bool) (Port, error) {
 	}
 	p, err := parsePort(spec, uplink)
 	if err != nil {
-		return Port{}, fmt.Errorf("port %s: %w", cmp.Or(strings.TrimSpace(spec), `""`), err)
+		return Port{}, fmt.Errorf("port %s: %w", cmp.Or(oneLine(spec), `""`), err)
 	}
 	return p, nil
+}
+
+// oneLine joins the lines of a spec, for an error message.
+func oneLine(text string) string {
+	var joined strings.Builder
+	for line := range strings.Lines(text) {
+		joined.WriteString(strings.TrimSpace(line))
+	}
+	return joined.String()
 }
 
 func parsePort(spec string, uplink bool) (Port, error) {
@@ -162,6 +175,9 @@ func newPort(kind Kind, target, settings string, uplink bool) (Port, error) {
 		return Port{}, err
 	}
 	p.Untagged = cmp.Or(p.Untagged, p.VLAN.Label())
+	if kind == Gateway {
+		p.Name = cmp.Or(p.Name, gatewayName(p.Untagged))
+	}
 	return p, p.check()
 }
 
@@ -172,6 +188,8 @@ func defaultPort(kind Kind, target string) Port {
 		p.Name = strings.ReplaceAll(strings.TrimSuffix(filepath.Base(target), ".sock"), " ", "_")
 	case VXLAN:
 		p.Tunnel = Tunnel{Port: vxlanPort, VNI: 1, Local: netip.AddrPortFrom(netip.Addr{}, vxlanPort)}
+	case Gateway:
+		p.Name, p.TrustDHCP = "", true // Its label names it.
 	}
 	return p
 }
@@ -184,6 +202,10 @@ func (p *Port) parseTarget() error {
 		return checkDevice(p.Target)
 	case Stream, Dgram:
 		return checkPath(p.Target)
+	case Gateway:
+		err := p.Router.parseAddresses(p.Target)
+		p.Target = joinList(p.Router.Subnets())
+		return err
 	}
 	return nil
 }
@@ -220,6 +242,9 @@ func (p *Port) Rebase(dir string) error {
 // the port's frames, so that one's device can serve the other.
 func (p Port) SameDevice(o Port) bool {
 	device := func(p Port) string {
+		if p.Kind == Gateway {
+			return fmt.Sprint(p.Target, p.Untagged, p.MAC, p.MTU)
+		}
 		return Port{
 			Kind: p.Kind, Target: p.Target, Netns: p.Netns, Addrs: p.Addrs, Persist: p.Persist,
 			NoOffload: p.NoOffload, MTU: p.MTU, Tunnel: p.Tunnel,
@@ -234,6 +259,9 @@ func (p Port) SameTarget(o Port) bool {
 	if p.Kind == VXLAN {
 		return o.Kind == VXLAN && p.Tunnel.Host == o.Tunnel.Host
 	}
+	if p.Kind == Gateway {
+		return p.Claim() == o.Claim()
+	}
 	return p.Target == o.Target && p.Netns == o.Netns
 }
 
@@ -243,7 +271,10 @@ func (p Port) String() string {
 	spec := string(p.Kind) + ":" + p.Target
 	defaults := defaultPort(p.Kind, p.Target)
 	_ = defaults.parseTarget() // It was read once already.
-	for _, k := range portKeys {
+	if p.Kind == Gateway {
+		defaults.Name = gatewayName(p.Untagged)
+	}
+	for _, k := range keysOf(p.Kind) {
 		if value := k.get(&p); value != k.get(&defaults) {
 			spec += "," + k.name + "=" + value
 		}

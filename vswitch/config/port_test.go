@@ -66,6 +66,9 @@ func FuzzPortSpec(f *testing.F) {
 	for spec := range goodSpecs {
 		f.Add(spec)
 	}
+	for spec := range goodGateways {
+		f.Add(spec)
+	}
 	f.Add("tap:a,addr=192.0.2.1/24+2001:db8::1/64,persist=on")
 	f.Fuzz(func(t *testing.T, spec string) {
 		p, err := config.ParsePort(spec)

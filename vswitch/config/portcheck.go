@@ -54,7 +54,7 @@ func CheckName(name string) error {
 
 // check tests the keys that depend on each other.
 func (p *Port) check() error {
-	for _, check := range []func() error{p.checkLabels, p.checkRole, p.checkStation, p.checkRates, p.checkAddrs} {
+	for _, check := range []func() error{p.checkGateway, p.checkLabels, p.checkRole, p.checkStation, p.checkRates, p.checkAddrs} {
 		if err := check(); err != nil {
 			return err
 		}

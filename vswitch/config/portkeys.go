@@ -57,13 +57,23 @@ var portKeys = []portKey{
 	{name: "addr", only: []Kind{TAP, Veth}, set: setAddrs, get: getAddrs},
 	flagKey("persist", "on", "off", func(p *Port) *bool { return &p.Persist }).onlyFor(TAP, Veth),
 	flagKey("offload", "off", "on", func(p *Port) *bool { return &p.NoOffload }).onlyFor(TAP, Veth, VXLAN, Iface),
-	numberKey("mtu", 576, 65000, func(p *Port) *int { return &p.MTU }).onlyFor(TAP, Veth, VXLAN, Iface),
+	numberKey("mtu", 576, 65000, func(p *Port) *int { return &p.MTU }).onlyFor(TAP, Veth, VXLAN, Iface, Gateway),
 	numberKey("vni", 0, 1<<24-1, func(p *Port) *uint32 { return &p.Tunnel.VNI }).onlyFor(VXLAN),
 	{name: "local", only: []Kind{VXLAN}, set: setLocal, get: getLocal},
 	{name: "allow", only: []Kind{VXLAN}, set: setAllow, get: getAllow},
 	{name: "dscp", only: []Kind{VXLAN}, set: setDSCP, get: getDSCP},
 	flagKey("ecn", "off", "on", func(p *Port) *bool { return &p.Tunnel.NoECN }).onlyFor(VXLAN),
 }
+
+func keysOf(kind Kind) []portKey {
+	if kind == Gateway {
+		return gatewayKeys
+	}
+	return portKeys
+}
+
+// listKeys take values that are joined by +.
+var listKeys = []string{"addr", "ip", "allow", "trunk", "host", "resolver", "forward"}
 
 func (k portKey) onlyFor(kinds ...Kind) portKey {
 	k.only = kinds
@@ -83,16 +93,18 @@ func (p *Port) apply(settings string) error {
 		switch {
 		case err != nil:
 			return err
+		case strings.Contains(value, "\n") && strings.Contains(value, "="):
+			return fmt.Errorf("the line with %s= doesn't end in a comma; add one", name)
 		case value == "":
 			return fmt.Errorf("%s has no value; write %s=VALUE", name, name)
-		case slices.Contains(seen, name) && slices.Contains([]string{"addr", "ip", "allow", "trunk"}, name):
+		case slices.Contains(seen, name) && slices.Contains(listKeys, name):
 			return fmt.Errorf("%s= is given twice; keep one, and join its values with +", name)
 		case slices.Contains(seen, name):
 			return fmt.Errorf("%s= is given twice; keep one", name)
 		}
 		seen = append(seen, name)
 		if err := k.set(p, value); err != nil {
-			return fmt.Errorf("%s=%s: %w", name, value, err)
+			return fmt.Errorf("%s=%s: %w", name, oneLine(value), err)
 		}
 	}
 	if (p.Uplink || p.Smart != SmartOff) && !slices.Contains(seen, "trill") {
@@ -103,21 +115,21 @@ func (p *Port) apply(settings string) error {
 
 func (p *Port) key(name string) (portKey, error) {
 	var known []string
-	for _, k := range portKeys {
-		fits := k.only == nil || slices.Contains(k.only, p.Kind)
-		switch {
-		case k.name == name && fits:
+	for _, k := range keysOf(p.Kind) {
+		switch fits := k.only == nil || slices.Contains(k.only, p.Kind); {
+		case fits && k.name == name:
 			return k, nil
-		case k.name == name:
-			return k, fmt.Errorf("%s= doesn't apply to %s ports; remove it", name, p.Kind)
 		case fits:
 			known = append(known, k.name)
 		}
 	}
+	if slices.ContainsFunc(slices.Concat(portKeys, gatewayKeys), func(k portKey) bool { return k.name == name }) {
+		return portKey{}, fmt.Errorf("%s= doesn't apply to %s ports; remove it", name, p.Kind)
+	}
 	if len(name) == 3 && strings.Trim(name, "0123456789") == "" && p.Rates != (Rates{}) {
 		return portKey{}, fmt.Errorf("%q is not key=value; write a number without separators, and join the parts of a list with +", name)
 	}
-	if strings.ContainsAny(name, "0123456789") && !strings.ContainsAny(name, "ghijklmnopqrstuvwxyz") {
+	if strings.ContainsAny(name, "0123456789") && (!strings.ContainsAny(name, "ghijklmnopqrstuvwxyz") || strings.ContainsAny(name, ":/")) {
 		return portKey{}, fmt.Errorf("%q is not key=value; join the parts of a list with +, not a comma", name)
 	}
 	return portKey{}, fmt.Errorf("unknown key %q; %s", name, suggest.Hint(name, known))

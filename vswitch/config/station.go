@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -79,10 +78,12 @@ func setIPs(p *Port, v string) error {
 
 func getIPs(p *Port) string { return joinList(p.IPs) }
 
-func joinList[T netip.Addr | netip.Prefix](list []T) string {
+func joinList[T fmt.Stringer](list []T) string { return joinWith(list, T.String) }
+
+func joinWith[T any](list []T, format func(T) string) string {
 	parts := make([]string, len(list))
 	for i, item := range list {
-		parts[i] = fmt.Sprint(item)
+		parts[i] = format(item)
 	}
 	return strings.Join(parts, "+")
 }
