@@ -11,6 +11,11 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
+func TestMain(m *testing.M) {
+	serveEchoIfAsked()
+	m.Run()
+}
+
 func rounds(values ...float64) (s series) {
 	for _, value := range values {
 		s.samples = append(s.samples, sample{value: value})
@@ -39,6 +44,15 @@ func TestReportJudgesMediansAgainstTheBestPeer(t *testing.T) {
 			t.Errorf("%q is not in:\n%s", want, &out)
 		}
 	}
+}
+
+func TestGatewayIsJudgedAgainstEachPeer(t *testing.T) {
+	o, err := parseOptions([]string{"-scenarios", "nat-in"})
+	must.Succeed(t, err)
+	var out strings.Builder
+	results{{"nat-in", userspace}: rounds(3), {"nat-in", pasta}: rounds(0.5), {"nat-in", slirp}: rounds(1.5)}.report(&out, o)
+	must.Contain(t, out.String(), "| Unit | rbridge | rbridge in userspace | pasta | slirp4netns |\n",
+		"| 6.00 × pasta | at least 1 | met |", "| 2.00 × slirp4netns | at least 3 | **missed** |")
 }
 
 func TestOneRoundInUserspaceVoidsAKernelPathFigure(t *testing.T) {

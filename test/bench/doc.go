@@ -1,3 +1,3 @@
-// Command bench measures rbridge beside the kernel, Open vSwitch and vde_switch,
-// in network namespaces of its own, and prints Markdown. scripts/bench runs it.
+// Command bench measures rbridge beside the kernel, Open vSwitch, vde_switch, pasta and
+// slirp4netns, in network namespaces of its own, and prints Markdown. scripts/bench runs it.
 package main

@@ -27,7 +27,7 @@ func (n *network) iperf(from, to member, port int, length time.Duration, args ..
 
 const iperfPort = 5201
 
-// goodput returns the bytes a second that iperf3's server read.
+// goodput returns the bytes a second that iperf3's receiver read.
 func (n *network) goodput(args ...string) float64 {
 	a, b := n.ends()
 	client := n.iperf(a, b, iperfPort, n.length, append(args, "--json")...)
@@ -46,6 +46,8 @@ func (n *network) goodput(args ...string) float64 {
 }
 
 func tcpGigabits(n *network) float64 { return n.goodput() * 8 / 1e9 }
+
+func reverseGigabits(n *network) float64 { return n.goodput("--reverse") * 8 / 1e9 }
 
 func smallKiloframes(n *network) float64 { return n.goodput(smallFlood...) / smallPayload / 1e3 }
 

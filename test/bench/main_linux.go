@@ -29,6 +29,7 @@ type options struct {
 }
 
 func main() {
+	serveEchoIfAsked()
 	o, err := parseOptions(os.Args[1:])
 	if err == nil {
 		err = run(o)
@@ -42,7 +43,7 @@ func main() {
 func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("scripts/bench", flag.ContinueOnError)
 	scenarioList := flags.String("scenarios", "*", "run the scenarios in `LIST`, like tcp,small-*")
-	subjectList := flags.String("subjects", "*", "measure the switches in `LIST`: rbridge, userspace, kernel, ovs, ovs-veth, vde")
+	subjectList := flags.String("subjects", "*", "measure the switches in `LIST`: rbridge, userspace, kernel, ovs, ovs-veth, vde, pasta, slirp4netns")
 	onlyMain := flags.Bool("targets", false, "measure only what the main targets need")
 	flags.IntVar(&o.rounds, "rounds", 5, "take the median of `N` rounds")
 	seconds := flags.Int("seconds", 2, "measure each rate for `N` seconds; other scenarios scale with it")

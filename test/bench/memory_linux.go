@@ -10,10 +10,14 @@ import (
 	"time"
 )
 
-// idleMemory returns the megabytes of one switch: its resident pages, and what the
-// kernel holds for its eBPF maps and programs.
 func idleMemory(n *network) float64 {
 	time.Sleep(settleTime)
+	return n.megabytes()
+}
+
+// megabytes returns the size of one switch: its resident pages, and what the
+// kernel holds for its eBPF maps and programs.
+func (n *network) megabytes() float64 {
 	total := 0
 	for _, p := range n.processes {
 		statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.PID()))

@@ -26,6 +26,8 @@ type shape struct {
 	ipv6 bool
 	// suppress makes the kernel's bridge answer queries for the second guest.
 	suppress bool
+	// nat has one guest, whose other end is [network.outside].
+	nat bool
 
 	// The rest are for rbridge alone.
 	endnode   bool   // The first switch is a Smart Endnode.
@@ -48,6 +50,7 @@ type network struct {
 	underlays []*bintest.Underlay
 	// Without seats, members with an even index are on the first host, and the others on the last.
 	members   []member
+	outside   member
 	processes []*bintest.Process // The subject's, if it runs in user space.
 	switches  []*bintest.Switch  // If the subject is rbridge.
 	build     build              // Likewise.
@@ -81,6 +84,10 @@ func newNetwork(t testing.TB, s shape, o options) *network {
 	}
 	if s.wire {
 		n.makeWires()
+	}
+	if s.nat {
+		n.addOutside()
+		s.guests = 1
 	}
 	for i := range cmp.Or(len(s.seats), s.guests, 2) {
 		m := member{seat: seat{i % 2 * (count - 1), 1}, ip4: fmt.Sprint("10.0.0.", i+1), ip6: fmt.Sprint("fd00::", i+1)}
@@ -121,8 +128,13 @@ func (n *network) takeDevices() {
 	}
 }
 
-// ends returns the two guests of most scenarios.
-func (n *network) ends() (a, b member) { return n.members[0], n.members[1] }
+// ends returns the two guests of most scenarios, or the guest and the outside.
+func (n *network) ends() (a, b member) {
+	if n.nat {
+		return n.members[0], n.outside
+	}
+	return n.members[0], n.members[1]
+}
 
 // vlans returns the highest VLAN of any guest.
 func (n *network) vlans() (highest int) {
@@ -148,6 +160,9 @@ func (n *network) near(host int) (pairs [][2]bintest.End) {
 // waitReady waits until each pair of guests can talk. Its pings give up early,
 // as the first often come before the ports forward.
 func (n *network) waitReady() {
+	if n.nat {
+		n.routeOut()
+	}
 	for i := 0; i+1 < len(n.members); i += 2 {
 		n.members[i].Reach(n.members[i+1].ip4, "-W0.05")
 	}

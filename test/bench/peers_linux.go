@@ -15,7 +15,7 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
-// subject is a switch to measure.
+// subject is a switch or a gateway to measure.
 type subject struct {
 	name, title string
 	// like names the subjects in whose scenarios it is measured, if none names it.
@@ -32,6 +32,8 @@ const (
 	ovs       = "ovs"
 	ovsVeth   = "ovs-veth"
 	vde       = "vde"
+	pasta     = "pasta"
+	slirp     = "slirp4netns"
 )
 
 var subjects = []subject{
@@ -41,6 +43,8 @@ var subjects = []subject{
 	{ovs, "Open vSwitch", nil, func(n *network) { buildOVS(n, true) }},
 	{ovsVeth, "Open vSwitch on veths", nil, func(n *network) { buildOVS(n, false) }},
 	{vde, "vde_switch", nil, buildVDE},
+	{pasta, "pasta", nil, buildPasta},
+	{slirp, "slirp4netns", nil, buildSlirp},
 }
 
 // ip runs a command of iproute2, whose arguments have no spaces.

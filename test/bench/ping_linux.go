@@ -11,9 +11,11 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 )
 
-// pinger sends echo requests from the first guest to the second, one at a time.
+// pinger sends echo requests from one end to the other, one at a time.
 //
 // It reads the clock before sending and after receiving. The ping program rounds to
 // microseconds, and ends at the kernel's stamp on the reply, which a frame that was
@@ -27,10 +29,14 @@ type pinger struct {
 func (n *network) openPinger() *pinger {
 	a, b := n.ends()
 	p := &pinger{n: n}
-	a.Sysctl("net/ipv4/ping_group_range", fmt.Sprint(unix.Getegid(), " ", unix.Getegid()))
+	allowPingSockets(a.Namespace)
 	p.fd = n.openSocket(a, unix.AF_INET, unix.SOCK_DGRAM, unix.IPPROTO_ICMP)
 	n.must(unix.Connect(p.fd, &unix.SockaddrInet4{Addr: netip.MustParseAddr(b.ip4).As4()}))
 	return p
+}
+
+func allowPingSockets(ns *nstest.Namespace) {
+	ns.Sysctl("net/ipv4/ping_group_range", fmt.Sprint(unix.Getegid(), " ", unix.Getegid()))
 }
 
 // roundTrips returns the microseconds of those that ended in time. At least half did.

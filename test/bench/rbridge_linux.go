@@ -21,12 +21,13 @@ type build struct {
 	// hasKernelPath also tells that it knows veth: ports.
 	hasKernelPath bool
 	// veths gives it those and all its defaults. Else it has TAPs, and stays in userspace.
-	veths bool
+	veths      bool
+	hasGateway bool
 }
 
 func findBuild(t testing.TB, binary string) build {
 	help := bintest.Finish(t, exec.Command(binary, "run", "--help"))
-	return build{binary: binary, hasKernelPath: strings.Contains(help.Stdout, "--fastpath")}
+	return build{binary: binary, hasKernelPath: strings.Contains(help.Stdout, "--fastpath"), hasGateway: strings.Contains(help.Stdout, "gateway:")}
 }
 
 // otherBuild returns subjects that run a second binary in the ways in which the
@@ -65,6 +66,8 @@ func (n *network) run(b build, veths bool) {
 	switch {
 	case veths && !b.hasKernelPath:
 		n.t.Skip("this build has no kernel path")
+	case n.nat && !b.hasGateway:
+		n.t.Skip("this build has no gateway")
 	case veths:
 		n.startSwitches()
 		for _, m := range n.members {
@@ -109,6 +112,9 @@ func (n *network) commandLine(host int) []string {
 		if m.host == host {
 			add("--port", n.guestSpec(m))
 		}
+	}
+	if n.nat {
+		args = append(args, "--port", gatewaySpec)
 	}
 	if n.build.hasKernelPath && !n.build.veths {
 		args = append(args, "--fastpath", "off") // Or it would take what passes between tunnels.

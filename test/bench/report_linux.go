@@ -102,12 +102,15 @@ func (r results) report(w io.Writer, o options) {
 	fmt.Fprintf(w, "Each cell is the **median** (least–most) [cores used by the switch's processes/by the machine].\n")
 
 	table := [][]string{{"Scenario", "What", "Unit"}}
-	for _, su := range o.subjects {
+	columns := slices.DeleteFunc(slices.Clone(o.subjects), func(su subject) bool {
+		return !slices.ContainsFunc(o.scenarios, func(sc scenario) bool { return sc.measures(su) })
+	})
+	for _, su := range columns {
 		table[0] = append(table[0], su.title)
 	}
 	for _, sc := range o.scenarios {
 		row := []string{"`" + sc.name + "`", sc.title, sc.unit}
-		for _, su := range o.subjects {
+		for _, su := range columns {
 			row = append(row, "")
 			if s, ran := r[cell{sc.name, su.name}]; ran {
 				row[len(row)-1] = s.String()

@@ -2,6 +2,7 @@ package main
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
@@ -16,7 +17,9 @@ type scenario struct {
 }
 
 // once reports whether the scenario is too long to repeat.
-func (s scenario) once() bool { return s.name == "flaps" || s.name == "idle-cpu" }
+func (s scenario) once() bool {
+	return s.name == "flaps" || s.name == "idle-cpu" || strings.HasPrefix(s.name, "conns-")
+}
 
 func (s scenario) measures(su subject) bool {
 	return slices.ContainsFunc(s.subjects, func(name string) bool { return name == su.name || slices.Contains(su.like, name) })
@@ -27,7 +30,7 @@ func (s scenario) run(t testing.TB, su subject, o options) sample {
 	su.build(n)
 	n.waitReady()
 	result := sample{value: s.measure(n), cpu: n.cpu}
-	if n.build.veths {
+	if n.build.veths && !n.nat { // A gateway is in userspace.
 		if n.slowLoad || n.cpu.span == 0 {
 			n.inKernel = n.probeKernelShare()
 		}
@@ -44,12 +47,14 @@ var (
 	both          = []string{rbridge, userspace}
 	tapsAndKernel = []string{userspace, kernel}
 	tapsAlone     = []string{userspace}
+	gateways      = []string{rbridge, userspace, pasta, slirp}
 
 	oneSwitch   = shape{}
 	tunnel      = shape{cables: bintest.Line(2)}
 	wire        = shape{cables: bintest.Line(2), wire: true}
 	restartable = shape{cables: bintest.Line(2), lasting: true}
 	audience    = shape{cables: bintest.Line(2), seats: floodSeats(8), slowLoad: true}
+	behindNAT   = shape{nat: true}
 	// By default a lone asker is a poller.
 	suppressing = shape{ipv6: true, suppress: true, slowLoad: true, config: "[proxy]\nknown = \"reply\"\n"}
 )
@@ -93,4 +98,14 @@ var scenarios = []scenario{
 	{"heal", "silence after a silent cut", "ms", both, shape{cables: bintest.Ring(4)}, healMilliseconds},
 	{"rejoin", "a killed switch forwards again after", "ms", both, restartable, rejoinMilliseconds},
 	{"flaps", "saturated tunnel", "adjacencies lost", both, tunnel, flaps},
+
+	{"nat-out", "gateway, TCP from the guest", "Gb/s", gateways, behindNAT, tcpGigabits},
+	{"nat-in", "gateway, TCP to the guest", "Gb/s", gateways, behindNAT, reverseGigabits},
+	{"nat-ping", "gateway, round trip", "µs", gateways, behindNAT, pingMicroseconds},
+	{"nat-connect", "gateway, new connections in turn", "k/s", gateways, behindNAT, kiloconnections},
+	{"conns-none", "a gateway without connections", "MB", tapsAlone, behindNAT, idleMemory},
+	{"conns-idle", "with 10,000, idle", "MB", tapsAlone, behindNAT, openMemory},
+	{"conns-closed", "after those are closed", "MB", tapsAlone, behindNAT, closedMemory},
+	{"conns-stalled", "with 10,000, stalled both ways", "MB", tapsAlone, behindNAT, stalledMemory},
+	{"conns-reset", "after those are reset", "MB", tapsAlone, behindNAT, resetMemory},
 }

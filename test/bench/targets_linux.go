@@ -68,10 +68,24 @@ var targets = slices.Concat(mainTargets, []target{
 	{cell{"nd-time", userspace}, of("nd-time", kernel), beside, 0},
 	{cell{"flood-loss", userspace}, nil, atMost, 5},
 	{cell{"tcp-limited", userspace}, nil, atLeast, 0.85},
+	{cell{"conns-idle", userspace}, nil, atMost, 500},
+	{cell{"conns-stalled", userspace}, nil, atMost, 500},
+	{cell{"conns-closed", userspace}, of("conns-none", userspace), atMost, 2},
+	{cell{"conns-reset", userspace}, of("conns-none", userspace), atMost, 2},
 },
 	eachAtMost("idle-cpu", 1), eachAtMost("flood-ping", 100), eachAtMost("stream", 0.1),
 	eachAtMost("start", 2000), eachAtMost("heal", 500), eachAtMost("rejoin", 2000), eachAtMost("flaps", 0),
+	gatewayTargets(rbridge), gatewayTargets(userspace),
 )
+
+func gatewayTargets(subject string) []target {
+	return []target{
+		{cell{"nat-out", subject}, of("nat-out", pasta), atLeast, 1},
+		{cell{"nat-out", subject}, of("nat-out", slirp), atLeast, 3},
+		{cell{"nat-in", subject}, of("nat-in", pasta), atLeast, 1},
+		{cell{"nat-in", subject}, of("nat-in", slirp), atLeast, 3},
+	}
+}
 
 // eachAtMost bounds a figure on both kinds of port.
 func eachAtMost(scenario string, limit float64) []target {
