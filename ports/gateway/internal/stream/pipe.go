@@ -1,0 +1,169 @@
+package stream
+
+import (
+	"net"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
+	"gvisor.dev/gvisor/pkg/waiter"
+
+	"github.com/rbridge/rbridge/ports/gateway/internal/count"
+)
+
+// resetGrace is how long what came before a reset may take to reach the other side.
+const resetGrace = 2 * time.Second
+
+// pipe is a connection whose two sides are open. Each direction has a goroutine, which
+// holds no buffer while it waits.
+type pipe struct {
+	*conn
+	ep   tcpip.Endpoint
+	host *net.TCPConn // Nil for a server of the gateway's own.
+	raw  syscall.RawConn
+
+	watch              waiter.Entry
+	readable, writable chan struct{}
+	out                window // From the guest.
+	in                 sendWindow
+
+	ended      atomic.Int32 // Directions.
+	hostShut   atomic.Bool  // The guest's FIN has been passed on.
+	aborting   sync.Once
+	doomed     atomic.Pointer[time.Timer]
+	heardSoFar uint64 // Segments, as of the last tick.
+}
+
+func newPipe(c *conn, ep tcpip.Endpoint, host *net.TCPConn) *pipe {
+	p := &pipe{conn: c, ep: ep, host: host, readable: make(chan struct{}, 1), writable: make(chan struct{}, 1)}
+	c.syn = nil
+	c.meter.Touch()
+	ep.SocketOptions().SetSendBufferSize(leastWindow, true) // That ends netstack's own tuning.
+	p.watch = waiter.NewFunctionEntry(waiter.ReadableEvents|waiter.WritableEvents|waiter.EventHUp|waiter.EventErr, p.notify)
+	c.events.EventRegister(&p.watch)
+	if c.pipe.Store(p); c.ctx.Err() != nil {
+		p.abort()
+	}
+	return p
+}
+
+// notify is called with netstack's locks held.
+func (p *pipe) notify(events waiter.EventMask) {
+	if events&waiter.ReadableEvents != 0 {
+		ring(p.readable)
+	}
+	if events&waiter.WritableEvents != 0 {
+		ring(p.writable)
+	}
+	if events&waiter.EventHUp != 0 && p.guestIsGone() {
+		p.abortSoon()
+	}
+}
+
+func ring(bell chan<- struct{}) {
+	select {
+	case bell <- struct{}{}:
+	default:
+	}
+}
+
+// await returns false if the connection is aborted.
+func (p *pipe) await(bell <-chan struct{}) bool {
+	select {
+	case <-bell:
+		return true
+	case <-p.ctx.Done():
+		return false
+	}
+}
+
+func (p *pipe) state() tcp.EndpointState { return tcp.EndpointState(p.ep.State()) }
+
+// guestIsGone reports whether the guest's side has ended by an error. A reset after
+// the guest's FIN leaves it closed before we have sent ours.
+func (p *pipe) guestIsGone() bool {
+	return p.state() == tcp.StateError || p.state() == tcp.StateClose && !p.in.shut.Load()
+}
+
+// join carries a connection's data from now on. Its caller's goroutine has a large stack by now.
+func (c *conn) join(ep tcpip.Endpoint, host *net.TCPConn) {
+	raw, err := host.SyscallConn()
+	if err == nil {
+		// Urgent data would make a read fall short of what is waiting.
+		err = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_OOBINLINE, 1) })
+	}
+	p := newPipe(c, ep, host)
+	if p.raw = raw; err != nil {
+		p.abort()
+		p.finish()
+		return
+	}
+	go func() { p.toHost(); p.endDirection() }()
+	go func() { p.toGuest(); p.endDirection() }()
+}
+
+func (p *pipe) endDirection() {
+	if p.ended.Add(1) == 2 {
+		p.finish()
+	}
+}
+
+// finish waits until the guest has all of its data, which counts against it until then.
+func (p *pipe) finish() {
+	for p.ep.Readiness(waiter.EventHUp) == 0 && p.await(p.writable) { //nolint:revive // The condition does the waiting.
+	}
+	if p.ctx.Err() != nil {
+		p.abort()
+	}
+	p.aborting.Do(func() {})
+	if timer := p.doomed.Load(); timer != nil {
+		timer.Stop()
+	}
+	p.events.EventUnregister(&p.watch)
+	if p.ep.Close(); p.host != nil {
+		_ = p.host.Close() // It may have been reset.
+	}
+	p.out.release(p.conn)
+	p.in.release(p.conn)
+	p.relay.remove(p.conn)
+}
+
+func (p *pipe) abort() {
+	p.aborting.Do(func() {
+		p.cancel()
+		if p.host != nil {
+			p.relay.counters.Inc(count.TCPReset)
+		}
+		reset(p.host)
+		p.ep.Abort()
+	})
+}
+
+// abortSoon is for when one side is gone, and the other may never take what that has left.
+func (p *pipe) abortSoon() {
+	if p.doomed.Load() != nil {
+		return
+	}
+	if timer := time.AfterFunc(resetGrace, p.abort); !p.doomed.CompareAndSwap(nil, timer) {
+		timer.Stop()
+	}
+}
+
+// tick reports whether the guest has sent anything since the last, if only a keep-alive.
+// If memory is short, it takes back what the connection isn't using.
+func (p *pipe) tick(short bool) (heard bool) {
+	p.out.tick(p, short, p.shrinkOut)
+	if p.in.writing.TryLock() {
+		p.in.tick(p, short, p.sentAll)
+		p.in.writing.Unlock()
+	}
+	segments := p.ep.Stats().(*tcp.Stats).SegmentsReceived.Value()
+	if heard, p.heardSoFar = segments != p.heardSoFar, segments; heard {
+		p.meter.Touch()
+	}
+	return heard
+}

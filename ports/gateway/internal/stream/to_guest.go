@@ -1,0 +1,171 @@
+package stream
+
+import (
+	"errors"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/waiter"
+)
+
+// Netstack counts only bytes against its buffer, but keeps about crumbCost for each
+// write. So each that is smaller narrows the window, until the guest has taken all.
+const crumbCost = 1024
+
+// sendWindow is the window toward the guest.
+type sendWindow struct {
+	window
+	// writing is held by whoever sets the size of the endpoint's buffer and waits for room in it.
+	writing sync.Mutex
+	crumbs  int
+	shut    atomic.Bool // The host's FIN has been passed on.
+}
+
+// toGuest carries what the host sends, and then its FIN or its reset.
+func (p *pipe) toGuest() {
+	var r socketReader
+	var full bool
+	read := func(fd uintptr) bool {
+		if r.look(int(fd)); r.waiting > 0 {
+			full = !p.fill(&r)
+		}
+		return !errors.Is(r.err, unix.EAGAIN)
+	}
+	for r.err == nil {
+		if full = false; p.raw.Read(read) != nil {
+			return // It was aborted.
+		}
+		if full && !p.awaitRoom() {
+			return
+		}
+	}
+	p.in.writing.Lock()
+	defer p.in.writing.Unlock()
+	switch {
+	case errors.Is(r.err, errGuestGone):
+		p.abortSoon()
+		if p.ended.Load() > 0 { // Or else toHost has the guest's last words.
+			p.abort()
+		}
+	case errors.Is(r.err, io.EOF) && (p.hostShut.Load() || p.hostIsThere()):
+		p.in.shut.Store(true)
+		_ = p.ep.Shutdown(tcpip.ShutdownWrite) // If it has been reset, toHost finds that.
+	default:
+		p.abortSoon()
+		p.resetWhenSent()
+	}
+}
+
+var errGuestGone = errors.New("the guest takes no more")
+
+// fill moves what is waiting in the socket to the endpoint, and reports whether there was room.
+func (p *pipe) fill(r *socketReader) bool {
+	p.in.writing.Lock()
+	defer p.in.writing.Unlock()
+	if p.in.crumbs > 0 && p.sentAll() {
+		p.in.crumbs = 0
+	}
+	p.setSendWindow()
+	r.waiting = min(r.waiting, longestTurn)
+	n, fault := p.ep.Write(r, tcpip.WriteOptions{Atomic: true})
+	switch fault.(type) {
+	case nil:
+	case *tcpip.ErrWouldBlock:
+		return false
+	case *tcpip.ErrBadBuffer: // r has the error.
+	default:
+		r.err = errGuestGone
+	}
+	if n < crumbCost {
+		p.in.crumbs++
+	} else {
+		p.in.crumbs = max(0, p.in.crumbs-int(n)/crumbCost)
+	}
+	p.meter.Received(int(n))
+	p.in.note(p.conn, max(int(n), crumbCost))
+	return true
+}
+
+// nearlyEmpty is the least size of a buffer at which netstack still tells of room.
+const nearlyEmpty = 2
+
+func (p *pipe) setSendWindow() {
+	size, _ := p.in.note(p.conn, 0)
+	p.setSendBuffer(max(nearlyEmpty, size-crumbCost*p.in.crumbs))
+}
+
+func (p *pipe) setSendBuffer(size int) { p.ep.SocketOptions().SetSendBufferSize(int64(size), false) }
+
+func (p *pipe) hasRoom() bool { return p.ep.Readiness(waiter.WritableEvents) != 0 }
+
+// sentAll reports whether the guest has acknowledged all but a byte. Netstack tells that no other way.
+func (p *pipe) sentAll() bool {
+	p.setSendBuffer(nearlyEmpty)
+	return p.hasRoom()
+}
+
+func (p *pipe) awaitRoom() bool {
+	p.in.writing.Lock()
+	defer p.in.writing.Unlock()
+	p.setSendWindow()
+	return p.hasRoom() || p.await(p.writable)
+}
+
+// resetWhenSent passes a reset on behind the data that came before it.
+func (p *pipe) resetWhenSent() {
+	for !p.sentAll() && p.await(p.writable) { //nolint:revive // The condition does the waiting.
+	}
+	p.abort()
+}
+
+// hostIsThere tells a FIN from a reset whose error toHost has taken.
+func (p *pipe) hostIsThere() (there bool) {
+	_ = p.raw.Control(func(fd uintptr) { // It fails only after an abort.
+		_, err := unix.Getpeername(int(fd))
+		there = err == nil
+	})
+	return there || p.hostShut.Load()
+}
+
+// socketReader is a [tcpip.Payloader] of what is waiting in a socket, so that the
+// kernel copies it straight to netstack's buffers, and those have just its size.
+type socketReader struct {
+	fd, waiting int
+	err         error
+	peeked      [1]byte
+}
+
+// look sets waiting, or err.
+func (r *socketReader) look(fd int) {
+	r.fd = fd
+	if r.waiting, r.err = unix.IoctlGetInt(fd, bytesWaiting); r.waiting > 0 && r.err == nil {
+		return
+	}
+	n, _, err := unix.Recvfrom(fd, r.peeked[:], unix.MSG_PEEK)
+	switch r.waiting, r.err = max(0, n), err; {
+	case errors.Is(err, unix.EINTR):
+		r.err = nil
+	case err == nil && n == 0:
+		r.err = io.EOF
+	}
+}
+
+func (r *socketReader) Len() int { return r.waiting }
+
+// Read never returns [io.EOF], at which netstack would ask again for ever.
+func (r *socketReader) Read(b []byte) (int, error) {
+	if len(b) == 0 {
+		return 0, nil
+	}
+	switch n, err := unix.Read(r.fd, b); {
+	case n > 0:
+		return n, nil
+	case errors.Is(err, unix.EINTR):
+		return 0, nil
+	}
+	r.err = io.ErrUnexpectedEOF
+	return 0, r.err
+}
