@@ -1,10 +1,14 @@
 package gateway
 
 import (
+	"cmp"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/ports/gateway/internal/flow"
+	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
 )
 
 // Lease is an address that DHCP has granted.
@@ -47,6 +51,36 @@ const (
 	Open       FlowState = "open"
 	Closing    FlowState = "closing" // At least one direction has ended.
 )
+
+func protocolOf(p packet.Protocol) Protocol {
+	switch p {
+	case packet.TCP:
+		return TCP
+	case packet.UDP:
+		return UDP
+	}
+	return ICMP
+}
+
+func describeFlows(rows []flow.Row) []Flow {
+	all := make([]Flow, 0, len(rows))
+	for _, r := range rows {
+		f := Flow{
+			Protocol: protocolOf(r.Protocol), MAC: r.MAC, Guest: r.Guest, Host: r.Host, Remote: r.Remote, Inbound: r.Inbound,
+			State: Open, Sent: r.Sent, Received: r.Received, Age: int(r.Age.Seconds()), Idle: int(r.Idle.Seconds()),
+		}
+		if r.Connecting {
+			f.State = Connecting
+		} else if r.Closing {
+			f.State = Closing
+		}
+		all = append(all, f)
+	}
+	slices.SortFunc(all, func(a, b Flow) int {
+		return cmp.Or(a.Guest.Compare(b.Guest), cmp.Compare(a.Protocol, b.Protocol), a.Remote.Compare(b.Remote))
+	})
+	return all
+}
 
 // ForwardStatus describes a forward.
 type ForwardStatus struct {

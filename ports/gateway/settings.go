@@ -1,11 +1,15 @@
 package gateway
 
 import (
+	"cmp"
 	"log/slog"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
+	"github.com/rbridge/rbridge/ports/gateway/internal/reach"
 )
 
 // Config describes a gateway.
@@ -66,6 +70,47 @@ const (
 	DefaultTCPIdle     = 2*time.Hour + 4*time.Minute // RFC 5382 REQ-5.
 	DefaultUDPIdle     = 2 * time.Minute             // RFC 4787 REQ-5.
 )
+
+func (s Settings) withDefaults() Settings {
+	s.LeaseTime, s.Domain = cmp.Or(s.LeaseTime, DefaultLeaseTime), cmp.Or(s.Domain, DefaultDomain)
+	s.MaxFlows, s.MaxConnects = cmp.Or(s.MaxFlows, DefaultMaxFlows), cmp.Or(s.MaxConnects, DefaultMaxConnects)
+	s.MaxQueries = cmp.Or(s.MaxQueries, DefaultMaxQueries)
+	s.TCPIdle, s.UDPIdle = cmp.Or(s.TCPIdle, DefaultTCPIdle), cmp.Or(s.UDPIdle, DefaultUDPIdle)
+	return s
+}
+
+func (s *Settings) rules() reach.Rules {
+	rules := reach.Rules{NoNAT: s.NoNAT}
+	for _, o := range s.Allow {
+		rules.Allow = append(rules.Allow, reach.Opening(o))
+	}
+	return rules
+}
+
+// nameServers returns those that guests are told of, in the version of the gateway's address.
+// Without its own DNS, they are the configured resolvers that a guest could ask itself.
+func (s *Settings) nameServers(own netip.Addr) (servers []netip.Addr) {
+	if !s.NoDNS {
+		return []netip.Addr{own}
+	}
+	for _, r := range s.Resolvers {
+		if r.Addr().Is4() == own.Is4() && r.Port() == dnsPort && !r.Addr().IsLoopback() {
+			servers = append(servers, r.Addr())
+		}
+	}
+	return servers
+}
+
+// services names those that are on.
+func (s *Settings) services(subnets packet.Subnets) string {
+	var on []string
+	for i, isOn := range []bool{!s.NoDHCP && subnets.IPv4.IsValid(), !s.NoRA && subnets.IPv6.IsValid(), !s.NoDNS, !s.NoNAT} {
+		if isOn {
+			on = append(on, []string{"DHCP", "RA", "DNS", "NAT"}[i])
+		}
+	}
+	return cmp.Or(strings.Join(on, ", "), "forwards alone")
+}
 
 // Host is a guest that the settings name. It has at least two of a name, a MAC and addresses.
 // DHCP gives its IPv4 address to its MAC, and to nobody else.
