@@ -107,7 +107,7 @@ func TestFileFollowsAtABoundedRate(t *testing.T) {
 		mustHave := func(want int) {
 			t.Helper()
 			synctest.Wait()
-			if got := must.Get(decode(must.Get(os.ReadFile(f.path)), time.Now())); len(got) != want || f.Behind() != nil {
+			if got := must.Get(decode(must.Get(os.ReadFile(f.Path)), time.Now())); len(got) != want || f.Behind() != nil {
 				t.Fatalf("the file has %d leases, want %d (%v)", len(got), want, f.Behind())
 			}
 		}
