@@ -40,6 +40,7 @@ const (
 	dropForSwitch
 	dropRepeatedReply
 	dropEvent
+	dropForgedGateway
 )
 
 var countNames = []string{
@@ -80,6 +81,7 @@ var countNames = []string{
 	dropForSwitch:         "drop_query_for_switch",
 	dropRepeatedReply:     "drop_reply_repeated",
 	dropEvent:             "drop_proxy_event",
+	dropForgedGateway:     "drop_gateway_forged",
 }
 
 // Counters returns every counter by name.

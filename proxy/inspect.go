@@ -42,6 +42,10 @@ func (m *arrival) target() address { return addressOf(m.pkt.Label, m.Target) }
 func (p *Proxy) Inspect(pkt *ether.Packet, in Ingress, now time.Time, scratch []byte) Verdict {
 	at := p.instant(now)
 	if !neighbor.Matches(pkt) {
+		if dhcp.Matches(pkt) && p.posesAsGateway(pkt, in.Place) {
+			p.counters.Inc(dropForgedGateway)
+			return Verdict{Action: Drop}
+		}
 		if dhcp.Matches(pkt) && !dhcp.Relayed(pkt) {
 			p.snoopDHCP(pkt, in, at)
 		}

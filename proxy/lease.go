@@ -48,7 +48,8 @@ func (p *Proxy) snoopDHCP(pkt *ether.Packet, in Ingress, now instant) {
 	switch {
 	case m.Kind == dhcp.Other, m.Kind == dhcp.Request && in.Passing, terms.OffersOnly:
 	case m.Kind == dhcp.Grant, m.Kind == dhcp.Refusal:
-		p.serverSays(&m, t, terms.Server, in.TrustDHCP || p.site(in.Place).TrustDHCP, now)
+		sender := Station{pkt.Src, in.Place}
+		p.serverSays(&m, t, terms.Server, sender, in.TrustDHCP || p.site(in.Place).TrustDHCP || p.isGateway(pkt.Label, sender), now)
 	case m.Client != pkt.Src:
 		p.counters.Inc(ignoredMismatch)
 	case m.Kind == dhcp.Request:
@@ -74,7 +75,7 @@ func (p *Proxy) admitDHCP(label ether.Label, from ether.Place, now instant) bool
 }
 
 // serverSays takes one untrusted answer to a request, and any trusted one.
-func (p *Proxy) serverSays(m *dhcp.Message, t transaction, server netip.Addr, trusted bool, now instant) {
+func (p *Proxy) serverSays(m *dhcp.Message, t transaction, server netip.Addr, sender Station, trusted bool, now instant) {
 	e, _ := p.exchanges.Get(t)
 	// The request has declined the offers of all other servers (RFC 2131 §3.1).
 	declined := e.Server.IsValid() && server.IsValid() && server != e.Server
@@ -105,6 +106,9 @@ func (p *Proxy) serverSays(m *dhcp.Message, t transaction, server netip.Addr, tr
 	for _, lease := range m.Leases {
 		if bindable(lease.IP) && policy.covers(lease.IP) {
 			p.grant(addressOf(t.label, lease.IP), client, confidence, lease.Life, now)
+			if !trusted && !sender.Place.IsLocal() {
+				p.earlyGrants.Put(addressOf(t.label, lease.IP), earlyGrant{sender, client, now})
+			}
 		}
 	}
 }

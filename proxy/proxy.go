@@ -35,6 +35,7 @@ type Proxy struct {
 	held        int       // Queries kept, in holds and inquiries.
 	duplicates  map[address]*duplicate
 	ledger      ledger
+	gateways    map[ether.Label][]Station
 
 	inquiries         map[address]*inquiry
 	inquiryOrder      schedule[*inquiry]
@@ -49,6 +50,7 @@ type Proxy struct {
 	errands      *recent.Map[pairing, errand] // By target and querier.
 	questions    *recent.Map[question, habit] // Of all places. Each port also has its own.
 	exchanges    *recent.Map[transaction, exchange]
+	earlyGrants  *recent.Map[address, earlyGrant]
 
 	duplicateRate, moveRate limiter
 
@@ -72,6 +74,7 @@ func New(cfg Config, network Network, now time.Time) (*Proxy, error) {
 		holds:         map[address]*hold{},
 		duplicates:    map[address]*duplicate{},
 		ledger:        newLedger(),
+		gateways:      map[ether.Label][]Station{},
 		inquiries:     map[address]*inquiry{},
 		confirmations: map[address]*confirmation{},
 		errands:       recent.New[pairing, errand](memory),
@@ -81,6 +84,7 @@ func New(cfg Config, network Network, now time.Time) (*Proxy, error) {
 		absent:        recent.New[address, instant](memory),
 		targetRates:   recent.New[address, limiter](memory),
 		exchanges:     recent.New[transaction, exchange](memory),
+		earlyGrants:   recent.New[address, earlyGrant](memory),
 	}
 	if err := p.configure(&cfg, origin); err != nil {
 		return nil, err

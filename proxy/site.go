@@ -66,6 +66,7 @@ func (p *Proxy) RemovePort(id ether.PortID) {
 	defer p.unlock()
 	place := ether.Place{Port: id}
 	p.removeAmong(p.claims.onPort(id), func(c *claim) bool { return c.source == SourceStatic && !c.configured })
+	p.forgetGateways(place)
 	p.setDown(place, true)
 	*p.site(place) = site{down: true}
 }
@@ -118,6 +119,7 @@ func (p *Proxy) SwitchGone(nickname ether.Nickname) {
 	place := ether.Place{Switch: nickname}
 	p.removeIf(func(c *claim) bool { return c.Place == place && c.observed() })
 	delete(p.sites, place)
+	p.forgetGateways(place)
 	for a := range p.advertisers {
 		if a.nickname == nickname {
 			delete(p.advertisers, a)

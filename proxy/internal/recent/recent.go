@@ -2,6 +2,8 @@
 // bounded memory.
 package recent
 
+import "iter"
+
 // Map keeps at least the last n keys put, and at most twice as many. It is not
 // safe for concurrent use.
 type Map[K comparable, V any] struct {
@@ -30,6 +32,22 @@ func (m *Map[K, V]) Put(k K, v V) {
 		m.young, m.old = m.old, m.young
 	}
 	m.young[k] = v
+}
+
+// All yields each key with its value, in no order. The caller may delete keys meanwhile.
+func (m *Map[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		for k, v := range m.old {
+			if _, renewed := m.young[k]; !renewed && !yield(k, v) {
+				return
+			}
+		}
+		for k, v := range m.young {
+			if !yield(k, v) {
+				return
+			}
+		}
+	}
 }
 
 // Delete forgets a key.
