@@ -58,5 +58,12 @@ const (
 	EventEdgeDown    = feed.EdgeDown
 )
 
+// The events of gateways. Each has Port and Label, and the guest's IP, with its MAC in To.
+const (
+	EventLease        = feed.Lease        // Name, if the guest has one. A renewal is no event.
+	EventLeaseEnded   = feed.LeaseEnded   // Name, Cause
+	EventGuestLimited = feed.GuestLimited // Cause: the bound that it has reached.
+)
+
 // Events returns the events from now on. The caller must close the feed.
 func (s *Switch) Events() (*Feed[*Event], error) { return s.events.Open() }

@@ -12,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/dirserver"
 	"github.com/rbridge/rbridge/vswitch/internal/fastpath"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
+	"github.com/rbridge/rbridge/vswitch/internal/gateways"
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
 	"github.com/rbridge/rbridge/vswitch/internal/leasefile"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
@@ -30,7 +31,7 @@ import (
 // A goroutine that holds a lock takes only locks of later lines:
 //
 //  1. portset.Set
-//  2. dirserver.Server or statefile.File
+//  2. dirserver.Server, statefile.File or gateways.Set
 //  3. One of the loops: routing.Loop, stations.Keeper or services.Loop
 //  4. datapath's held frames: an edge's, then the directories', then an endnode's
 //  5. One of the tables: mactable.Table, proxy.Proxy or breaker.Breaker
@@ -55,6 +56,7 @@ type parts struct {
 	directory *dirserver.Server
 	state     *statefile.File
 	leases    *leasefile.File
+	gateways  *gateways.Set
 	ports     *portset.Set
 	report    *report.Reporter
 }
@@ -106,22 +108,25 @@ func (p *parts) build(cfg *config.Config, keys routing.Keys, log *slog.Logger) e
 		Log: log, Tasks: p.tasks, Unresolved: p.services.Unresolved,
 		Serve: func(s directory.Service) { p.routing.SetServed(p.services.Serve(s)) },
 	})
+	p.gateways = gateways.New(gateways.Config{StatePath: statePath(cfg), Log: log, Events: p.events, Tasks: p.tasks})
 	p.ports = portset.New(portset.Config{
 		Identity: id, Log: log, Events: p.events, Tasks: p.tasks,
-		Path: path, Drops: path.Drops, Routing: p.routing, Stations: p.stations, State: p.state,
+		Path: path, Drops: path.Drops, Routing: p.routing, Stations: p.stations, State: p.state, Gateways: p.gateways,
 		OnForget: path.Tables.Proxy.ForgetLeases,
 		Fits:     func(spec config.Port) error { return spec.Fits(role.isEndnode) },
 	}, cfg)
 	p.report = &report.Reporter{
 		Identity: id, Endnode: role.isEndnode, Started: started,
 		Path: path, Kernel: p.kernel, Routing: p.routing, Stations: p.stations, Services: p.services, PortSet: p.ports, Directory: p.directory,
-		Unsaved: p.unsaved,
+		Gateways: p.gateways, Unsaved: p.unsaved,
 	}
 	return nil
 }
 
-// unsaved returns why the state file or the lease file is behind, if one is.
-func (p *parts) unsaved() error { return errors.Join(p.state.Behind(), p.leases.Behind()) }
+// unsaved returns why a stored file is behind, if one is.
+func (p *parts) unsaved() error {
+	return errors.Join(p.state.Behind(), p.leases.Behind(), p.gateways.Behind())
+}
 
 // statePath is empty if the switch stores nothing.
 func statePath(cfg *config.Config) string {

@@ -88,6 +88,7 @@ func (s *Switch) Close() error {
 		s.tasks.Stop()
 	})
 	s.tasks.Wait()
+	s.gateways.Sync()
 	return err
 }
 

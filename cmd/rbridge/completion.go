@@ -17,6 +17,8 @@ import (
 	"github.com/rbridge/rbridge/internal/lab/session"
 	"github.com/rbridge/rbridge/internal/text/printable"
 	"github.com/rbridge/rbridge/internal/text/suggest"
+	"github.com/rbridge/rbridge/ports/gateway"
+	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
 
@@ -135,12 +137,16 @@ func (l *partialLine) values(ctx context.Context) []offer {
 	switch {
 	case is("port del", ""), is("capture", "port"):
 		return l.ports(ctx)
+	case l.flag == "gateway":
+		return slices.DeleteFunc(l.ports(ctx), func(o offer) bool { return o.help != string(config.Gateway) })
+	case is("forward del", ""):
+		return l.forwards(ctx)
 	case l.flag == "lab", l.flag == "" && strings.HasPrefix(l.path, "lab "):
 		return l.labWords()
 	case is("lab capture", "port"):
 		return bare(l.roster().Names()...) // A lab's port has the name of what it leads to.
 	case is("port add", ""), l.flag == "port", l.flag == "uplink":
-		return bare("tap:", "veth:", "vxlan:", "iface:", "stream:", "dgram:")
+		return bare("tap:", "veth:", "vxlan:", "iface:", "stream:", "dgram:", "gateway:")
 	case is("completion", ""):
 		return bare(shells...)
 	case is("show topology", "format"), is("lab show", "format"):
@@ -157,13 +163,27 @@ func (l *partialLine) values(ctx context.Context) []offer {
 	return nil
 }
 
-func (l *partialLine) ports(ctx context.Context) (offers []offer) {
+// rowsOf asks the line's switch for a report. Without a switch there is nothing to offer.
+func rowsOf[Row any](ctx context.Context, l *partialLine, get func(*control.Client, context.Context) ([]Row, error)) []Row {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	// Without a switch there is nothing to offer.
-	ports, _ := control.NewClient(controlSocket(l.given["control"])).Ports(ctx)
-	for _, p := range ports {
+	rows, _ := get(control.NewClient(controlSocket(l.given["control"])), ctx)
+	return rows
+}
+
+func (l *partialLine) ports(ctx context.Context) (offers []offer) {
+	for _, p := range rowsOf(ctx, l, (*control.Client).Ports) {
 		offers = append(offers, offer{p.Name, string(p.Kind)})
+	}
+	return offers
+}
+
+func (l *partialLine) forwards(ctx context.Context) (offers []offer) {
+	for _, f := range rowsOf(ctx, l, (*control.Client).Forwards) {
+		if f.Added && cmp.Or(l.given["gateway"], f.Port) == f.Port {
+			hostEnd := gateway.Forward{Protocol: f.Protocol, Listen: f.Listen}
+			offers = append(offers, offer{config.FormatForward(hostEnd), "to " + printable.String(f.Guest)})
+		}
 	}
 	return offers
 }

@@ -53,6 +53,7 @@ var commandHabits = map[string]habits{
 		"traceroute tracepath":        didYouMean("trace"),
 		"addif add-port":              didYouMean("port add"),
 		"delif del-port":              didYouMean("port del"),
+		"publish expose hostfwd":      didYouMean("forward add"),
 		"validate verify config test": didYouMean("check FILE"),
 	}},
 	"rbridge show": {words: map[string]string{
@@ -63,6 +64,9 @@ var commandHabits = map[string]habits{
 		"peers adjacency adjacencies":                    didYouMean("show neighbors"),
 		"stats statistics drops":                         didYouMean("show counters"),
 		"events log logs":                                didYouMean("events"),
+		"dhcp":                                           didYouMean("show leases"),
+		"nat conntrack connections sessions":             didYouMean("show flows"),
+		"gateway gateways":                               "`rbridge show ports` lists gateways, and `show leases`, `show flows` and `show forwards` what they do",
 		"version":                                        didYouMean("version"),
 	}},
 	"rbridge port": {words: map[string]string{
@@ -73,6 +77,14 @@ var commandHabits = map[string]habits{
 	}},
 	"rbridge port add": {flag: inSpec, argument: "add one port at a time; " + inSpec},
 	"rbridge port del": {argument: "delete one port at a time, by its name or by its SPEC"},
+	"rbridge forward": {words: map[string]string{
+		"list ls show": didYouMean("show forwards"),
+		"rm remove":    didYouMean("forward del"),
+	}},
+	"rbridge forward add": {
+		words:    map[string]string{"-u --udp": "end the forward in /udp, like 5353:web:53/udp"},
+		argument: "add one forward at a time, with colons and no spaces, like 2222:web:22",
+	},
 	"rbridge directory": {words: map[string]string{
 		"ls show":   didYouMean("directory list"),
 		"rm remove": didYouMean("directory del"),

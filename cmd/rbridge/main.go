@@ -44,6 +44,7 @@ func newApp() *cli.App {
 			showCommand(),
 			doctorCommand(),
 			portCommand(),
+			forwardCommand(),
 			reloadCommand(),
 			captureCommand(),
 			traceCommand(),

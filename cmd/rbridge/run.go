@@ -15,10 +15,15 @@ const specHelp = `A port SPEC is KIND:TARGET[,key=value]...
    iface:NAME           an existing interface
    stream:PATH          a socket for VMs with QEMU's -netdev stream
    dgram:PATH           a socket for VMs with QEMU's -netdev dgram
+   gateway:ADDRESSES    a router with DHCP, DNS and NAT (192.0.2.1/24+fd00:1::1/64)
 
    Keys: name, vlan, trunk, fgl, trill, cost, smart, uplink, esadi, mac, ip,
    guard, learn, mac-learning, dhcp, rate, burst, flood-rate, flood-burst,
-   addr, persist, netns, offload, mtu, dscp, ecn, fastpath.`
+   addr, persist, netns, offload, mtu, dscp, ecn, fastpath.
+
+   A gateway's keys: name, vlan, fgl, mac, mtu, the rates, dhcp, ra, dns, nat,
+   range, lease-time, host, domain, resolver, allow, forward, max-flows,
+   max-connects, max-queries, tcp-idle, udp-idle.`
 
 func runCommand() *cli.Command {
 	return &cli.Command{

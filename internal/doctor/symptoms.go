@@ -26,6 +26,7 @@ type Symptoms struct {
 
 	// These are zero for a switch that is too old to give them.
 	health    vswitch.Health
+	forwards  []vswitch.Forward
 	resources control.Resources
 	reload    control.ReloadStatus
 	unchecked error // Why they are.
@@ -64,6 +65,7 @@ func Gather(ctx context.Context, c *control.Client) (*Symptoms, error) {
 	s.health, s.unchecked = c.Health(ctx)
 	s.resources, noResources = c.Resources(ctx)
 	s.unchecked = cmp.Or(s.unchecked, noResources)
+	s.forwards, _ = c.Forwards(ctx) // One that is too old for them has none.
 	s.reload, _ = c.LastReload(ctx) // A switch that can't be told to reload has refused none.
 	return s, nil
 }

@@ -32,6 +32,9 @@ func detail(e vswitch.Event) string {
 		return e.Port + ": " + e.Cause
 	case vswitch.EventLoopEnded:
 		return fmt.Sprintf("%s in %v", e.Port, e.Label)
+	case vswitch.EventLease, vswitch.EventLeaseEnded, vswitch.EventGuestLimited:
+		guest := strings.Join(strings.Fields(unlessZero(e.IP)+" "+unlessZero(e.To.MAC)+" "+e.Name), " ")
+		return guest + " on " + e.Port + when(e.Cause != "", ": "+e.Cause)
 	case vswitch.EventLost:
 		return number(e.Lost) + " events, because this reader fell behind"
 	}

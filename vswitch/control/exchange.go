@@ -10,13 +10,11 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/rbridge/rbridge/trill/directory"
-	"github.com/rbridge/rbridge/vswitch"
 )
 
 // ErrUnavailable is in the error of a request that may succeed later: the switch
@@ -107,7 +105,7 @@ func (r *refusal) Error() string { return r.text }
 func (r *refusal) Is(target error) bool {
 	switch r.status {
 	case http.StatusNotFound:
-		return target == vswitch.ErrNoPort || target == directory.ErrNoRecord
+		return slices.Contains(notFound, target)
 	case http.StatusServiceUnavailable:
 		return target == ErrUnavailable
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -87,6 +88,11 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("DELETE /v1/records/{label}/{ip}", action(s.deleteRecord))
 	mux.HandleFunc("POST /v1/ports", s.addPort)
 	mux.Handle("DELETE /v1/ports/{name...}", action(s.removePort))
+	mux.Handle("GET /v1/leases", report(s.sw.Gateways().Leases))
+	mux.Handle("GET /v1/flows", report(s.sw.Gateways().Flows))
+	mux.Handle("GET /v1/forwards", report(s.sw.Gateways().Forwards))
+	mux.HandleFunc("POST /v1/forwards", s.addForward)
+	mux.Handle("DELETE /v1/forwards/{listen...}", action(s.removeForward))
 	return explainUnrouted(mux)
 }
 
@@ -110,6 +116,9 @@ func action(do func(*http.Request) error) http.HandlerFunc {
 	}
 }
 
+// notFound are the errors with the status 404.
+var notFound = []error{vswitch.ErrNoPort, vswitch.ErrNoGateway, vswitch.ErrNoForward, directory.ErrNoRecord}
+
 func fail(w http.ResponseWriter, err error) {
 	if errors.Is(err, unix.EMFILE) || errors.Is(err, unix.ENFILE) {
 		refuseForNow(w, descriptors.Explain(err))
@@ -122,7 +131,7 @@ func fail(w http.ResponseWriter, err error) {
 	status := http.StatusBadRequest
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		status, err = http.StatusRequestEntityTooLarge, fmt.Errorf("the request is larger than the limit of %d bytes", maxRequestSize)
-	} else if errors.Is(err, vswitch.ErrNoPort) || errors.Is(err, directory.ErrNoRecord) {
+	} else if slices.ContainsFunc(notFound, func(target error) bool { return errors.Is(err, target) }) {
 		status = http.StatusNotFound
 	}
 	respond(w, status, failure{err.Error()})

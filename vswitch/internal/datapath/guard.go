@@ -48,5 +48,6 @@ func (b *batch) holdsIP(in *Link, f *frame, ip netip.Addr) bool {
 	return !ip.IsValid() || ip == guard.LinkLocal(f.Src) ||
 		f.Src == in.Spec.MAC && f.Label == in.Spec.Untagged && slices.Contains(in.Spec.IPs, ip) ||
 		f.Label == in.Spec.Untagged && slices.ContainsFunc(in.Spec.Addrs, func(given netip.Prefix) bool { return given.Addr() == ip }) ||
+		guard.IsDerived(ip, f.Src) && b.path.Tables.Proxy.MayAutoconfigure(f.Label, ip, f.Src, b.now) ||
 		b.path.Tables.Proxy.Holds(f.Label, ip, f.Src, in.ID, b.now)
 }

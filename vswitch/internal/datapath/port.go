@@ -22,8 +22,10 @@ type Port struct {
 	MAC    ether.MAC
 	Device ports.Port
 	Shared bool // See [ports.Info].
-	Drops  *drop.Counters
-	Rx, Tx Traffic
+	// IsGateway says that the device is a gateway, whose address is MAC.
+	IsGateway bool
+	Drops     *drop.Counters
+	Rx, Tx    Traffic
 
 	path     *Path
 	listener string
@@ -65,9 +67,10 @@ func peersOf(spec config.Port) peerKind {
 
 // PortConfig is what a [Port] is built from.
 type PortConfig struct {
-	Spec   config.Port
-	MAC    ether.MAC
-	Device ports.Port
+	Spec      config.Port
+	MAC       ether.MAC
+	Device    ports.Port
+	IsGateway bool
 	// Listener names the listener that accepted the device, if one did.
 	Listener string
 	// OnGone is called once if the device ends. It must not block.
@@ -78,7 +81,7 @@ type PortConfig struct {
 func (p *Path) NewPort(cfg PortConfig) *Port {
 	info := cfg.Device.Info()
 	port := &Port{
-		Spec: cfg.Spec, MAC: cfg.MAC, Device: cfg.Device, Shared: info.Shared, Drops: p.Drops.NewPart(),
+		Spec: cfg.Spec, MAC: cfg.MAC, Device: cfg.Device, Shared: info.Shared, IsGateway: cfg.IsGateway, Drops: p.Drops.NewPart(),
 		path: p, listener: cfg.Listener, onGone: cfg.OnGone, tunnel: info.Tunnel, peers: peersOf(cfg.Spec),
 	}
 	port.rates = newRates(cfg.Spec.Rates)

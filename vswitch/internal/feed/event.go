@@ -31,6 +31,9 @@ const (
 	EdgeDown      EventKind = "edge-down"      // Port, To
 	Loop          EventKind = "loop"           // Port, Label, Cause, and Neighbor if it is known
 	LoopEnded     EventKind = "loop-ended"     // Port, Label
+	Lease         EventKind = "lease"          // Port, Label, IP, To, Name
+	LeaseEnded    EventKind = "lease-ended"    // Port, Label, IP, To, Name, Cause
+	GuestLimited  EventKind = "guest-limited"  // Port, Label, IP, To, Cause
 	Reloaded      EventKind = "reloaded"
 	Lost          EventKind = "lost" // Lost
 )
@@ -47,6 +50,7 @@ type Event struct {
 	IP       netip.Addr     `json:"ip,omitzero"`
 	From     Claimant       `json:"from,omitzero"`
 	To       Claimant       `json:"to,omitzero"`
+	Name     string         `json:"name,omitempty"`
 	Lost     uint64         `json:"lost,omitzero"`
 }
 

@@ -166,6 +166,13 @@ func icmpRole(icmp []byte, hidden bool) Role {
 	return Host
 }
 
+// IsDerived reports whether an address is the one that a host derives from its MAC in
+// some prefix (RFC 4862 §5.5.3).
+func IsDerived(ip netip.Addr, m ether.MAC) bool {
+	have, want := ip.As16(), LinkLocal(m).As16()
+	return ip.Is6() && [8]byte(have[8:]) == [8]byte(want[8:])
+}
+
 // LinkLocal returns the IPv6 address that a host derives from its MAC (RFC 4291 §2.5.1).
 func LinkLocal(m ether.MAC) netip.Addr {
 	return netip.AddrFrom16([16]byte{0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]})

@@ -12,34 +12,42 @@ import (
 
 	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/internal/host/staged"
+	"github.com/rbridge/rbridge/ports/gateway"
 	"github.com/rbridge/rbridge/ports/veth"
 	"github.com/rbridge/rbridge/ports/vxlan"
 	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/gateways"
 )
 
 // Opener holds what the devices of one switch share.
 type Opener struct {
-	sockets vxlan.Sockets
-	pairs   veth.Pairs
+	sockets  vxlan.Sockets
+	pairs    veth.Pairs
+	gateways *gateways.Set
 }
 
 // NewOpener takes a word that tells the switch from all others, also after a restart.
-func NewOpener(owner string) *Opener { return &Opener{pairs: veth.Pairs{Owner: owner}} }
+func NewOpener(owner string, routers *gateways.Set) *Opener {
+	return &Opener{pairs: veth.Pairs{Owner: owner}, gateways: routers}
+}
 
 // Change opens and adjusts devices, all or none. Its calls come in this order:
 // any of Open and Adjust, then Apply, then Commit; or at any time before that, Undo.
 type Change struct {
-	tunnels *vxlan.Change
-	pairs   *veth.Pairs
-	plan    staged.Plan
-	opened  []Device
-	given   map[netip.Addr]bool // By addr=.
+	tunnels  *vxlan.Change
+	pairs    *veth.Pairs
+	gateways *gateways.Set
+	plan     staged.Plan
+	refits   []gatewayRefit
+	opened   []Device
+	given    map[netip.Addr]bool // By addr=.
 
 	// Of the leaving ports.
-	links   map[netdev.Location]netdev.Device
-	sockets []os.FileInfo
-	aside   []movedSocket
-	renamed map[netdev.Device]string // With the names that they had.
+	links    map[netdev.Location]netdev.Device
+	sockets  []os.FileInfo
+	aside    []movedSocket
+	renamed  map[netdev.Device]string // With the names that they had.
+	forwards []gateway.Forward        // Also those that a gateway which stays gives up.
 }
 
 // Leaving is a port that a change is to remove, so that others may have what it holds.
@@ -52,7 +60,7 @@ type movedSocket struct{ from, to string }
 
 // Begin starts a change that adds one port to those that are open.
 func (o *Opener) Begin() *Change {
-	return &Change{tunnels: o.sockets.Begin(), pairs: &o.pairs, given: map[netip.Addr]bool{}}
+	return &Change{tunnels: o.sockets.Begin(), pairs: &o.pairs, gateways: o.gateways, given: map[netip.Addr]bool{}}
 }
 
 // BeginConfig starts a change to the ports of a config.
@@ -63,6 +71,10 @@ func (o *Opener) BeginConfig(leaving []Leaving) *Change {
 	for _, l := range leaving {
 		closers = append(closers, l.closer())
 		switch {
+		case l.Gateway != nil:
+			for _, f := range l.Gateway.Forwards() {
+				c.forwards = append(c.forwards, f.Forward)
+			}
 		case l.Link != nil:
 			if state, err := l.Link.Look(); err == nil {
 				c.links[state.Location] = l.Link
@@ -111,7 +123,12 @@ func (c *Change) renameAside(spec config.Port) error {
 }
 
 // Apply gives the devices their settings. It is the last call that can refuse the change.
-func (c *Change) Apply() error { return c.plan.Advance(staged.Last) }
+func (c *Change) Apply() error {
+	for _, r := range c.refits {
+		c.planRefit(r) // Only now, since a forward may need an address that the change gives.
+	}
+	return c.plan.Advance(staged.Last)
+}
 
 // Undo puts all back as it was, and closes the devices that were opened.
 func (c *Change) Undo() error {

@@ -62,6 +62,8 @@ func (c *Change) Open(spec config.Port, opts Options) (d Device, err error) {
 		d, err = c.openTunnel(spec, opts)
 	case config.Stream, config.Dgram:
 		d, err = c.openSocket(spec, opts)
+	case config.Gateway:
+		d, err = c.openGateway(spec, opts)
 	default:
 		err = fmt.Errorf("the switch can't open a port of kind %q; pass it to Attach", spec.Kind)
 	}
@@ -104,6 +106,9 @@ func (c *Change) inherit(d Device, spec config.Port) error {
 
 // Adjust plans to give a device the settings of a spec with its [DeviceKey].
 func (c *Change) Adjust(d Device, spec config.Port) error {
+	if d.Gateway != nil {
+		c.adjustGateway(d.Gateway, spec)
+	}
 	if d.Link == nil {
 		return nil
 	}

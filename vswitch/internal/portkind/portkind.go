@@ -9,6 +9,7 @@ import (
 	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/internal/gateways"
 )
 
 // Device is a port or a listener that is open.
@@ -17,6 +18,8 @@ type Device struct {
 	Listener ports.Listener
 	// Link is the network device of a port that has one.
 	Link netdev.Device
+	// Gateway is Port, if that is one.
+	Gateway *gateways.Gateway
 }
 
 func (d Device) closer() io.Closer {
@@ -38,6 +41,13 @@ func (d Device) Remove() error {
 	return errors.Join(err, d.Close())
 }
 
+// Retire comes before Remove, while the port's frames can still leave.
+func (d Device) Retire() {
+	if d.Gateway != nil {
+		d.Gateway.Retire()
+	}
+}
+
 // Missing returns why a port that is open still lacks its peer's address, or nil.
 func (d Device) Missing() error {
 	if p, ok := d.Port.(interface{ Missing() error }); ok {
@@ -56,6 +66,9 @@ func (d Device) SetMaxPeers(n int) {
 // DeviceKey is equal for specs of which one's device can serve the other, after [Change.Adjust].
 func DeviceKey(spec config.Port) string {
 	device := config.Port{Kind: spec.Kind, Target: spec.Target, Netns: spec.Netns, Tunnel: spec.Tunnel}
+	if spec.Kind == config.Gateway {
+		device.Untagged, device.MAC = spec.Untagged, spec.MAC
+	}
 	if !IsInterface(spec.Kind) {
 		device.MTU, device.NoOffload = spec.MTU, spec.NoOffload
 	}

@@ -77,6 +77,14 @@ func (s *Set) planFor(settings *config.Config) (*plan, error) {
 			p.ended = append(p.ended, spec.Name)
 		}
 	}
+	for _, spec := range settings.AllPorts() {
+		if _, changed := wanted[spec.Name]; !changed {
+			continue
+		}
+		if err := s.checkBeside(spec, func(name string) bool { return isRuled[name] }); err != nil {
+			return nil, fmt.Errorf("port %v: %w", spec, err)
+		}
+	}
 	return p, s.checkRoom(p)
 }
 

@@ -88,6 +88,9 @@ func (s *Set) start(o opened) {
 	}
 	plug := new(datapath.Plug)
 	s.register(o, plug)
+	if portkind.IsTunnel(o.spec.Kind) && o.parent != nil {
+		s.publishTunnels()
+	}
 	o.Port.Start(plug)
 	s.Routing.Sync()
 	s.Stations.Sync()
@@ -97,6 +100,9 @@ func (s *Set) start(o opened) {
 func (s *Set) register(o opened, plug *datapath.Plug) {
 	name := o.spec.Name
 	cfg := datapath.PortConfig{Spec: o.spec, MAC: s.Identity.PortMAC(name), Device: o.Port, OnGone: s.onGone}
+	if o.Gateway != nil {
+		cfg.MAC, cfg.IsGateway = o.Gateway.MAC, true
+	}
 	if o.parent != nil {
 		cfg.Listener = o.parent.spec.Name
 	}
@@ -177,7 +183,11 @@ func (s *Set) stopPort(p *port) (err error) {
 	if p.IsGone() || s.sharesMTU(p) {
 		release = p.dev.Close
 	}
+	p.dev.Retire()
 	s.unregister(p, func() { err = release() })
+	if p.parent != nil && portkind.IsTunnel(p.Spec.Kind) {
+		s.publishTunnels()
+	}
 	return err
 }
 

@@ -21,6 +21,7 @@ func (s *Set) Start() error {
 	for _, was := range s.State.Ports() {
 		wanted = append(wanted, was.Spec)
 	}
+	s.publishTunnels()
 	s.sweep(wanted) // What a killed run has left may have a name that is needed.
 	p := &plan{settings: s.settings, add: s.settings.AllPorts(), mayWait: func(config.Port) bool { return true }}
 	if err := s.prepare(p); err != nil {
@@ -33,6 +34,7 @@ func (s *Set) Start() error {
 		awaited = append(awaited, m.spec)
 	}
 	s.sweep(awaited)
+	s.settleGateways()
 	return nil
 }
 
@@ -58,6 +60,8 @@ func (s *Set) Reload(settings *config.Config, apply func(changePorts func())) er
 	if err != nil {
 		return err
 	}
+	s.publishTunnels(settings.AllPorts()...)
+	defer s.settleGateways()
 	if err := s.prepare(p); err != nil {
 		return err
 	}

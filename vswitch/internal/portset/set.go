@@ -17,6 +17,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/drop"
 	"github.com/rbridge/rbridge/vswitch/internal/feed"
+	"github.com/rbridge/rbridge/vswitch/internal/gateways"
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
 	"github.com/rbridge/rbridge/vswitch/internal/loop"
 	"github.com/rbridge/rbridge/vswitch/internal/portkind"
@@ -34,6 +35,7 @@ type Config struct {
 	Routing  Routing
 	Stations Stations
 	State    *statefile.File // The ports that were added at run time.
+	Gateways *gateways.Set
 	// OnForget is told of each port or listener that has ended for good.
 	OnForget func(name string)
 	// Fits refuses a spec that the switch's role has no use for.
@@ -82,7 +84,7 @@ var errClosed = errors.New("the switch is closed")
 // New returns an empty set.
 func New(cfg Config, settings *config.Config) *Set {
 	return &Set{
-		Config: cfg, settings: settings, opener: portkind.NewOpener(cfg.Identity.System.String()),
+		Config: cfg, settings: settings, opener: portkind.NewOpener(cfg.Identity.System.String(), cfg.Gateways),
 		ports: map[string]*port{}, listeners: map[string]*listener{}, missing: map[string]missingPort{},
 	}
 }
@@ -91,6 +93,10 @@ func New(cfg Config, settings *config.Config) *Set {
 func (s *Set) Add(spec config.Port) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if portkind.IsTunnel(spec.Kind) {
+		s.publishTunnels(spec)
+		defer s.publishTunnels()
+	}
 	change := s.opener.Begin()
 	o, err := s.open(change, s.settings, spec, s.checkNew, nil)
 	if err != nil {
@@ -105,6 +111,9 @@ func (s *Set) Add(spec config.Port) error {
 		s.State.Amend(was)
 	} else if err != nil {
 		s.State.Remove(spec.Name)
+	}
+	if replaces {
+		s.settleGateways()
 	}
 	return err
 }
@@ -126,6 +135,9 @@ func (s *Set) Remove(name string) error {
 	defer s.mu.Unlock()
 	if err := s.checkExists(name); err != nil {
 		return err
+	}
+	if spec, _ := s.specOf(name); spec.Kind == config.Gateway || portkind.IsTunnel(spec.Kind) {
+		defer s.settleGateways()
 	}
 	s.forget(name)
 	return s.stop(name)
@@ -160,7 +172,7 @@ func (s *Set) checkNew(spec config.Port) error {
 	case len(s.ports)+len(s.listeners) >= limit:
 		return fmt.Errorf("the switch has its limit of %d ports; raise limits.ports", limit)
 	}
-	return s.checkSpec(spec)
+	return errors.Join(s.checkSpec(spec), s.checkBeside(spec, func(name string) bool { return name == spec.Name }))
 }
 
 func (s *Set) checkSpec(spec config.Port) error {

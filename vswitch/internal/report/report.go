@@ -11,6 +11,7 @@ import (
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/dirserver"
 	"github.com/rbridge/rbridge/vswitch/internal/fastpath"
+	"github.com/rbridge/rbridge/vswitch/internal/gateways"
 	"github.com/rbridge/rbridge/vswitch/internal/identity"
 	"github.com/rbridge/rbridge/vswitch/internal/portset"
 	"github.com/rbridge/rbridge/vswitch/internal/routing"
@@ -30,6 +31,7 @@ type Reporter struct {
 	Services  *services.Loop
 	PortSet   *portset.Set
 	Directory *dirserver.Server
+	Gateways  *gateways.Set
 	// Unsaved returns why a stored file is behind, or nil.
 	Unsaved func() error
 }
@@ -71,7 +73,8 @@ func (r *Reporter) Counters() map[string]uint64 {
 	all := r.Path.Tallies.Snapshot()
 	maps.Copy(all, r.Path.Drops.Snapshot())
 	for _, part := range []map[string]map[string]uint64{
-		r.Routing.Counters(), r.Stations.Counters(), r.Services.Counters(), {"proxy_": r.Path.Tables.Proxy.Counters()},
+		r.Routing.Counters(), r.Stations.Counters(), r.Services.Counters(),
+		{"proxy_": r.Path.Tables.Proxy.Counters(), "gateway_": r.Gateways.Counters()},
 	} {
 		for prefix, counters := range part {
 			for name, n := range counters {

@@ -40,7 +40,13 @@ func (l *Loop) importBinding(c esadi.Change, now time.Time) {
 
 func (l *Loop) importStation(c esadi.Change, now time.Time) {
 	macs, k := l.tables.MACs, mactable.Key{Label: c.Label, MAC: c.MAC}
-	if c.Withdrawn || !l.view.PlainLabels.Contains(c.Label) { // Smart Endnodes keep tables of their own.
+	gone := c.Withdrawn || !l.view.PlainLabels.Contains(c.Label) // Smart Endnodes keep tables of their own.
+	if station := (proxy.Station{MAC: c.MAC, Place: ether.Place{Switch: c.Switch}}); !gone && c.Confidence == gatewayConfidence {
+		l.tables.Proxy.AddGateway(c.Label, station, now)
+	} else {
+		l.tables.Proxy.RemoveGateway(c.Label, station)
+	}
+	if gone {
 		l.tables.OnStationReported(k, macs.Withdraw(k, c.Switch, macs.Stamp(now)))
 	} else {
 		l.tables.OnStationReported(k, macs.AdvertiseWith(k, c.Switch, mactable.Confidence(c.Confidence), macs.Stamp(now)))

@@ -34,6 +34,7 @@ type role interface {
 type switchRole struct {
 	esadi     *esadi.Instance
 	directory *directory.Instance
+	proxy     *proxy.Proxy
 	arrivals  *datapath.Arrivals
 	moves     *moveWatch
 	mirrors   *mirrors
@@ -41,7 +42,7 @@ type switchRole struct {
 
 func newSwitchRole(l *Loop) switchRole {
 	return switchRole{
-		esadi: l.esadi, directory: l.directory, arrivals: l.path.Queues.Arrivals,
+		esadi: l.esadi, directory: l.directory, proxy: l.tables.Proxy, arrivals: l.path.Queues.Arrivals,
 		moves: newMoveWatch(l.path, l.esadi), mirrors: newMirrors(l.esadi),
 	}
 }
@@ -56,8 +57,14 @@ func (r switchRole) follow(before, v *datapath.View, now time.Time) {
 	}
 }
 
-// macConfidence is that of an address learned from frames (RFC 6325 §4.8.1).
-const macConfidence = 0x20
+// The confidences of stations (RFC 6325 §4.8.1).
+const (
+	// macConfidence is that of an address learned from frames. A guest has it even if it is static.
+	macConfidence = 0x20
+	// gatewayConfidence is the highest. A switch gives it only to a station that is part
+	// of itself, and that is how the others know a gateway.
+	gatewayConfidence = 0xfe
+)
 
 func (r switchRole) advertise(changes []proxy.Change, now time.Time) {
 	set := func(e esadi.Entry, present bool) {
@@ -68,7 +75,11 @@ func (r switchRole) advertise(changes []proxy.Change, now time.Time) {
 		}
 	}
 	for k, port := range r.arrivals.Take() {
-		set(esadi.Entry{Label: k.Label, MAC: k.MAC, Confidence: macConfidence}, port != 0)
+		e := esadi.Entry{Label: k.Label, MAC: k.MAC, Confidence: macConfidence}
+		if r.proxy.IsGateway(k.Label, proxy.Station{MAC: k.MAC, Place: ether.Place{Port: port}}) {
+			e.Confidence = gatewayConfidence
+		}
+		set(e, port != 0)
 		r.moves.noteLocal(k, port != 0, now)
 	}
 	for _, c := range changes {

@@ -2,9 +2,11 @@ package stations
 
 import (
 	"cmp"
+	"net/netip"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/ports/gateway"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
@@ -22,6 +24,19 @@ type port struct {
 // lastingName is the name under which the port's leases are kept. A peer that
 // comes back to a listener may get another's number.
 func (p *port) lastingName() string { return cmp.Or(p.Listener(), p.Spec.Name) }
+
+// station returns the one that the port's spec puts there, if any.
+func (p *port) station() (mac ether.MAC, ips []netip.Addr) {
+	if !p.IsGateway {
+		return p.Spec.MAC, p.Spec.IPs
+	}
+	for _, subnet := range p.Spec.Router.Subnets() {
+		if ips = append(ips, subnet.Addr()); subnet.Addr().Is6() {
+			ips = append(ips, gateway.LinkLocal(subnet.Addr()))
+		}
+	}
+	return p.MAC, ips
+}
 
 // AddPort takes a port that is in the view, and has had no frame yet. If isNew,
 // the station in its spec is announced when the link comes up.

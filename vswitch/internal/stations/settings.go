@@ -57,8 +57,8 @@ func (k *Keeper) pinStatics(p *port, now time.Time) {
 }
 
 func (k *Keeper) staticStations(p *port) (stations []mactable.Key) {
-	if p.Spec.MAC.IsStation() {
-		stations = append(stations, mactable.Key{Label: p.Spec.Untagged, MAC: p.Spec.MAC})
+	if mac, _ := p.station(); mac.IsStation() {
+		stations = append(stations, mactable.Key{Label: p.Spec.Untagged, MAC: mac})
 	}
 	for _, s := range k.settings.Stations {
 		if s.Port == p.Spec.Name {
@@ -106,8 +106,12 @@ func (k *Keeper) pinRemote(now time.Time) {
 
 // bindSpec gives the proxy the addresses in a port's spec.
 func (k *Keeper) bindSpec(p *port, now time.Time) {
-	for _, ip := range p.Spec.IPs {
-		b := proxy.Binding{Label: p.Spec.Untagged, IP: ip, MAC: p.Spec.MAC, Place: p.Place()}
+	mac, ips := p.station()
+	if p.IsGateway {
+		k.tables.Proxy.AddGateway(p.Spec.Untagged, proxy.Station{MAC: mac, Place: p.Place()}, now)
+	}
+	for _, ip := range ips {
+		b := proxy.Binding{Label: p.Spec.Untagged, IP: ip, MAC: mac, Place: p.Place()}
 		if err := k.tables.Proxy.Bind(b, now); err != nil {
 			k.log.Warn("address not bound", "port", p.Spec.Name, "ip", ip, "error", err)
 		}
