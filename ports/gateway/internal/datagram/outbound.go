@@ -131,13 +131,14 @@ func (r *Relay) report(m *mapping, f failure) {
 		return
 	}
 	body, h := f.payload, packet.Header{Src: m.guest.Addr(), Dst: x.key.Peer.Addr(), Protocol: packet.ICMP}
-	if m.protocol == packet.UDP {
+	switch {
+	case m.protocol == packet.UDP:
 		body = append(make([]byte, packet.HeadLen), body...)
 		packet.Datagram(body, m.guest, x.key.Peer)
 		h.Protocol = packet.UDP
-	} else if m.socket.isOwnEcho(body, packet.EchoRequest) {
+	case m.socket.isOwnEcho(body, packet.EchoRequest):
 		packet.SetEchoID(body, m.guest.Port())
-	} else {
+	default:
 		return
 	}
 	if f.From == x.remote.Addr() {

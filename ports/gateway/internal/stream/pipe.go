@@ -114,7 +114,7 @@ func (p *pipe) endDirection() {
 
 // finish waits until the guest has all of its data, which counts against it until then.
 func (p *pipe) finish() {
-	for p.ep.Readiness(waiter.EventHUp) == 0 && p.await(p.writable) { //nolint:revive // The condition does the waiting.
+	for !p.isOver() && p.await(p.writable) { //nolint:revive // The condition does the waiting.
 	}
 	if p.ctx.Err() != nil {
 		p.abort()
@@ -130,6 +130,12 @@ func (p *pipe) finish() {
 	p.out.release(p.conn)
 	p.in.release(p.conn)
 	p.relay.remove(p.conn)
+}
+
+// isOver is for when both directions have ended. Netstack forgets the guest's FIN if it
+// has to repeat its own, and then stays in FIN-WAIT-2 without a word.
+func (p *pipe) isOver() bool {
+	return p.ep.Readiness(waiter.EventHUp) != 0 || p.host != nil && p.state() == tcp.StateFinWait2
 }
 
 func (p *pipe) abort() {
@@ -156,6 +162,9 @@ func (p *pipe) abortSoon() {
 // tick reports whether the guest has sent anything since the last, if only a keep-alive.
 // If memory is short, it takes back what the connection isn't using.
 func (p *pipe) tick(short bool) (heard bool) {
+	if p.ended.Load() == 2 {
+		ring(p.writable)
+	}
 	p.out.tick(p, short, p.shrinkOut)
 	if p.in.writing.TryLock() {
 		p.in.tick(p, short, p.sentAll)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -42,6 +43,7 @@ func newStack(l *link.Link, later func(func())) (*stack.Stack, *card, error) {
 	for _, err := range []tcpip.Error{
 		// Without a listener, TIME-WAIT would swallow the SYN of a guest that uses its port again.
 		s.SetTransportProtocolOption(tcp.ProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(0))),
+		s.SetTransportProtocolOption(tcp.ProtocolNumber, new(tcpip.TCPLingerTimeoutOption(time.Millisecond))), // So would FIN-WAIT-2.
 		s.SetTransportProtocolOption(tcp.ProtocolNumber, &tcpip.TCPReceiveBufferSizeRangeOption{Min: 1, Default: 2 * leastWindow, Max: 2 * mostWindow}),
 		s.SetTransportProtocolOption(tcp.ProtocolNumber, &tcpip.TCPSendBufferSizeRangeOption{Min: 1, Default: leastWindow, Max: mostWindow}),
 		s.CreateNIC(nic, c),
