@@ -58,10 +58,10 @@ const (
 	EventEdgeDown    = feed.EdgeDown
 )
 
-// The events of gateways. Each has Port and Label, and the guest's IP, with its MAC in To.
+// The events of gateways. Each has Port and Label, and the guest's MAC in To.
 const (
-	EventLease        = feed.Lease        // Name, if the guest has one. A renewal is no event.
-	EventLeaseEnded   = feed.LeaseEnded   // Name, Cause
+	EventLease        = feed.Lease        // IP, and Name if the guest has one. A renewal is no event.
+	EventLeaseEnded   = feed.LeaseEnded   // IP, Name, Cause
 	EventGuestLimited = feed.GuestLimited // Cause: the bound that it has reached.
 )
 

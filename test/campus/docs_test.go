@@ -31,7 +31,7 @@ func tomlKeys(t reflect.Type) (keys []string) {
 
 // portKeys returns those that the error for an unknown one offers.
 func portKeys(t *testing.T) (keys []string) {
-	for _, target := range []string{"tap:a", "vxlan:192.0.2.1"} {
+	for _, target := range []string{"tap:a", "vxlan:192.0.2.1", "gateway:192.0.2.1/24"} {
 		_, err := config.ParsePort(target + ",zzzzzzzz=1")
 		_, list, ok := strings.Cut(err.Error(), "one of ")
 		if !ok {

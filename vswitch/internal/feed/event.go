@@ -33,7 +33,7 @@ const (
 	LoopEnded     EventKind = "loop-ended"     // Port, Label
 	Lease         EventKind = "lease"          // Port, Label, IP, To, Name
 	LeaseEnded    EventKind = "lease-ended"    // Port, Label, IP, To, Name, Cause
-	GuestLimited  EventKind = "guest-limited"  // Port, Label, IP, To, Cause
+	GuestLimited  EventKind = "guest-limited"  // Port, Label, To, Cause
 	Reloaded      EventKind = "reloaded"
 	Lost          EventKind = "lost" // Lost
 )

@@ -17,9 +17,6 @@ var (
 	ErrNoForward = errors.New("no such forward")
 )
 
-// maxForwards bounds those of one gateway.
-const maxForwards = 4096
-
 // find returns the gateway of a name or, for "", all of them, of which there is at least one.
 func (s *Set) find(port string) ([]*Gateway, error) {
 	all := s.running()
@@ -86,11 +83,7 @@ func (s *Set) addForward(g *Gateway, f gateway.Forward) (_ gateway.Forward, err 
 func (s *Set) checkForward(g *Gateway, f gateway.Forward) error {
 	others := slices.DeleteFunc(s.running(), func(o *Gateway) bool { return o == g })
 	for _, o := range append(others, g) {
-		theirs := o.Forwards()
-		if o == g && len(theirs) >= maxForwards {
-			return fmt.Errorf("the gateway %q has its limit of %d forwards; delete one first", g.name(), maxForwards)
-		}
-		for _, taken := range theirs {
+		for _, taken := range o.Forwards() {
 			if config.ForwardsCollide(f, taken.Forward) {
 				return fmt.Errorf("the gateway %q has that port of the host for %s; choose another, or delete that first",
 					o.name(), config.FormatForward(taken.Forward))

@@ -39,7 +39,7 @@ func (s *Set) Open(spec config.Port, mac ether.MAC, leaving []gateway.Forward) (
 	g.spec.Store(&spec)
 	g.Gateway, err = gateway.New(gateway.Config{
 		IPv4: spec.Router.IPv4, IPv6: spec.Router.IPv6, MAC: g.MAC, MTU: spec.MTU, Settings: spec.Router.Settings,
-		Leases: s.leasesOf(g.key), IsTunnel: s.IsTunnel, Notify: g.notify,
+		Leases: s.leasesOf(g.key), Notify: g.notify, IsTunnel: s.tunnelTest(spec.Router.IPv4.Addr(), spec.Router.IPv6.Addr()),
 		Log: s.cfg.Log.With("label", g.key.label, "gateway", g.key.addr),
 	}, leaving...)
 	if err != nil {
@@ -118,7 +118,7 @@ func (g *Gateway) notify(e gateway.Event) {
 		g.log().Info("lease ended", "ip", e.IP, "mac", e.MAC, "cause", e.Cause)
 	case gateway.GuestLimited:
 		event.Kind = feed.GuestLimited
-		g.log().Warn("a guest has reached a bound of the gateway", "ip", e.IP, "mac", e.MAC, "bound", e.Cause)
+		g.log().Warn("a guest has reached a bound of the gateway", "mac", e.MAC, "bound", e.Cause)
 	}
 	g.set.cfg.Events.Emit(event)
 }
@@ -146,7 +146,7 @@ func (g *Gateway) Configured() []gateway.Forward { return g.spec.Load().Router.F
 func (g *Gateway) Retire() {
 	s, ipv6 := g.set, g.spec.Load().Router.IPv6
 	s.mu.Lock()
-	succeeded := slices.ContainsFunc(s.open, func(o *Gateway) bool {
+	succeeded := ipv6.IsValid() && slices.ContainsFunc(s.open, func(o *Gateway) bool {
 		return o != g && o.key.label == g.key.label && o.spec.Load().Router.IPv6.Addr() == ipv6.Addr()
 	})
 	s.mu.Unlock()
