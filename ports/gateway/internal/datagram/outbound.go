@@ -61,9 +61,10 @@ func (r *Relay) sendOut(key flow.Key, x *exchange, p *packet.Packet) {
 func (r *Relay) admit(key flow.Key, x *exchange, p *packet.Packet) *exchange {
 	now, verdict, to := time.Now(), reach.Pass, netip.AddrPort{}
 	// A tunnel may come at any moment, and another program may take a port that was a mapping's.
-	isTunnel := key.Protocol == packet.UDP && r.policy.IsTunnel(key.Peer)
-	if x == nil || isTunnel || now.Sub(x.checked) >= recheckAfter {
-		if to, verdict = r.policy.Check(key.Protocol, key.Peer); x != nil && verdict == reach.Pass && !r.policy.IsOurs(key.Protocol, to) {
+	if x == nil {
+		to, verdict = r.policy.CheckNew(p.From, key)
+	} else if key.Protocol == packet.UDP && r.policy.IsTunnel(key.Peer) || now.Sub(x.checked) >= recheckAfter {
+		if to, verdict = r.policy.Check(key.Protocol, key.Peer); verdict == reach.Pass && !r.policy.IsOurs(key.Protocol, to) {
 			x.checked = now
 		}
 	}

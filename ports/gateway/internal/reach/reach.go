@@ -2,11 +2,14 @@
 package reach
 
 import (
+	"net"
 	"net/netip"
 	"slices"
 	"sync/atomic"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/ports/gateway/internal/count"
+	"github.com/rbridge/rbridge/ports/gateway/internal/flow"
 	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
 )
 
@@ -93,6 +96,21 @@ func (p *Policy) Check(protocol packet.Protocol, to netip.AddrPort) (netip.AddrP
 		}
 	}
 	return to, Pass
+}
+
+// CheckNew is Check for a guest's new flow. It also refuses the host itself, which may have a port in
+// the label and a default route from the gateway: each socket for it would lead back here.
+func (p *Policy) CheckNew(guest ether.MAC, key flow.Key) (netip.AddrPort, Verdict) {
+	to, verdict := p.Check(key.Protocol, key.Peer)
+	if verdict == Pass && to == key.Peer && p.IsHosts(key.Guest.Addr()) && hostHasMAC(guest) {
+		return to, NoRoute
+	}
+	return to, verdict
+}
+
+func hostHasMAC(mac ether.MAC) bool {
+	devices, _ := net.Interfaces() // Without them, the bounds on a guest end the loop.
+	return slices.ContainsFunc(devices, func(d net.Interface) bool { return slices.Equal(d.HardwareAddr, mac[:]) })
 }
 
 func (r *Rules) opens(a netip.Addr, port uint16) bool {

@@ -99,7 +99,7 @@ func (r *Relay) connect(request *tcp.ForwarderRequest) {
 // dial returns a connection, or what to tell the guest, or neither if nobody has answered.
 func (c *conn) dial() (*net.TCPConn, *packet.Message) {
 	counters := c.relay.counters
-	to, verdict := c.relay.Policy.Check(packet.TCP, c.key.Peer)
+	to, verdict := c.relay.Policy.CheckNew(c.guest, c.key)
 	if verdict != reach.Pass {
 		counter, why := verdict.Refusal()
 		counters.Inc(counter)
