@@ -55,9 +55,10 @@ func TestDocsHaveEveryKeyAndCounter(t *testing.T) {
 		}
 	}
 	// A page may leave out the prefix that its counters share.
-	prefix := regexp.MustCompile("^(proxy|isis|bfd|esadi|directory|smart)_")
-	for _, endnode := range []bool{false, true} {
-		sw := must.Get(vswitch.New(config.Config{Endnode: endnode}, nil))
+	prefix := regexp.MustCompile("^(proxy|isis|bfd|esadi|directory|smart|gateway)_")
+	gateway := []config.Port{must.Get(config.ParsePort("gateway:192.0.2.1/24,nat=off"))}
+	for _, cfg := range []config.Config{{Ports: gateway}, {Endnode: true}} {
+		sw := must.Get(vswitch.New(cfg, nil))
 		t.Cleanup(func() { _ = sw.Close() })
 		for name := range sw.Counters() {
 			if !documented[name] && !documented[prefix.ReplaceAllString(name, "")] {
