@@ -54,6 +54,7 @@ func newApp() *cli.App {
 			directoryCommand(),
 			completionCommand(),
 			completeWordsCommand(),
+			dockerDriverCommand(),
 			manCommand(),
 			versionCommand(),
 			helpCommand(),

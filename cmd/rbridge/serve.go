@@ -90,6 +90,13 @@ func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
 	if metrics != nil {
 		d.closers = append(d.closers, control.ServeMetrics(metrics, d.sw))
 	}
+	if cfg.ServesDocker() {
+		driver, err := launchDocker(&cfg, d.log)
+		if err != nil {
+			return err
+		}
+		d.closers = append(d.closers, driver)
+	}
 	status := d.sw.Status()
 	log := d.log.With("name", status.Name)
 	if !status.Endnode {

@@ -14,7 +14,7 @@ import (
 // settingFlags are those of each command that runs a switch. Each has the name
 // of its key in the file.
 func settingFlags(more ...cli.Flag) []cli.Flag {
-	return append(more,
+	more = append(more,
 		&cli.StringFlag{Name: "config", Usage: "read settings from a TOML `FILE`; flags override it, and ports add to it", TakesFile: true},
 		&cli.StringFlag{Name: "name", Usage: "call the switch `NAME`", DefaultText: "the host's name"},
 		controlFlag(),
@@ -29,6 +29,7 @@ func settingFlags(more ...cli.Flag) []cli.Flag {
 		&cli.StringFlag{Name: "log-level", Usage: "log from `LEVEL` up: debug, info, warn or error", DefaultText: "info"},
 		&cli.BoolFlag{Name: "log-json", Usage: "log a line of JSON for each record"},
 	)
+	return append(more, dockerFlags()...)
 }
 
 // settings joins the config file and the flags. adjust adds a command's own.
@@ -61,11 +62,17 @@ func loadConfig(path string) (config.Config, error) {
 func applyFlags(c *cli.Context, cfg *config.Config) error {
 	for name, field := range map[string]*string{
 		"name": &cfg.Name, "control": &cfg.Control, "key-file": &cfg.KeyFile, "state": &cfg.State, "metrics": &cfg.Metrics,
+		"docker-name": &cfg.DockerName, "docker-state": &cfg.DockerState,
 	} {
 		*field = cmp.Or(stringFlag(c, name), *field)
 	}
 	if c.IsSet("log-json") {
 		cfg.LogJSON = c.Bool("log-json")
+	}
+	if c.IsSet("docker") {
+		if cfg.Docker = c.Bool("docker"); !cfg.Docker {
+			cfg.DockerName, cfg.DockerState = "", ""
+		}
 	}
 	if level := c.String("log-level"); level != "" {
 		if err := cfg.LogLevel.UnmarshalText([]byte(level)); err != nil {

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"path/filepath"
+	"regexp"
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
@@ -33,6 +34,11 @@ type Config struct {
 	LogLevel LogLevel `toml:"log-level"`
 	// LogJSON makes the command's log a line of JSON for each record.
 	LogJSON bool `toml:"log-json"`
+	// Docker makes the command serve a network driver. So does either of DockerName, which
+	// is the driver's, and DockerState, which is the file of its networks.
+	Docker      bool   `toml:"docker"`
+	DockerName  string `toml:"docker-name"`
+	DockerState string `toml:"docker-state"`
 
 	Ports []Port `toml:"port"`
 	// Uplinks make a Smart Endnode. Endnode makes one that has no uplink yet.
@@ -99,7 +105,7 @@ func Load(path string) (Config, error) {
 
 // Rebase makes the relative paths in c start at dir.
 func (c *Config) Rebase(dir string) error {
-	for _, path := range []*string{&c.Control, &c.KeyFile, &c.SmartKeyFile, &c.Directory.File} {
+	for _, path := range []*string{&c.Control, &c.KeyFile, &c.SmartKeyFile, &c.Directory.File, &c.DockerState} {
 		rebase(path, dir)
 	}
 	if c.State != NoState {
@@ -124,6 +130,11 @@ func rebase(path *string, dir string) {
 // AgeingTime returns Ageing, or its default.
 func (c *Config) AgeingTime() time.Duration { return cmp.Or(time.Duration(c.Ageing), defaultAgeing) }
 
+// ServesDocker reports whether any key asks for Docker's driver.
+func (c *Config) ServesDocker() bool { return c.Docker || c.DockerName != "" || c.DockerState != "" }
+
+var dockerName = regexp.MustCompile(`^[a-zA-Z0-9][a-zA-Z0-9_.-]{0,63}$`)
+
 // Validate reports the first setting that can't be used.
 func (c *Config) Validate() error {
 	if c.Name != "" {
@@ -133,6 +144,9 @@ func (c *Config) Validate() error {
 	}
 	if _, _, err := net.SplitHostPort(c.Metrics); err != nil && c.Metrics != "" {
 		return tomlfile.Errorf("metrics", "%q is not an address; write it like 127.0.0.1:9789", c.Metrics)
+	}
+	if c.DockerName != "" && !dockerName.MatchString(c.DockerName) {
+		return tomlfile.Errorf("docker-name", "%q can't name a driver; use up to 64 letters, digits, '-', '_' and '.'", c.DockerName)
 	}
 	if c.Nickname != 0 && !c.Nickname.Valid() {
 		return tomlfile.Errorf("nickname", "%v is reserved; use 0x0001 to 0xffbf", c.Nickname)

@@ -31,7 +31,7 @@ type Plan struct {
 	Hosts       []Host      `toml:"hosts"`
 	Directories []Directory `toml:"directories"`
 	// Settings apply to every switch.
-	Settings config.Config `toml:"settings" unoffered:"name control state metrics port uplink endnode system-id nickname directory log-level log-json"`
+	Settings config.Config `toml:"settings" unoffered:"name control state metrics port uplink endnode system-id nickname directory log-level log-json docker docker-name docker-state"`
 }
 
 // Source is the text of a lab file, and its path.

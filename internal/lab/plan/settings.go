@@ -62,7 +62,7 @@ func (p *Plan) checkSettings() error {
 		{"name", s.Name != ""}, {"control", s.Control != ""}, {"state", s.State != ""}, {"metrics", s.Metrics != ""},
 		{"port", len(s.Ports) > 0}, {"uplink", len(s.Uplinks) > 0}, {"endnode", s.Endnode},
 		{"system-id", s.SystemID != trill.SystemID{}}, {"nickname", s.Nickname != 0},
-		{"directory", s.Directory != config.Directory{}},
+		{"directory", s.Directory != config.Directory{}}, {"docker", s.ServesDocker()},
 	} {
 		if own.set {
 			return tomlfile.Errorf("settings."+own.key, "this can't be the same for all switches of a lab; remove it")

@@ -1,0 +1,116 @@
+package docker
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/rbridge/rbridge/ports/gateway"
+	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/config"
+	"github.com/rbridge/rbridge/vswitch/control"
+)
+
+// remote is the switch, as the driver reaches it. It fails at once where it knows that no answer will come.
+type remote struct {
+	client *control.Client
+	pid    int
+	ended  atomic.Bool
+	silent atomic.Bool // It has let a request time out, and has not answered since.
+}
+
+// switchPatience is how long a switch that seems to run has for each request.
+const switchPatience = 10 * time.Second
+
+var (
+	errEnded   = errors.New("the switch isn't running; start it with `rbridge run --docker` or `systemctl start rbridge`")
+	errStopped = errors.New("the switch's process is stopped; resume it with SIGCONT")
+	errSilent  = errors.New("the switch doesn't answer; look at its state and its log")
+)
+
+func (r *remote) ask(request func(context.Context) error) error {
+	switch {
+	case r.ended.Load():
+		return errEnded
+	case isStopped(r.pid):
+		return errStopped
+	case r.silent.Load():
+		return errSilent
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), switchPatience)
+	defer cancel()
+	err := request(ctx)
+	if err != nil && ctx.Err() != nil {
+		r.silent.Store(true)
+		return errSilent
+	}
+	return err
+}
+
+// probe finds out whether a silent switch is back.
+func (r *remote) probe() {
+	if !r.silent.Load() || r.ended.Load() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_, err := r.client.Ports(ctx)
+	r.silent.Store(err != nil)
+}
+
+func isStopped(pid int) bool {
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid)) // Without it, a request times out.
+	afterName := stat[bytes.LastIndexByte(stat, ')')+1:]
+	return bytes.HasPrefix(afterName, []byte(" T"))
+}
+
+func (r *remote) ports() (all []vswitch.PortStatus, err error) {
+	err = r.ask(func(ctx context.Context) error { all, err = r.client.Ports(ctx); return err })
+	return all, err
+}
+
+func (r *remote) addPort(spec config.Port) error {
+	return r.ask(func(ctx context.Context) error { return r.client.AddPort(ctx, spec) })
+}
+
+func (r *remote) removePort(name string) error {
+	err := r.ask(func(ctx context.Context) error { return r.client.RemovePort(ctx, name) })
+	if errors.Is(err, vswitch.ErrNoPort) { // It has ended with its device.
+		return nil
+	}
+	return err
+}
+
+// forwards returns those that were added at run time, as the driver's are.
+func (r *remote) forwards() (map[forward]bool, error) {
+	added := map[forward]bool{}
+	return added, r.ask(func(ctx context.Context) error {
+		all, err := r.client.Forwards(ctx)
+		for _, f := range all {
+			if guest, err := netip.ParseAddr(f.Guest); err == nil && f.Added {
+				added[forward{f.Port, f.Protocol, f.Listen, netip.AddrPortFrom(guest, f.GuestPort)}] = true
+			}
+		}
+		return err
+	})
+}
+
+func (f forward) spec() gateway.Forward {
+	return gateway.Forward{Protocol: f.Protocol, Listen: f.Listen, Guest: f.Guest.Addr().String(), Port: f.Guest.Port()}
+}
+
+func (r *remote) addForward(f forward) error {
+	return r.ask(func(ctx context.Context) error {
+		_, err := r.client.AddForward(ctx, f.Gateway, f.spec())
+		return err
+	})
+}
+
+func (r *remote) removeForward(f forward) error {
+	return r.ask(func(ctx context.Context) error { return r.client.RemoveForward(ctx, f.Gateway, f.spec()) })
+}

@@ -1,0 +1,200 @@
+package docker
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rbridge/rbridge/vswitch"
+	"github.com/rbridge/rbridge/vswitch/config"
+)
+
+// This file brings the switch and the file in line with the records. All of it needs d.mu.
+
+// catchUp does all that calls have left undone, and repairs what others have changed.
+func (d *driver) catchUp() {
+	d.dropDead()
+	d.behind = false
+	v, err := d.prune()
+	if err == nil {
+		for _, n := range d.Networks {
+			err = errors.Join(err, d.provide(v, n, n.Endpoints...))
+		}
+	}
+	if d.report(errors.Join(err, d.storeChanges())); !d.behind {
+		d.trouble = ""
+	}
+}
+
+// report notes that work is left, and logs each cause once.
+func (d *driver) report(err error) {
+	if err == nil {
+		return
+	}
+	if d.behind = true; err.Error() != d.trouble {
+		d.trouble = err.Error()
+		d.log.Warn("Docker's networks are not yet as they should be", "error", err)
+	}
+}
+
+// dropDead forgets the endpoints whose device is in no container. Docker says nothing
+// of those that end while it or the driver is down, or with the machine.
+func (d *driver) dropDead() {
+	places, err := locateVeths()
+	if err != nil {
+		d.report(err)
+		return
+	}
+	for _, n := range d.Networks {
+		for _, e := range slices.Clone(n.Endpoints) {
+			if place := places[e.End]; place == away || place == here && time.Now().Before(e.due) {
+				continue
+			}
+			d.log.Info("container has gone", "port", portName(n.ID, e.ID))
+			d.dropEndpoint(n, e)
+			d.deletePair(e)
+			d.unsaved, d.behind = true, true
+		}
+	}
+}
+
+// place is where the guest's end of a veth pair is.
+type place uint8
+
+const (
+	nowhere place = iota
+	here          // In the driver's own namespace.
+	away
+)
+
+// view is what the switch has.
+type view struct {
+	ports    map[string]vswitch.PortStatus
+	forwards map[forward]bool
+}
+
+// prune takes from the switch what the records lack, and returns what is left.
+func (d *driver) prune() (v view, err error) {
+	listed, err := d.sw.ports()
+	if err != nil {
+		return v, err
+	}
+	if v.forwards, err = d.sw.forwards(); err != nil {
+		return v, err
+	}
+	d.Withdrawn = slices.DeleteFunc(d.Withdrawn, func(f forward) bool {
+		if v.forwards[f] {
+			if err := d.sw.removeForward(f); err != nil {
+				d.report(err)
+				return false
+			}
+			delete(v.forwards, f)
+		}
+		d.unsaved = true
+		return true
+	})
+	v.ports = map[string]vswitch.PortStatus{}
+	wanted := d.wantedPorts(listed)
+	for _, p := range listed {
+		if wanted[p.Name] || !ownPort.MatchString(p.Name) {
+			v.ports[p.Name] = p
+		} else {
+			d.report(d.sw.removePort(p.Name))
+		}
+	}
+	return v, nil
+}
+
+// wantedPorts returns the names of the records' ports. If the file has been lost, it
+// adds those that running containers need.
+func (d *driver) wantedPorts(listed []vswitch.PortStatus) map[string]bool {
+	wanted := map[string]bool{}
+	for _, n := range d.Networks {
+		wanted[n.ownGateway()] = true
+		for _, e := range n.Endpoints {
+			wanted[portName(n.ID, e.ID)] = true
+		}
+	}
+	for _, p := range listed {
+		ids := ownPort.FindStringSubmatch(p.Name)
+		if ids == nil || p.Kind != config.Veth || p.State != vswitch.PortUp || wanted[p.Name] {
+			continue
+		}
+		gateway := (&network{ID: id(ids[1])}).ownGateway()
+		if !slices.ContainsFunc(d.Networks, func(n *network) bool { return n.ownGateway() == gateway }) && !isHere(deviceName(id(ids[2]))) {
+			wanted[p.Name], wanted[gateway] = true, true
+		}
+	}
+	return wanted
+}
+
+// provide gives the switch what it lacks of a network's gateway and some of its endpoints.
+func (d *driver) provide(v view, n *network, endpoints ...*endpoint) error {
+	err := d.provideGateway(v, n)
+	for _, e := range endpoints {
+		err = errors.Join(err, d.providePort(v, n, e), d.provideForwards(v, e))
+	}
+	return err
+}
+
+// provideGateway replaces a gateway that is closed to one of the host's resolvers. That
+// ends its connections, so it isn't done for one that is open to a former resolver.
+func (d *driver) provideGateway(v view, n *network) error {
+	if !n.hasOwnGateway() {
+		return nil
+	}
+	spec, err := n.gatewaySpec(closedResolvers())
+	if err != nil {
+		return err
+	}
+	had, exists := v.ports[spec.Name]
+	if !exists {
+		return d.sw.addPort(spec)
+	}
+	if old, err := config.ParsePort(had.Spec); err != nil || isSubset(spec.Router.Allow, old.Router.Allow) {
+		return err
+	}
+	if err := cmp.Or(d.sw.removePort(spec.Name), d.sw.addPort(spec)); err != nil {
+		return err
+	}
+	maps.DeleteFunc(v.forwards, func(f forward, _ bool) bool { return f.Gateway == spec.Name })
+	for _, e := range n.Endpoints {
+		d.report(d.provideForwards(v, e))
+	}
+	return nil
+}
+
+func isSubset[T comparable](some, all []T) bool {
+	return !slices.ContainsFunc(some, func(one T) bool { return !slices.Contains(all, one) })
+}
+
+func (d *driver) providePort(v view, n *network, e *endpoint) error {
+	if _, exists := v.ports[portName(n.ID, e.ID)]; exists {
+		return nil
+	}
+	spec, err := n.endpointSpec(e)
+	if err != nil {
+		return err
+	}
+	if err := d.sw.addPort(spec); err != nil || e.End != "" {
+		return err
+	}
+	e.End, err = setAside(spec.Target)
+	d.unsaved = true
+	return err
+}
+
+func (d *driver) provideForwards(v view, e *endpoint) error {
+	for _, f := range e.Forwards {
+		if v.forwards[f] {
+			continue
+		}
+		if err := d.sw.addForward(f); err != nil {
+			return err
+		}
+		v.forwards[f] = true
+	}
+	return nil
+}
