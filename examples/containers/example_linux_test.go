@@ -28,24 +28,37 @@ func TestPodman(t *testing.T) {
 	}
 }
 
+func TestPodmanWithNetavark(t *testing.T) {
+	t.Parallel()
+	need.Tools(t, "podman", "runc", "busybox", "unshare", "sysctl", "/usr/lib/podman/netavark")
+	host, outside := nstest.New(t), nstest.New(t)
+	host.Veth("eth0", outside, "eth0", 1500)
+	host.Up("eth0", "198.51.100.2/24")
+	outside.Up("eth0", "198.51.100.1/24")
+	result := bintest.Finish(t, host.Command("unshare", "--mount", "--pid", "--kill-child", "--mount-proc",
+		"sh", "testdata/netavark.sh", bintest.Binary(t), "198.51.100.1"))
+	if result.Status != 0 {
+		t.Fatal(result)
+	}
+	must.Contain(t, result.Stdout, "reached the outside", "hello from the server", "reached after the restart")
+}
+
 func TestSidecarInThePodsNamespace(t *testing.T) {
 	t.Parallel()
-	need.Tools(t, "busybox")
 	manifest, err := os.ReadFile("sidecar.yaml")
 	must.Succeed(t, err)
-	var commands [2][]string
-	for i, match := range regexp.MustCompile(`command: (\[.*\])`).FindAllSubmatch(manifest, len(commands)) {
-		must.Succeed(t, json.Unmarshal(match[1], &commands[i]))
-	}
+	var command []string
+	must.Succeed(t, json.Unmarshal(regexp.MustCompile(`command: (\[.*\])`).FindSubmatch(manifest)[1], &command))
 	pod, outside := nstest.New(t), nstest.New(t)
 	pod.Veth("eth0", outside, "eth0", 1600)
 	pod.Up("eth0", "192.0.2.7/24")
 	outside.Up("eth0", "192.0.2.1/24")
 	peer := bintest.Start(t, outside, "peer", "vxlan:any,allow=192.0.2.0/24", "tap:gw0,vlan=10").Guest("gw0", "10.10.0.1/16")
 
-	pod.Run("busybox", commands[0]...)
-	sidecar := bintest.StartArgs(t, pod, "sidecar", commands[1][1:]...)
+	sidecar := bintest.StartArgs(t, pod, "sidecar", command[1:]...)
 	peer.Reach("10.10.2.1")
+	sidecar.Stop()
+	must.Contain(t, pod.Run("ip", "addr", "show", "net1"), "10.10.2.1")
 	sidecar.Restart()
 	peer.Reach("10.10.2.1")
 }

@@ -1,29 +1,11 @@
 #!/bin/sh
-# Follows docs/containers.md with podman: podman.sh RBRIDGE CNI-PLUGINS
-# It must be the first process of new mount and PID namespaces, in which it
-# covers the directories that podman and the switch write to.
-set -eux
-[ $$ = 1 ]
+# Follows docs/containers.md with podman and CNI: podman.sh RBRIDGE CNI-PLUGINS
+. testdata/prepare.sh
 example=$PWD plugins=$2
-exec 3<"$1" # The binary may be in one of them.
-for dir in /run /var/lib /var/tmp /dev/shm; do mount -t tmpfs none $dir; done
-mkdir -p /run/bin /run/net.d /run/rootfs/bin
-cat <&3 >/run/bin/rbridge
-chmod +x /run/bin/rbridge
-export PATH=/run/bin:$PATH CONTAINERS_CONF=/run/containers.conf HOME=/run
 cp "$example/rbridge.conflist" /run/net.d
-cp "$(command -v busybox)" /run/rootfs/bin
-cat >$CONTAINERS_CONF <<END
-[containers]
-default_ulimits = []
-[network]
+cat >>"$CONTAINERS_CONF" <<END
 network_backend = "cni"
-network_config_dir = "/run/net.d"
 cni_plugin_dirs = ["/run/bin", "$plugins"]
-[engine]
-cgroup_manager = "cgroupfs"
-events_logger = "none"
-runtime = "runc"
 END
 
 start() {
@@ -31,10 +13,6 @@ start() {
 	switch=$!
 	until rbridge show ports --json 2>/dev/null | grep -q gw0; do sleep 0.05; done
 }
-export RBRIDGE_CONTROL=/run/rbridge/rbridge.sock
-podman() { command podman --storage-driver vfs "$@"; }
-# A relative parent puts their cgroups under ours, and leaves none behind.
-run() { podman run --network rbridge --cgroups no-conmon --cgroup-parent . --cap-add NET_RAW "$@"; }
 
 start
 run --detach --name server --ip 10.10.1.80 --mac-address 02:00:00:00:00:80 --rootfs /run/rootfs \
