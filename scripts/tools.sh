@@ -64,6 +64,7 @@ install_packages() {
 	for word in "${missing[@]}"; do
 		case $word in
 		keepalived | openvswitch-switch) systemctl disable "$word" >/dev/null 2>&1 || true ;; # Nor at the next boot.
+		docker.io) systemctl disable docker.service docker.socket >/dev/null 2>&1 || true ;;
 		esac
 	done
 }
