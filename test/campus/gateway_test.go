@@ -168,6 +168,24 @@ func TestLeasesAndAddedForwardsLastAsLongAsTheirGateway(t *testing.T) {
 	r.want()
 }
 
+func TestGatewayThatWaitsForAnAddressKeepsItsLeases(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t, t.TempDir(), sealedGateway)
+	cfg := r.sw().Config()
+	r.Stop("rb1")
+	withPorts(sealedGateway + ",forward=203.0.113.9:2222:web:22")(&cfg)
+	sw := must.Get(vswitch.New(cfg, nil))
+	t.Cleanup(func() { _ = sw.Close() })
+	if p, _ := sw.Port("gateway"); p.State != vswitch.PortMissing {
+		t.Errorf("the port is %s", p.State)
+	}
+	withPorts(sealedGateway)(&cfg)
+	must.Succeed(t, sw.Reload(cfg))
+	if leases := sw.Gateways().Leases(); len(leases) != 1 || leases[0].IP != r.guest.IP4 {
+		t.Errorf("the leases are %+v", leases)
+	}
+}
+
 func TestDamagedGatewayFileCostsOnlyItsBadLines(t *testing.T) {
 	t.Parallel()
 	r, taken := newRouter(t, t.TempDir(), sealedGateway), newOutside(t)

@@ -100,10 +100,12 @@ func (r *Router) CheckForward(f gateway.Forward) error {
 	if ip, err := netip.ParseAddr(f.Guest); err == nil {
 		return r.checkGuest(ip)
 	}
-	if r.NoDHCP || !r.IPv4.IsValid() {
-		if !slices.ContainsFunc(r.Hosts, func(h gateway.Host) bool { return h.Name == f.Guest && (h.IPv4.IsValid() || h.IPv6.IsValid()) }) {
-			return fmt.Errorf("without DHCP no guest can get the name %q; write its address, or give it one with host=", f.Guest)
-		}
+	switch {
+	case slices.ContainsFunc(r.Hosts, func(h gateway.Host) bool { return h.Name == f.Guest }):
+	case f.Guest == "gateway", f.Guest == "host":
+		return fmt.Errorf("%q is the gateway's own name; write a guest's", f.Guest)
+	case r.NoDHCP || !r.IPv4.IsValid():
+		return fmt.Errorf("without DHCP no guest can get the name %q; write its address, or give it one with host=", f.Guest)
 	}
 	return nil
 }
