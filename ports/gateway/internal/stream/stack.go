@@ -46,6 +46,8 @@ func newStack(l *link.Link, later func(func())) (*stack.Stack, *card, error) {
 		s.SetTransportProtocolOption(tcp.ProtocolNumber, new(tcpip.TCPLingerTimeoutOption(time.Millisecond))), // So would FIN-WAIT-2.
 		s.SetTransportProtocolOption(tcp.ProtocolNumber, &tcpip.TCPReceiveBufferSizeRangeOption{Min: 1, Default: 2 * leastWindow, Max: 2 * mostWindow}),
 		s.SetTransportProtocolOption(tcp.ProtocolNumber, &tcpip.TCPSendBufferSizeRangeOption{Min: 1, Default: leastWindow, Max: mostWindow}),
+		// Its RACK takes a busy moment for loss, and never undoes that. SACK recovers from the real thing.
+		s.SetTransportProtocolOption(tcp.ProtocolNumber, new(tcpip.TCPRecovery(0))),
 		s.CreateNIC(nic, c),
 		s.SetPromiscuousMode(nic, true),
 		s.SetSpoofing(nic, true),
