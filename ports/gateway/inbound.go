@@ -12,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/ports/gateway/internal/count"
 	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
 	"github.com/rbridge/rbridge/ports/gateway/internal/quota"
+	"github.com/rbridge/rbridge/ports/gateway/internal/reach"
 	"github.com/rbridge/rbridge/ports/offload"
 )
 
@@ -53,7 +54,7 @@ func (g *Gateway) take(f *ports.Frame) {
 		case !p.Parse(head.Type, payload):
 			g.counters.Inc(count.DropMalformed)
 		case head.Dst.IsGroup() && !g.isWanted(&p):
-		case p.Protocol != packet.TCP || p.IsFragment() || g.isSpent(&p) || g.link.IsGroup(p.Dst):
+		case p.Protocol != packet.TCP || p.IsFragment() || g.isSpent(&p) || g.link.IsGroup(p.Dst) || g.isMartian(&p):
 			g.enqueue(head.Src, f)
 		case g.isSound(&p, f.Offload.Partial) && g.isFromGuest(&p):
 			g.streams.Handle(&p)
@@ -97,6 +98,11 @@ func isDHCP(p *packet.Packet) bool {
 // isSpent reports whether a packet has no hop left for its way beyond the gateway.
 func (g *Gateway) isSpent(p *packet.Packet) bool {
 	return p.HopLimit == 0 || p.HopLimit == 1 && !g.link.IsOwn(p.Dst)
+}
+
+// isMartian keeps from netstack what that would drop uncounted, with a line on standard error.
+func (g *Gateway) isMartian(p *packet.Packet) bool {
+	return reach.IsNeverRouted(p.Dst) && !g.link.IsOwn(p.Dst)
 }
 
 // isSound is for a whole packet. One that has never left the machine has no checksum yet.
@@ -209,6 +215,9 @@ func (g *Gateway) dispatch(p *packet.Packet) {
 	case g.isSpent(p):
 		g.counters.Inc(count.DropHopLimit)
 		g.link.Refuse(p, packet.TimeExceeded)
+	case g.isMartian(p):
+		g.counters.Inc(count.DropClosed)
+		g.link.Refuse(p, packet.Prohibited)
 	case p.Protocol == packet.TCP:
 		g.streams.Handle(p)
 	case p.Protocol == packet.Other:

@@ -82,6 +82,7 @@ func TestEachPacketIsAnsweredOrCounted(t *testing.T) {
 		"mapped source":      {ping("::ffff:192.0.2.2", "fd00:1::1", 0), nil, "drop_source"},
 		"link-local outward": {ping("fe80::2", "2001:db8::1", 0), nil, "drop_source"},
 		"closed port":        {datagramOf(g4+":5", "192.0.2.1:9", nil), &packet.PortUnreachable, "drop_closed"},
+		"loopback":           {mended(frameOf(g4, "127.0.0.1", packet.TCP, 0, []byte{12: 0x50, 13: 2, 19: 0})), &packet.Prohibited, "drop_closed"},
 		"GRE":                {frameOf(g4, "198.51.100.1", 47, 0, make([]byte, 8)), &packet.Prohibited, "drop_protocol"},
 		"an error":           {frameOf(g4, "198.51.100.1", packet.ICMP, 1, []byte{3, 3, 7: 0}), nil, "drop_protocol"},
 		"bad checksum":       {flipped(ping(g4, "192.0.2.1", 0), 45), nil, "drop_checksum"},

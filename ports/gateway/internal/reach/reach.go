@@ -81,13 +81,13 @@ func (p *Policy) Check(protocol packet.Protocol, to netip.AddrPort) (netip.AddrP
 		return rules.toLoopback(to)
 	case rules.NoNAT, p.Contains(addr): // The host may have another network with the guests' subnet.
 		return to, NoRoute
-	case isNeverRouted(addr):
+	case IsNeverRouted(addr):
 		return to, Closed
 	}
 	for _, a := range spellings(addr) {
 		isHosts := p.IsHosts(a)
 		switch {
-		case a != addr && isNeverRouted(a):
+		case a != addr && IsNeverRouted(a):
 			return to, Closed
 		case !isHosts && !isInfrastructure(a), rules.opens(a, to.Port()):
 		case isHosts && a == addr && p.IsOurs(protocol, to): // RFC 4787 REQ-9: hairpinning.
@@ -156,7 +156,9 @@ func (l prefixList) contains(a netip.Addr) bool {
 	return slices.ContainsFunc(l, func(p netip.Prefix) bool { return p.Contains(a) })
 }
 
-func isNeverRouted(a netip.Addr) bool    { return neverRouted.contains(a) }
+// IsNeverRouted reports whether no key opens an address.
+func IsNeverRouted(a netip.Addr) bool { return neverRouted.contains(a) }
+
 func isInfrastructure(a netip.Addr) bool { return infrastructure.contains(a) }
 
 // spellings returns an address, and the IPv4 one to which a translator or a relay would take it.
