@@ -37,6 +37,7 @@ type site struct {
 
 // TestGuests is one story, because booting is most of its cost.
 func TestGuests(t *testing.T) {
+	t.Parallel()
 	need.Root(t)
 	need.Tools(t, "qemu-system-x86_64", "dnsmasq", "ip", "nft")
 	bintest.UseKernelPath(t)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -47,6 +48,7 @@ type guest struct{ kind, port, mac, ip string }
 type vm struct {
 	guest
 	*bintest.Process
+	t        *testing.T
 	on       *hypervisor
 	console  io.Writer
 	monitor  string
@@ -58,18 +60,27 @@ func (h *hypervisor) launch(g guest, args ...string) *vm {
 		h.NS.Run("sh", filepath.Join(h.example, "tap.sh"), g.kind)
 		h.CLI("port", "add", "iface:"+g.kind)
 	}
-	v := &vm{guest: g, on: h, monitor: filepath.Join(bintest.ShortDir(h.t), "monitor")}
-	cmd := h.NS.Command("sh", append([]string{filepath.Join(h.example, "vm.sh"), g.kind, g.kind, g.mac,
-		"-accel", "tcg", "-m", "128", "-nodefaults", "-no-reboot", "-display", "none", "-serial", "stdio",
-		"-monitor", "unix:" + v.monitor + ",server=on,wait=off",
-		"-kernel", h.image.kernel, "-initrd", h.image.initramfs,
-		"-append", "console=ttyS0 quiet panic=-1 no_timer_check cryptomgr.notests mitigations=off nokaslr",
-	}, args...)...)
-	var err error
-	v.console, err = cmd.StdinPipe()
-	must.Succeed(h.t, err)
-	v.Process = bintest.Background(h.t, g.kind+" VM on "+h.Name, cmd)
+	monitor := filepath.Join(bintest.ShortDir(h.t), "monitor")
+	v := startVM(h.t, g.kind+" VM on "+h.Name, h.NS.Command("sh", slices.Concat(
+		[]string{filepath.Join(h.example, "vm.sh"), g.kind, g.kind, g.mac, "-monitor", "unix:" + monitor + ",server=on,wait=off"},
+		bootArgs(h.image.kernel, h.image.initramfs, ""), args)...))
+	v.guest, v.on, v.monitor = g, h, monitor
 	return v
+}
+
+// bootArgs are QEMU's for a guest with its console on standard I/O. variables are for its init.
+func bootArgs(kernel, initramfs, variables string) []string {
+	return []string{
+		"-accel", "tcg", "-m", "128", "-nodefaults", "-no-reboot", "-display", "none", "-serial", "stdio",
+		"-kernel", kernel, "-initrd", initramfs,
+		"-append", "console=ttyS0 quiet panic=-1 no_timer_check cryptomgr.notests mitigations=off nokaslr " + variables,
+	}
+}
+
+func startVM(t *testing.T, name string, qemu *exec.Cmd) *vm {
+	console, err := qemu.StdinPipe()
+	must.Succeed(t, err)
+	return &vm{Process: bintest.Background(t, name, qemu), t: t, console: console}
 }
 
 // awaitBoot has more patience than bintest: several guests share the processors.
@@ -84,7 +95,7 @@ func (v *vm) awaitBoot() {
 
 // run runs a shell command in the guest, and returns its output. It must succeed.
 func (v *vm) run(format string, args ...any) string {
-	t, command, before := v.on.t, fmt.Sprintf(format, args...), len(v.Log())
+	t, command, before := v.t, fmt.Sprintf(format, args...), len(v.Log())
 	t.Helper()
 	v.commands++
 	_, err := fmt.Fprintln(v.console, v.commands, command)
@@ -100,7 +111,7 @@ func (v *vm) run(format string, args ...any) string {
 
 // tell gives QEMU's monitor a command, and returns when that is done.
 func (v *vm) tell(command string) {
-	t := v.on.t
+	t := v.t
 	t.Helper()
 	conn, err := net.Dial("unix", v.monitor)
 	must.Succeed(t, err)
