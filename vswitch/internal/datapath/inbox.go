@@ -98,8 +98,11 @@ func (in *Inbox) post(m Message, data []byte) {
 // Run calls step when messages come, when the bell rings, and at the time that
 // step last returned, until done is closed. Step must range over all the messages.
 func (in *Inbox) Run(done <-chan struct{}, step func(messages iter.Seq[*Message]) time.Time) {
-	timer := time.NewTimer(0)
+	// The timer is never set to a time that has come; the bell rings instead. Under
+	// testing/synctest, two such timers at once can crash the race detector.
+	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
+	in.Bell.Ring()
 	var first *Message
 	waiting := func(yield func(*Message) bool) {
 		take := func(m *Message) bool {
@@ -120,6 +123,11 @@ func (in *Inbox) Run(done <-chan struct{}, step func(messages iter.Seq[*Message]
 		case <-in.Bell:
 		case <-timer.C:
 		}
-		timer.Reset(time.Until(step(waiting)))
+		if wait := time.Until(step(waiting)); wait > 0 {
+			timer.Reset(wait)
+		} else {
+			timer.Stop()
+			in.Bell.Ring()
+		}
 	}
 }
