@@ -71,13 +71,16 @@ const (
 	maxHead = 18 + 10 + 22
 	// maxQueued bounds the memory of a batch that floods to many ports.
 	maxQueued = 2 * ports.MaxBatch
+	// A batch starts with room for a few heads. Most never need more, and under the
+	// race detector the pool drops every fourth.
+	fewHeads, allHeads = 4 * maxHead, maxQueued * maxHead
 )
 
 // newBatch returns a batch, which the caller must finish.
 func (p *Path) newBatch() *batch {
 	b, _ := p.batches.Get().(*batch)
 	if b == nil {
-		b = &batch{path: p, heads: make([]byte, 0, maxQueued*maxHead)}
+		b = &batch{path: p, heads: make([]byte, 0, fewHeads)}
 	}
 	b.view = p.view.Load()
 	b.now = time.Now()
@@ -102,7 +105,7 @@ func (b *batch) head() []byte { return b.heads[len(b.heads):] }
 // is written if it is passed to keepScratch, and the reply enqueued next.
 func (b *batch) scratch() []byte {
 	if b.room() < proxy.ScratchLen+maxHead {
-		b.flush()
+		b.makeRoom()
 	}
 	return b.head()[:0:proxy.ScratchLen]
 }
@@ -110,6 +113,14 @@ func (b *batch) scratch() []byte {
 func (b *batch) keepScratch() { b.heads = b.heads[:len(b.heads)+proxy.ScratchLen] }
 
 func (b *batch) room() int { return cap(b.heads) - len(b.heads) }
+
+func (b *batch) makeRoom() {
+	if cap(b.heads) < allHeads {
+		b.heads = make([]byte, 0, allHeads) // The queued frames keep the old ones.
+		return
+	}
+	b.flush()
+}
 
 // enqueue sends f on a port, after a head that was appended to [batch.head].
 func (b *batch) enqueue(out *Link, head []byte, f *frame) {
@@ -128,8 +139,10 @@ func (b *batch) enqueue(out *Link, head []byte, f *frame) {
 	}
 	*queue = append(*queue, ports.Frame{Head: head, Body: f.Payload, Offload: f.offload, Lane: f.lane, Flow: flow})
 	b.queued++
-	if b.queued == maxQueued || b.room() < maxHead {
+	if b.queued == maxQueued {
 		b.flush()
+	} else if b.room() < maxHead {
+		b.makeRoom()
 	}
 }
 
