@@ -63,7 +63,8 @@ func (p *Port) Write(frames []ports.Frame) {
 		return
 	}
 	for _, f := range frames {
-		whole := ports.Frame{Body: slices.Concat(f.Head, f.Body), Offload: f.Offload}
+		// Under the race detector, slices.Concat allocates twice.
+		whole := ports.Frame{Body: append(append(make([]byte, 0, f.Len()), f.Head...), f.Body...), Offload: f.Offload}
 		if f.Offload.Partial {
 			whole.Offload.ChecksumStart += uint16(len(f.Head))
 		}
@@ -125,16 +126,21 @@ func (p *Port) signal() {
 }
 
 func (p *Port) deliver(r ports.Receiver) {
+	var spare []ports.Frame
 	for range p.wake {
 		p.cable.mu.Lock()
 		frames, closed := p.queue, p.closed
-		p.queue = nil
+		p.queue, spare = spare, nil
 		p.cable.mu.Unlock()
 		if closed {
 			return
 		}
 		for batch := range slices.Chunk(frames, ports.MaxBatch) {
 			r.Receive(batch)
+		}
+		if cap(frames) <= ports.MaxBatch { // A burst's queue is not kept.
+			clear(frames)
+			spare = frames[:0]
 		}
 	}
 }

@@ -20,7 +20,7 @@ func (m MTU) Encode(size int) PDU {
 	if m.Ack {
 		t = TypeMTUAck
 	}
-	b := append(begin(t, Level1, MaxSize), 0, 0)
+	b := append(begin(t, Level1, max(size, t.headerLen())), 0, 0)
 	b = append(append(append(b, m.ID[:]...), m.Prober[:]...), m.Acker[:]...)
 	var zeros [maxValue]byte
 	for size-len(b) >= int(Standard) {
