@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -43,12 +44,17 @@ type node struct {
 // outlasts the campus.
 func Run(t *testing.T, test func(t *testing.T, c *Campus)) {
 	t.Helper()
+	collectLessOften()
 	synctest.Test(t, func(t *testing.T) {
 		c := New(t)
 		c.virtual = true
 		test(t, c)
 	})
 }
+
+// collectLessOften saves time, since a campus has a small heap and each collection
+// scans megabytes of gopacket's tables.
+var collectLessOften = sync.OnceFunc(func() { debug.SetGCPercent(400) })
 
 // New returns an empty campus in real time, for benchmarks.
 func New(t testing.TB) *Campus {
