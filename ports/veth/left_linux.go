@@ -10,6 +10,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/host/inside"
 	"github.com/rbridge/rbridge/internal/host/threads"
 )
@@ -49,10 +50,12 @@ func (ps *Pairs) survey() {
 	for try := 0; try < 10 && errors.Is(err, netlink.ErrDumpInterrupted); try++ {
 		all, err = netlink.LinkList()
 	}
-	ps.left = map[purpose]int{} // A process that can't list devices has made none.
+	ps.left, ps.foreign = map[purpose]int{}, map[purpose]int{} // A process that can't list devices has made none.
 	for _, end := range all {
 		if m, ok := markOf(end); ok && m.owner == ps.Owner {
 			ps.left[m.purpose] = end.Attrs().Index
+		} else if ok && m.persist {
+			ps.foreign[m.purpose] = end.Attrs().Index
 		}
 	}
 }
@@ -67,6 +70,26 @@ func (ps *Pairs) find(wanted purpose) (netlink.Link, mark) {
 	end, _ := netlink.LinkByIndex(index) // It may have gone since.
 	if m, ok := markOf(end); ok && m.owner == ps.Owner && m.purpose == wanted {
 		return end, m
+	}
+	return nil, mark{}
+}
+
+// findLeft is find for a port. A pair of another owner will do if it leads to the port's
+// station, as after the switch or its host has been renamed.
+func (p *port) findLeft(ps *Pairs, station ether.MAC) (netlink.Link, mark) {
+	if end, m := ps.find(p.purpose); end != nil || !station.IsStation() {
+		return end, m
+	}
+	index, ok := ps.foreign[p.purpose]
+	if !ok {
+		return nil, mark{}
+	}
+	end, _ := netlink.LinkByIndex(index) // It may have gone since.
+	own, errOwn := p.watch.End(index)
+	if m, ok := markOf(end); ok && m.purpose == p.purpose && errOwn == nil {
+		if guest, err := p.watch.Peer(own); err == nil && guest.MAC == station {
+			return end, m
+		}
 	}
 	return nil, mark{}
 }

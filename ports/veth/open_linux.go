@@ -58,7 +58,7 @@ func (p *port) attach(ps *Pairs, c Config) (past netdev.Past, err error) {
 // takeUp locks a pair that was left behind, and returns the switch's end. That is
 // nil if the way is clear for a new pair.
 func (p *port) takeUp(ps *Pairs, c Config) (netlink.Link, netdev.Past, error) {
-	if end, m := ps.find(p.purpose); end != nil {
+	if end, m := p.findLeft(ps, c.Station); end != nil {
 		switch err := p.take(end, m); {
 		case err == nil:
 			return end, netdev.Past{Found: true, Persistent: m.persist, Moved: !p.isGuestIn(end, c.Namespace)}, nil

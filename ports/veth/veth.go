@@ -36,6 +36,9 @@ type Config struct {
 	Namespace *os.File
 	// MAC, if not zero, is that of the guest's end of a new pair.
 	MAC ether.MAC
+	// Station, if not zero, is the MAC that the guest gives its end. By that Hold knows a
+	// persistent pair that was left for the same use under another Owner.
+	Station ether.MAC
 	// Existing makes Hold fail, with an error that is [io/fs.ErrNotExist], where it
 	// would otherwise make a pair.
 	Existing bool
@@ -56,6 +59,8 @@ type Pairs struct {
 
 	// left has the indexes of the pairs that earlier runs left. It is nil until it is needed.
 	left map[purpose]int
+	// foreign has those of the persistent pairs that other owners had then.
+	foreign map[purpose]int
 }
 
 // Hold makes a pair, or takes up one that no running switch holds: the one that this

@@ -10,7 +10,7 @@ func useOf(spec config.Port) veth.Use {
 }
 
 func (c *Change) openVeth(spec config.Port, opts Options) (d Device, err error) {
-	cfg := veth.Config{Use: useOf(spec), Namespace: opts.Namespace, MAC: opts.MAC}
+	cfg := veth.Config{Use: useOf(spec), Namespace: opts.Namespace, MAC: opts.MAC, Station: spec.MAC}
 	if isContainers(spec) && spec.Persist { // It is made once, for the CNI plugin.
 		cfg.MAC, cfg.Existing = spec.MAC, opts.Remembered
 	}
