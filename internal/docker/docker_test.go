@@ -65,7 +65,7 @@ func TestOptionsBecomeSpecs(t *testing.T) {
 }
 
 var badOptions = map[string]string{
-	`"guarded": "on"`:                              `did you mean "guard"?`,
+	`"guarded": "on"`:                            `did you mean "guard"?`,
 	`"guard": ""`:                                "on or off",
 	`"vlan": "4095"`:                             "1 to 4094",
 	`"vlan": "1", "fgl": "1"`:                    "one label",

@@ -18,10 +18,11 @@ import (
 
 // remote is the switch, as the driver reaches it. It fails at once where it knows that no answer will come.
 type remote struct {
-	client *control.Client
-	pid    int
-	ended  atomic.Bool
-	silent atomic.Bool // It has let a request time out, and has not answered since.
+	client   *control.Client
+	pid      int
+	patience time.Duration
+	ended    atomic.Bool
+	silent   atomic.Bool // It has let a request time out, and has not answered since.
 }
 
 // switchPatience is how long a switch that seems to run has for each request.
@@ -42,7 +43,7 @@ func (r *remote) ask(request func(context.Context) error) error {
 	case r.silent.Load():
 		return errSilent
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), switchPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), r.patience)
 	defer cancel()
 	err := request(ctx)
 	if err != nil && ctx.Err() != nil {

@@ -52,7 +52,7 @@ func Serve(cfg Config) error {
 	defer queue.Flush()
 	d := &driver{
 		log:  ratelog.Limit(slog.New(slog.NewJSONHandler(queue, nil))),
-		file: cfg.State, sw: &remote{client: control.NewClient(cfg.Control), pid: os.Getppid()},
+		file: cfg.State, sw: &remote{client: control.NewClient(cfg.Control), pid: os.Getppid(), patience: switchPatience},
 	}
 
 	tookOver := retire(cfg.Socket)

@@ -28,6 +28,10 @@ func TestTwoMachines(t *testing.T) {
 	must.Contain(t, b.sh("ip route; ip -6 route"), "default via 10.7.2.0", "default via fd00:7::2:0")
 	a.fetch("10.7.2.1", "[fd00:7::2:1]", outsideIPv4+":80")
 	b.fetch("10.7.1.1", "[fd00:7::1:1]", outsideIPv4+":81")
+	a.mustFail("busybox timeout 1 busybox nslookup outside.example 203.0.113.2:4789")
+	if left.sw.Counter("gateway_drop_tunnel") == 0 {
+		t.Error("the gateway has not kept a container from the peer's tunnel")
+	}
 
 	// With one gateway's address on both, each machine's containers still leave by their own.
 	const same = "-o vlan=8 --subnet 10.8.0.0/16 --gateway 10.8.0.1 "

@@ -64,13 +64,14 @@ func TestSwitchGoesAndComes(t *testing.T) {
 		t.Errorf("the server had the device\n%s\nand has\n%s", device, now)
 	}
 
-	// The switch starts another driver, and that puts back what the switch has lost.
+	// The switch starts another driver. That gives a switch of another name and without a state all that it needs.
 	first := m.drivers()
 	must.Succeed(t, syscall.Kill(first[0], syscall.SIGKILL))
 	m.sw.WaitLog("starting it again")
 	must.Eventually(t, "another driver", func() bool { now := m.drivers(); return len(now) == 1 && now[0] != first[0] })
 	m.sw.Kill()
 	must.Succeed(t, os.Remove(m.sw.Socket+".state"))
+	m.sw.Name = "renamed"
 	m.restartSwitch()
 	server.mustServe()
 
