@@ -58,7 +58,7 @@ func TestOneGuestsFlowsAreBounded(t *testing.T) {
 
 func TestOneGuestsConnectsAreBounded(t *testing.T) {
 	s := start(t, dual+",max-connects=3")
-	events, greedy, undo := s.events(), s.guest(), s.server.drop("tcp dport 80")
+	events, greedy, undo := s.events(), s.guest(), s.server.filter("tcp dport 80 drop")
 	s.server.listen(at(v4.server, 80))
 	var dials []<-chan error
 	for range 5 {

@@ -44,6 +44,13 @@ func (g guest) lease(name string) (ip string) {
 	return waitBound(g.t, g.udhcpc("-q", "-x", "hostname:"+name))
 }
 
+// release pings first: a message that waits for ARP is lost when the script takes the address away.
+func (g guest) release(udhcpc *bintest.Process) {
+	g.t.Helper()
+	g.mustPing(v4.gateway)
+	udhcpc.Signal(syscall.SIGUSR2)
+}
+
 func TestUdhcpcGetsRenewsAndReleases(t *testing.T) {
 	s := start(t, dual+",range=192.0.2.100-192.0.2.103,lease-time=10m,domain=lab.test,mtu=1400")
 	events, g := s.events(), s.bare("vm")
@@ -59,13 +66,13 @@ func TestUdhcpcGetsRenewsAndReleases(t *testing.T) {
 	talk(t, near, far)
 
 	first := s.leases()[0].Expires
-	must.Eventually(t, "a renewal", func() bool {
-		client.Signal(syscall.SIGUSR1)
-		return s.leases()[0].Expires.After(first)
-	})
+	client.Signal(syscall.SIGUSR1)
 	client.WaitLog("renew: ip=" + ip)
+	if now := s.leases()[0].Expires; !now.After(first) {
+		t.Errorf("the lease ended at %v, and after its renewal at %v", first, now)
+	}
 
-	client.Signal(syscall.SIGUSR2)
+	g.release(client)
 	must.Eventually(t, "the release", func() bool { return len(s.leases()) == 0 })
 	events.WaitLog("released")
 	if again := g.lease("web"); again != ip {
@@ -104,7 +111,7 @@ func TestDhclientGetsItsReservation(t *testing.T) {
 
 func TestALeaseOutlastsTheSwitch(t *testing.T) {
 	s := start(t, dual+",range=192.0.2.100-192.0.2.101")
-	g := attach(t, s.Switch, "veth:vm,persist=on", withoutSLAAC)
+	g := attach(t, s.Switch, lasting, withoutSLAAC)
 	client := g.udhcpc("-x", "hostname:web")
 	ip := waitBound(t, client)
 	must.Eventually(t, "the lease to be stored", func() bool {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
@@ -50,7 +49,7 @@ func TestGuestsHaveNames(t *testing.T) {
 	}
 	must.Contain(t, g.dig(v4.gateway, "web.lab.test", "MX"), "status: NOERROR", "ANSWER: 0")
 
-	client.Signal(syscall.SIGUSR2)
+	web.release(client)
 	s.waitCount("dhcp_releases", 1)
 	must.Contain(t, g.dig(v4.gateway, "web.lab.test"), "status: NXDOMAIN")
 	if n := s.count("dns_forwarded") + s.count("dns_drop_resolvers_failed"); n != 0 {

@@ -76,7 +76,7 @@ func TestAForwardByNameFollowsTheLease(t *testing.T) {
 		near, far := s.host.connect("127.0.0.1:8000", g.listen(at(ip, 80)))
 		talk(t, near, far)
 		client.exchange("127.0.0.1:8000", g.udp(at(ip, 80)), dev)
-		dhcp.Signal(syscall.SIGUSR2)
+		g.release(dhcp)
 		s.waitCount("dhcp_releases", uint64(i+1))
 	}
 	s.waitCount("forward_failed", 3)
@@ -85,7 +85,7 @@ func TestAForwardByNameFollowsTheLease(t *testing.T) {
 func TestForwardsComeAndGoAtRunTime(t *testing.T) {
 	const spec = dual + ",host=web/192.0.2.11"
 	s := start(t, spec+",forward=8000:web:80")
-	g := attach(t, s.Switch, "veth:vm,persist=on", withoutSLAAC).static(11)
+	g := attach(t, s.Switch, lasting, withoutSLAAC).static(11)
 	l, server := g.listen(at(v4.guest, 80)), g.udp(at(v4.guest, 53))
 	s.cli("forward", "add", "8001:web:80")
 	s.cli("forward", "add", "5300:192.0.2.11:53/udp")

@@ -70,11 +70,11 @@ func (n node) mustNotPing(ip string, flags ...string) (output string) {
 	return result.Stdout + result.Stderr
 }
 
-// drop has the node ignore what matches an nftables rule, until the result is called.
-func (n node) drop(match string) (undo func()) {
+// filter gives what comes to the node to an nftables rule, until the result is called.
+func (n node) filter(rule string) (undo func()) {
 	n.t.Helper()
 	need.Tools(n.t, "nft")
-	n.Run("nft", "add table inet hole { chain in { type filter hook input priority 0; "+match+" drop; }; }")
+	n.Run("nft", "add table inet hole { chain in { type filter hook input priority 0; "+rule+"; }; }")
 	return func() { n.Run("nft", "delete table inet hole") }
 }
 
@@ -140,7 +140,7 @@ var prohibited = []syscall.Errno{syscall.EHOSTUNREACH, syscall.EACCES}
 func mustBe(t *testing.T, what string, err error, want ...syscall.Errno) {
 	t.Helper()
 	if code, _ := errors.AsType[syscall.Errno](err); !slices.Contains(want, code) {
-		t.Errorf("%s has the error %v; want one of %q", what, err, want)
+		t.Fatalf("%s has the error %v; want one of %q", what, err, want)
 	}
 }
 

@@ -58,6 +58,8 @@ const (
 	gatewayMAC = "02:00:00:00:00:fe"
 	// dual is the usual spec, to which tests add keys.
 	dual = "gateway:192.0.2.1/24+fd00:1::1/64,mac=" + gatewayMAC
+	// lasting is a port whose guest outlives the switch. Each start would pay for the kernel path.
+	lasting = "veth:vm,persist=on,fastpath=off"
 )
 
 // newSite makes a site whose switch is yet to start, and lets the test run beside others.
@@ -134,7 +136,7 @@ func (s *site) configure(specs []string) {
 func (s *site) reload(specs ...string) {
 	s.t.Helper()
 	s.configure(specs)
-	s.cli("reload")
+	must.Succeed(s.t, s.Client.Reload(s.t.Context(), s.config))
 }
 
 // plain returns the switch for commands, which need no wrapping.
@@ -162,7 +164,7 @@ func (s *site) events() *bintest.Process {
 	s.t.Helper()
 	p := bintest.Background(s.t, "events", s.plain().Command("events"))
 	must.Eventually(s.t, "the event of a reload", func() bool {
-		s.cli("reload")
+		must.Succeed(s.t, s.Client.Reload(s.t.Context(), s.config))
 		return strings.Contains(p.Log(), "reload")
 	})
 	return p

@@ -52,7 +52,7 @@ func TestCurlAndIperf(t *testing.T) {
 
 func TestAConnectionOpensOnlyOnceTheRealOneHas(t *testing.T) {
 	s := start(t, dual)
-	g, undo := s.guest(), s.server.drop("tcp dport 80")
+	g, undo := s.guest(), s.server.filter("tcp dport 80 drop")
 	var dials []<-chan error
 	for _, f := range families {
 		s.server.listen(at(f.server, 80))
@@ -68,6 +68,7 @@ func TestAConnectionOpensOnlyOnceTheRealOneHas(t *testing.T) {
 	for _, dial := range dials {
 		must.Succeed(t, <-dial)
 	}
+	s.waitFlows(2, func(f vswitch.Flow) bool { return f.State == gateway.Open })
 	if n := s.count("tcp_opened"); n != 2 {
 		t.Errorf("two connects, with their repeated SYNs, opened %d connections", n)
 	}
@@ -246,4 +247,16 @@ func TestGuestsHearOfTheGatewaysEnd(t *testing.T) {
 	s.reload()
 	mustBeReset(t, near)
 	mustBeReset(t, far)
+}
+
+func TestDataSurvivesLossBesideTheGuest(t *testing.T) {
+	s := start(t, dual)
+	g := attach(t, s.Switch, "tap:vm,offload=off", withoutSLAAC).static(11)
+	g.filter("meta l4proto tcp numgen inc mod 50 == 49 drop")
+	g.Run("nft", "add chain inet hole out { type filter hook postrouting priority 0; meta l4proto tcp numgen inc mod 50 == 49 drop; }")
+	for _, f := range families {
+		near, far := g.reach(s.server, f.server)
+		send(t, near, far, 1<<20)
+		send(t, far, near, 1<<20)
+	}
 }

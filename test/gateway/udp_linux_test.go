@@ -66,12 +66,12 @@ func TestPortUnreachablePassesThroughAndKeepsTheMapping(t *testing.T) { // REQ-1
 		client := g.dialUDP(server.addr())
 		must.Get(client.Write([]byte("one")))
 		mapped := server.expect("one")
-		must.Succeed(t, server.Close())
+		undo := s.server.filter("udp dport 7000 reject")
 		for range 3 {
 			must.Get(client.Write([]byte("two")))
 			mustBe(t, "a datagram to a closed port", readError(client), syscall.ECONNREFUSED)
 		}
-		server = s.server.udp(at(f.server, 7000))
+		undo()
 		must.Get(client.Write([]byte("three")))
 		if seen := server.expect("three"); seen != mapped {
 			t.Errorf("the mapping has moved from %s to %s", mapped, seen)
