@@ -167,6 +167,7 @@ func TestRequestsWithoutARecord(t *testing.T) {
 		"free":             {"192.0.2.120", ack, ack},
 		"another's":        {"192.0.2.100", nak, nak},
 		"in use":           {"192.0.2.101", nak, nak},
+		"quietly in use":   {"192.0.2.102", nak, nak},
 		"reserved":         {"192.0.2.10", nak, nak},
 		"the server's":     {"192.0.2.1", nak, nak},
 		"on another net":   {"198.51.100.7", nak, nak},
@@ -175,6 +176,7 @@ func TestRequestsWithoutARecord(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			l := newLink(t, 50, Host{MAC: cy, IP: ip("192.0.2.10")})
 			l.heard[ip("192.0.2.101")] = di
+			l.silent[ip("192.0.2.102")] = di
 			bobs := Lease{IP: ip("192.0.2.100"), MAC: bob, Expires: start.Add(time.Hour)}
 			l.restart(bobs)
 			l.expect(c.reboot, ann, request, wanting(ip(c.address)))
@@ -263,9 +265,18 @@ func TestNames(t *testing.T) {
 	}
 }
 
+func TestANameLeavesAGuestThatHasGone(t *testing.T) {
+	l := newLink(t, 9)
+	l.join(ann, named("web"))
+	l.join(bob, named("web"))
+	equal(t, "the names", [2]string{l.nameOf(ann), l.nameOf(bob)}, [2]string{"", "web"})
+}
+
 func TestTheFirstKeepsAName(t *testing.T) {
 	l := newLink(t, 9)
-	a, b := l.join(ann, named("web")), l.join(bob, named("web"))
+	a := l.join(ann, named("web"))
+	l.silent[a] = ann
+	b := l.join(bob, named("web"))
 	equal(t, "the names", [2]string{l.nameOf(ann), l.nameOf(bob)}, [2]string{"web", ""})
 	l.expect(ack, ann, request, having(a), named("db"))
 	l.expect(ack, bob, request, having(b))

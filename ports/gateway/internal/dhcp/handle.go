@@ -34,6 +34,8 @@ func (s *Server) Resume(from ether.MAC, payload []byte, now time.Time) (Reply, [
 	var reply Reply
 	if m, ok := s.parse(from, payload); ok && m.kind == dhcpv4.MessageTypeDiscover {
 		reply = s.probed(m, now)
+	} else if b := s.table.byMAC[from]; ok && m.kind == dhcpv4.MessageTypeRequest && b != nil {
+		reply = s.request(m, b, true, now)
 	}
 	return reply, s.takeEvents()
 }
@@ -51,7 +53,7 @@ func (s *Server) handle(m *message, now time.Time) Reply {
 	}
 	switch m.kind {
 	case dhcpv4.MessageTypeRequest:
-		return s.request(m, b, now)
+		return s.request(m, b, false, now)
 	case dhcpv4.MessageTypeDecline:
 		return s.decline(m, b, now)
 	case dhcpv4.MessageTypeRelease:
@@ -112,8 +114,8 @@ func (s *Server) exhausted(m *message) Reply {
 }
 
 // request serves a client that is selecting, rebooting, renewing or rebinding (§4.3.2).
-// b is its binding, if it has one.
-func (s *Server) request(m *message, b *binding, now time.Time) Reply {
+// b is its binding, if it has one. probed says that the last reply to it was a probe.
+func (s *Server) request(m *message, b *binding, probed bool, now time.Time) Reply {
 	ip := cmp.Or(m.requested, m.client)
 	rebooting := !m.server.IsValid() && !m.client.IsValid()
 	_, setAside := s.plan.setAside[ip]
@@ -148,6 +150,20 @@ func (s *Server) request(m *message, b *binding, now time.Time) Reply {
 		return s.refuse(m, "address not available")
 	}
 	b.wish = cmp.Or(m.wish, b.wish)
+	if b.state != leased && b.state != offered && !s.isReserved(m.mac, ip) { // Another may have it by other means.
+		if !probed || b.state != probing {
+			s.table.set(b, probing, now.Add(offerTime))
+			return Reply{Probe: ip}
+		}
+		s.table.set(b, offered, now.Add(offerTime))
+		probed = false
+	}
+	if rival := s.rivalFor(b); rival != nil && !probed {
+		return Reply{Probe: rival.ip}
+	} else if rival != nil && !s.usedByAnother(m.mac, rival.ip) {
+		s.table.rename(rival, "")
+		s.report(Granted, rival, "")
+	}
 	s.grant(b, now)
 	s.counters.Inc(acks)
 	return s.answer(m, dhcpv4.MessageTypeAck, ip)

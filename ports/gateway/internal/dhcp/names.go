@@ -23,6 +23,15 @@ func (s *Server) nameFor(b *binding) string {
 	return b.wish
 }
 
+// rivalFor returns the lease that has the name that a client asks for, only because it asked first.
+// It keeps that while it answers ARP: a VM that is made anew has a new MAC, and its old name.
+func (s *Server) rivalFor(b *binding) *binding {
+	if holder := s.table.byName[b.wish]; holder != b && !s.plan.names[b.wish] && s.plan.reserved[b.mac].Name == "" {
+		return holder
+	}
+	return nil
+}
+
 // wishOf returns the name that a client asks for, or nothing.
 func wishOf(opts dhcpv4.Options) string {
 	const nameAt, wireFormat = 3, 0x04 // RFC 4702 §2
