@@ -143,13 +143,14 @@ func (a *Advertiser) hasten(now time.Time, delay time.Duration) {
 }
 
 // Farewell returns a last advertisement for all nodes, which takes back the default route and
-// the DNS settings (§6.2.5). Guests keep their addresses, by which they still reach each other.
+// the DNS settings (§6.2.5). Guests keep their addresses, by which they still reach each
+// other, but prefer any others.
 func (a *Advertiser) Farewell() []byte {
-	return a.withdrawn.appendTo(build(&a.cfg, false, naming{}, a.cfg.naming()), 0)
+	return a.withdrawn.appendTo(build(&a.cfg, true, naming{}, a.cfg.naming()), 0)
 }
 
 func (a *Advertiser) current() []byte {
-	return build(&a.cfg, a.cfg.Router, a.cfg.naming(), a.withdrawn)
+	return build(&a.cfg, false, a.cfg.naming(), a.withdrawn)
 }
 
 // Counters returns every counter by name. It needs no lock.

@@ -57,7 +57,7 @@ func settled() (a *Advertiser, now time.Time) {
 func TestAdvertisementsByteForByte(t *testing.T) {
 	a := New(config(), start)
 	mustBe(t, a.Due(start), asRouter+link+withDNS)
-	mustBe(t, a.Farewell(), noRouter+link+endDNS)
+	mustBe(t, a.Farewell(), noRouter+strings.Replace(link, "00003840", "00000000", 1)+endDNS)
 	mustBe(t, New(Config{MAC: config().MAC, Prefix: netip.MustParsePrefix("fd00:1::1/112")}, start).Due(start),
 		noRouter+"01 01 020000000001  03 04 70 80 00015180 00003840 00000000 fd000001000000000000000000000000")
 }

@@ -32,9 +32,11 @@ const (
 )
 
 // build makes an advertisement (RFC 4861 §4.2) that offers one set of DNS settings, and takes another back.
-func build(cfg *Config, router bool, offered, withdrawn naming) []byte {
-	var lifetime time.Duration
-	if router {
+func build(cfg *Config, isLast bool, offered, withdrawn naming) []byte {
+	lifetime, preferred := time.Duration(0), preferredLifetime
+	if isLast {
+		preferred = 0
+	} else if cfg.Router {
 		lifetime = routerLifetime
 	}
 	b := []byte{byte(header.ICMPv6RouterAdvert), 0, 0, 0, guestHopLimit, 0}
@@ -45,18 +47,18 @@ func build(cfg *Config, router bool, offered, withdrawn naming) []byte {
 	if cfg.MTU > 0 {
 		b = appendOption(b, linkMTU, binary.BigEndian.AppendUint32([]byte{0, 0}, uint32(cfg.MTU)))
 	}
-	b = appendOption(b, prefixInfo, prefixBody(cfg.Prefix))
+	b = appendOption(b, prefixInfo, prefixBody(cfg.Prefix, preferred))
 	return offered.appendTo(withdrawn.appendTo(b, 0), routerLifetime)
 }
 
 // prefixBody is that of RFC 4861 §4.6.2.
-func prefixBody(p netip.Prefix) []byte {
+func prefixBody(p netip.Prefix, preferred time.Duration) []byte {
 	const onLink, autonomous = 0x80, 0x40
 	flags := byte(onLink)
 	if p.Bits() == 64 { // Guests can make an address in no other (RFC 4862 §5.5.3).
 		flags |= autonomous
 	}
-	b := appendSeconds(appendSeconds([]byte{byte(p.Bits()), flags}, validLifetime), preferredLifetime)
+	b := appendSeconds(appendSeconds([]byte{byte(p.Bits()), flags}, validLifetime), preferred)
 	return append(append(b, 0, 0, 0, 0), p.Masked().Addr().AsSlice()...)
 }
 
