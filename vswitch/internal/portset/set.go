@@ -236,8 +236,13 @@ func (s *Set) Close(sayGoodbye func()) error {
 		return nil
 	}
 	s.closed = true
-	sayGoodbye()
 	var errs []error
+	for _, p := range s.ports {
+		if p.dev.Gateway != nil { // Its resets must still reach the guests.
+			errs = append(errs, p.dev.Close())
+		}
+	}
+	sayGoodbye()
 	for _, l := range s.listeners {
 		errs = append(errs, l.dev.Close())
 	}
