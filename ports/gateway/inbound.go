@@ -21,6 +21,7 @@ import (
 
 // chore is a frame for the worker, or else something to do.
 type chore struct {
+	guest ether.MAC // Whose share of the queue it takes.
 	frame ether.Frame
 	do    func()
 }
@@ -137,15 +138,15 @@ func (g *Gateway) enqueue(guest ether.MAC, f *ports.Frame) {
 	for cutter.More() {
 		headers, rest := cutter.Next(room[:0])
 		if g.book.Take(guest, quota.Queued, choreCost+len(headers)+len(rest)) {
-			g.inbox <- chore{frame: slices.Concat(headers, rest)} // The book leaves room for it.
+			g.inbox <- chore{guest: guest, frame: slices.Concat(headers, rest)} // The book leaves room for it.
 		}
 	}
 }
 
-// later has the worker do something soon. The gateway's own chores have one guest's share.
-func (g *Gateway) later(do func()) {
-	if g.book.Take(g.link.MAC, quota.Queued, choreCost) {
-		g.inbox <- chore{do: do}
+// later has the worker do something for a guest soon, unless that has too much waiting.
+func (g *Gateway) later(guest ether.MAC, do func()) {
+	if g.book.Take(guest, quota.Queued, choreCost) {
+		g.inbox <- chore{guest: guest, do: do}
 	}
 }
 
@@ -169,19 +170,17 @@ func (g *Gateway) work() {
 		case now := <-tick.C:
 			g.fragments.Tick(now)
 		case c := <-g.inbox:
-			owner := g.link.MAC
 			if c.do != nil {
 				c.do()
 			} else {
-				owner = g.handle(c.frame)
+				g.handle(c.frame)
 			}
-			g.book.Give(owner, quota.Queued, choreCost+len(c.frame))
+			g.book.Give(c.guest, quota.Queued, choreCost+len(c.frame))
 		}
 	}
 }
 
-// handle returns the frame's sender.
-func (g *Gateway) handle(frame ether.Frame) ether.MAC {
+func (g *Gateway) handle(frame ether.Frame) {
 	var head ether.Header
 	payload := frame[head.Decode(frame):]
 	p := packet.Packet{From: head.Src}
@@ -194,7 +193,6 @@ func (g *Gateway) handle(frame ether.Frame) ether.MAC {
 	case g.isSound(&p, false):
 		g.dispatch(&p)
 	}
-	return head.Src
 }
 
 // dispatch takes a whole and sound packet.
@@ -210,6 +208,8 @@ func (g *Gateway) dispatch(p *packet.Packet) {
 	case isGroup:
 		g.counters.Inc(count.DropNoRoute)
 	case !g.isFromGuest(p):
+	case p.Protocol == packet.ICMP && packet.KindOf(p.Body) == packet.TooBig.For(p.Dst):
+		g.streams.HandleTooBig(p)
 	case p.Protocol == packet.ICMP && packet.KindOf(p.Body) != packet.EchoRequest.For(p.Dst):
 		g.counters.Inc(count.DropProtocol) // An error about it could start an endless exchange.
 	case g.isSpent(p):

@@ -47,8 +47,9 @@ func flipped(frame []byte, at int) []byte {
 }
 
 // alone returns a gateway whose frames go to a function.
-func alone(t testing.TB, out sink) *Gateway {
-	g := must.Get(New(Config{IPv4: own4, IPv6: own6, MAC: ownMAC, Settings: Settings{NoNAT: true}}))
+func alone(t testing.TB, s Settings, out sink) *Gateway {
+	s.NoNAT = true
+	g := must.Get(New(Config{IPv4: own4, IPv6: own6, MAC: ownMAC, Settings: s}))
 	g.Start(out)
 	t.Cleanup(func() { must.Succeed(t, g.Close()) })
 	return g
@@ -58,7 +59,7 @@ func alone(t testing.TB, out sink) *Gateway {
 func play(g *Gateway, frame []byte) {
 	done := make(chan struct{})
 	g.Write([]ports.Frame{{Body: frame}})
-	g.later(func() { close(done) })
+	g.later(ownMAC, func() { close(done) })
 	<-done
 }
 
@@ -93,7 +94,7 @@ func TestEachPacketIsAnsweredOrCounted(t *testing.T) {
 	} {
 		var answers []packet.Kind
 		var src netip.Addr
-		g := alone(t, func(f ether.Frame) {
+		g := alone(t, Settings{}, func(f ether.Frame) {
 			var head ether.Header
 			var p packet.Packet
 			if n := head.Decode(f); head.Dst == guestMAC && p.Parse(head.Type, f[n:]) && p.HasTransportHeader() && p.HasRightChecksum() {
@@ -114,7 +115,7 @@ func TestEachPacketIsAnsweredOrCounted(t *testing.T) {
 
 func TestOneSenderDoesNotTakeAnothersAddress(t *testing.T) {
 	t.Parallel()
-	g, address := alone(t, func(ether.Frame) {}), netip.MustParseAddr("192.0.2.2")
+	g, address := alone(t, Settings{}, func(ether.Frame) {}), netip.MustParseAddr("192.0.2.2")
 	play(g, ping("192.0.2.2", "192.0.2.1", 0))
 	play(g, flipped(ping("192.0.2.2", "192.0.2.1", 0), 11))
 	if mac, _, _ := g.link.Owner(address); mac != guestMAC {
@@ -144,7 +145,7 @@ func FuzzFrames(f *testing.F) {
 	} {
 		f.Add(seed)
 	}
-	g := alone(f, func(out ether.Frame) {
+	g := alone(f, Settings{}, func(out ether.Frame) {
 		var head ether.Header
 		var p packet.Packet
 		if n := head.Decode(out); head.Src != ownMAC || len(out) > n+defaultMTU || head.Type != ether.TypeARP && !p.Parse(head.Type, out[n:]) {

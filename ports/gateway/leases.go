@@ -27,17 +27,17 @@ const (
 type leaseService struct {
 	link      *link.Link
 	notify    func(Event)
-	later     func(func())
+	later     func(ether.MAC, func())
 	exhausted rate.Sometimes
 
 	mu      sync.RWMutex
 	server  *dhcp.Server
 	isOn    bool
-	probing map[ether.MAC][]byte // The latest message of each guest that waits for a probe.
+	probing map[ether.MAC]bool // These guests are not heard meanwhile, so that none can cut a probe short.
 }
 
-func newLeaseService(l *link.Link, cfg Config, later func(func())) *leaseService {
-	s := &leaseService{link: l, notify: cfg.Notify, later: later, exhausted: rate.Sometimes{Interval: time.Minute}, probing: map[ether.MAC][]byte{}}
+func newLeaseService(l *link.Link, cfg Config, later func(ether.MAC, func())) *leaseService {
+	s := &leaseService{link: l, notify: cfg.Notify, later: later, exhausted: rate.Sometimes{Interval: time.Minute}, probing: map[ether.MAC]bool{}}
 	var earlier []dhcp.Lease
 	for _, lease := range cfg.Leases {
 		earlier = append(earlier, dhcp.Lease(lease))
@@ -91,7 +91,7 @@ func (s *leaseService) step(guest ether.MAC, message []byte, take func(ether.MAC
 	var reply dhcp.Reply
 	var events []dhcp.Event
 	s.mu.Lock()
-	if s.isOn {
+	if s.isOn && !s.probing[guest] {
 		reply, events = take(guest, message, time.Now())
 	}
 	s.tell(events)
@@ -114,23 +114,20 @@ func (s *leaseService) step(guest ether.MAC, message []byte, take func(ether.MAC
 
 // awaitProbe needs s.mu. It reports whether a probe is to be sent. If there are too many, the guest asks again.
 func (s *leaseService) awaitProbe(guest ether.MAC, message []byte) bool {
-	_, waits := s.probing[guest]
-	if !waits && len(s.probing) == maxProbes {
+	if len(s.probing) == maxProbes {
 		return false
 	}
-	if s.probing[guest] = message; !waits {
-		time.AfterFunc(probeTime, func() { s.resume(guest) })
-	}
-	return !waits
+	s.probing[guest] = true
+	time.AfterFunc(probeTime, func() { s.resume(guest, message) })
+	return true
 }
 
 // resume goes on behind whatever answer is waiting for the worker.
-func (s *leaseService) resume(guest ether.MAC) {
+func (s *leaseService) resume(guest ether.MAC, message []byte) {
 	s.mu.Lock()
-	message := s.probing[guest]
 	delete(s.probing, guest)
 	s.mu.Unlock()
-	s.later(func() { s.step(guest, message, s.server.Resume) })
+	s.later(guest, func() { s.step(guest, message, s.server.Resume) })
 }
 
 func (s *leaseService) tell(events []dhcp.Event) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync"
 	"syscall"
 
 	"github.com/rbridge/rbridge/internal/host/descriptors"
@@ -67,11 +68,11 @@ func (s *forwardSet) listenTCP(at netip.AddrPort) (*listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := socket.(*net.TCPListener)
+	l, closed := socket.(*net.TCPListener), make(chan struct{})
 	return &listener{
 		port:  l.Addr().(*net.TCPAddr).AddrPort().Port(),
-		serve: func(route flow.Router) { s.streams.Forward(l, route) },
-		end:   func() { _ = l.Close() }, // It holds no data.
+		serve: func(route flow.Router) { s.streams.Forward(l, closed, route) },
+		end:   sync.OnceFunc(func() { _ = l.Close(); close(closed) }), // It holds no data.
 	}, nil
 }
 

@@ -30,7 +30,9 @@ const (
 	DropTunnel
 	DropNoRoute
 	DropUnsolicited
+	DropLease
 	DropNoGuest
+	DropEmptySegment
 	DropSocket
 	DropPingDenied
 	DropICMPRate
@@ -64,6 +66,8 @@ var names = []string{
 	DropTunnel:       "drop_tunnel",
 	DropNoRoute:      "drop_no_route",
 	DropUnsolicited:  "drop_unsolicited",
+	DropLease:        "drop_lease",
+	DropEmptySegment: "drop_empty_segment",
 	DropNoGuest:      "drop_no_guest",
 	DropSocket:       "drop_socket",
 	DropPingDenied:   "drop_ping_denied",

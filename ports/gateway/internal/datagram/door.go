@@ -6,6 +6,7 @@ import (
 	"github.com/rbridge/rbridge/ports/gateway/internal/count"
 	"github.com/rbridge/rbridge/ports/gateway/internal/flow"
 	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
+	"github.com/rbridge/rbridge/ports/gateway/internal/quota"
 )
 
 // Door is the host's socket of a forward.
@@ -46,8 +47,10 @@ func (d *Door) Forward(route flow.Router) {
 			r.counters.Inc(count.ForwardFailed)
 			return
 		}
-		x.meter.Received(len(a.payload()))
-		r.link.Send(packet.Datagram(a.body, x.key.Peer, x.key.Guest), a.body)
+		if r.mayDeliver(x) {
+			x.meter.Received(len(a.payload()))
+			r.link.Send(packet.Datagram(a.body, x.key.Peer, x.key.Guest), a.body)
+		}
 	}, func(failure) {})
 }
 
@@ -71,7 +74,7 @@ func (d *Door) flowOf(c client, route flow.Router) *exchange {
 	if !ok {
 		return nil
 	}
-	x := r.add(key, way.MAC, c.from)
+	x := r.add(key, way.MAC, quota.ClientsOf(way.MAC), c.from)
 	if x != nil {
 		x.door, x.local, d.clients[c] = d, c.to, x
 		r.counters.Inc(count.ForwardOpened)

@@ -85,7 +85,7 @@ func (r *Relay) admit(key flow.Key, x *exchange, p *packet.Packet) *exchange {
 func (r *Relay) open(key flow.Key, p *packet.Packet, to netip.AddrPort) *exchange {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	x := r.add(key, p.From, to)
+	x := r.add(key, p.From, p.From, to)
 	if x == nil {
 		return nil
 	}
@@ -107,6 +107,9 @@ func (r *Relay) sendIn(m *mapping, d arrival) {
 	x := r.find(m, d.from)
 	if x == nil {
 		r.counters.Inc(count.DropUnsolicited)
+		return
+	}
+	if !r.mayDeliver(x) {
 		return
 	}
 	from, body := netip.AddrPortFrom(x.key.Peer.Addr(), d.from.Port()), d.body

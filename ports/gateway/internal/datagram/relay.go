@@ -37,6 +37,7 @@ type Relay struct {
 type exchange struct {
 	key     flow.Key
 	guest   ether.MAC
+	payer   ether.MAC      // In the book.
 	remote  netip.AddrPort // As the host sees it.
 	meter   flow.Meter
 	checked time.Time // By the policy.
@@ -68,12 +69,23 @@ func (r *Relay) Handle(p *packet.Packet) {
 	}
 }
 
+// mayDeliver keeps what others send from a guest's DHCP ports. It would come from the
+// gateway's MAC, and so every switch would trust it as a lease.
+func (r *Relay) mayDeliver(x *exchange) bool {
+	const dhcpClient, dhcpV6Client = 68, 546
+	if port := x.key.Guest.Port(); x.key.Protocol == packet.UDP && (port == dhcpClient || port == dhcpV6Client) {
+		r.counters.Inc(count.DropLease)
+		return false
+	}
+	return true
+}
+
 // add needs r.mu. It returns nil if the flow can't be had.
-func (r *Relay) add(key flow.Key, guest ether.MAC, remote netip.AddrPort) *exchange {
-	if r.closed || r.flows[key] != nil || !r.book.Take(guest, quota.Flows, 1) {
+func (r *Relay) add(key flow.Key, guest, payer ether.MAC, remote netip.AddrPort) *exchange {
+	if r.closed || r.flows[key] != nil || !r.book.Take(payer, quota.Flows, 1) {
 		return nil
 	}
-	x := &exchange{key: key, guest: guest, remote: remote}
+	x := &exchange{key: key, guest: guest, payer: payer, remote: remote}
 	x.meter.Begin()
 	r.flows[key] = x
 	return x
@@ -96,7 +108,7 @@ func (r *Relay) removeIf(ends func(*exchange) bool) (n int) {
 // remove needs r.mu. It appends the flow's mapping if that is left without one.
 func (r *Relay) remove(x *exchange, unused []*mapping) []*mapping {
 	delete(r.flows, x.key)
-	r.book.Give(x.guest, quota.Flows, 1)
+	r.book.Give(x.payer, quota.Flows, 1)
 	if x.door != nil {
 		delete(x.door.clients, client{x.remote, x.local})
 	} else if m := x.mapping; m != nil && m.leave(x) {

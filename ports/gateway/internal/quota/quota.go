@@ -112,6 +112,14 @@ func (b *Book) Tick(now time.Time) {
 	maps.DeleteFunc(b.told, func(_ refusal, at time.Time) bool { return now.Sub(at) >= retellAfter })
 }
 
+// ClientsOf returns the account of those who reach a guest by forwards. Strangers must not use up the guest's own.
+func ClientsOf(guest ether.MAC) ether.MAC {
+	guest[0] |= groupBit
+	return guest
+}
+
+const groupBit = 1 // No guest has it.
+
 // Take gives a guest n of a resource, or counts a refusal.
 func (b *Book) Take(guest ether.MAC, r Resource, n int) bool {
 	b.mu.Lock()
@@ -124,7 +132,10 @@ func (b *Book) Take(guest ether.MAC, r Resource, n int) bool {
 	if !ok && r != Windows { // TCP does without.
 		b.counters.Inc(rule.counter)
 	}
-	if isNews {
+	if isNews && guest.IsGroup() {
+		guest[0] &^= groupBit
+		b.refused(guest, rule.cause+" (by the clients of its forwards)")
+	} else if isNews {
 		b.refused(guest, rule.cause)
 	}
 	return ok

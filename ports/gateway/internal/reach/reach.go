@@ -77,6 +77,8 @@ func (p *Policy) Check(protocol packet.Protocol, to netip.AddrPort) (netip.AddrP
 		return to, Tunnel
 	case to.Port() == 0 && protocol != packet.ICMP:
 		return to, NoRoute
+	case addr == p.LinkLocal: // Two of a guest's destinations must never be one of the host's.
+		return to, Unheard
 	case p.IsOwn(addr):
 		return rules.toLoopback(to)
 	case rules.NoNAT, p.Contains(addr): // The host may have another network with the guests' subnet.

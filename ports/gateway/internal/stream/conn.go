@@ -20,7 +20,9 @@ type conn struct {
 	relay   *Relay
 	key     flow.Key
 	guest   ether.MAC
+	payer   ether.MAC // In the book.
 	inbound bool
+	credit  atomic.Int64 // For segments without data.
 	meter   flow.Meter
 	events  waiter.Queue // Of the guest's side.
 	syn     []byte       // The start of the guest's first packet, to be quoted in an error.
@@ -37,13 +39,18 @@ func (c *conn) abort() {
 		p.abort()
 		return
 	}
+	if ep := c.endpoint(); ep != nil {
+		ep.Abort()
+	}
+}
+
+// endpoint returns the guest's side, also during its handshake, or nil.
+func (c *conn) endpoint() stack.TransportEndpoint {
 	id := stack.TransportEndpointID{
 		LocalAddress: packet.Address(c.key.Peer.Addr()), LocalPort: c.key.Peer.Port(),
 		RemoteAddress: packet.Address(c.key.Guest.Addr()), RemotePort: c.key.Guest.Port(),
 	}
-	if ep := c.relay.stack.FindTransportEndpoint(versionOf(c.key.Guest), tcp.ProtocolNumber, id, nic); ep != nil {
-		ep.Abort()
-	}
+	return c.relay.stack.FindTransportEndpoint(versionOf(c.key.Guest), tcp.ProtocolNumber, id, nic)
 }
 
 func keyOf(id stack.TransportEndpointID) flow.Key {

@@ -25,12 +25,12 @@ const (
 	acceptPause  = 100 * time.Millisecond
 )
 
-// Forward takes a listener's connections to a guest, until the listener is closed.
-func (r *Relay) Forward(l *net.TCPListener, route flow.Router) {
-	turns, closed := make(chan struct{}, maxCalling), make(chan struct{})
+// Forward takes a listener's connections to a guest, until the listener is closed. The
+// caller closes the channel with it.
+func (r *Relay) Forward(l *net.TCPListener, closed <-chan struct{}, route flow.Router) {
+	turns := make(chan struct{}, maxCalling)
 	var calling sync.WaitGroup
 	defer calling.Wait()
-	defer close(closed)
 	for {
 		host, err := l.AcceptTCP()
 		switch {

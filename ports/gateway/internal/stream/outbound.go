@@ -54,7 +54,7 @@ func (r *Relay) admit(id stack.TransportEndpointID, pkt *stack.PacketBuffer) boo
 	if c = r.add(key, guest, false); c == nil {
 		r.book.Give(guest, quota.Connects, 1)
 		to := key.Guest.Addr()
-		r.Later(func() { r.Link.Report(guest, to, packet.Error{Kind: packet.Prohibited.For(to)}, syn) })
+		r.Later(guest, func() { r.Link.Report(guest, to, packet.Error{Kind: packet.Prohibited.For(to)}, syn) })
 		return true
 	}
 	c.syn = syn
@@ -63,10 +63,7 @@ func (r *Relay) admit(id stack.TransportEndpointID, pkt *stack.PacketBuffer) boo
 
 // connect runs on a goroutine of its own for each SYN that was admitted.
 func (r *Relay) connect(request *tcp.ForwarderRequest) {
-	r.mu.Lock()
-	c := r.conns[keyOf(request.ID())]
-	r.mu.Unlock()
-
+	c := r.find(keyOf(request.ID()))
 	serve := r.Service(c.key.Peer)
 	var host *net.TCPConn
 	var refusal *packet.Message

@@ -31,11 +31,11 @@ type pipe struct {
 	out                window // From the guest.
 	in                 sendWindow
 
-	ended      atomic.Int32 // Directions.
-	hostShut   atomic.Bool  // The guest's FIN has been passed on.
-	aborting   sync.Once
-	doomed     atomic.Pointer[time.Timer]
-	heardSoFar uint64 // Segments, as of the last tick.
+	ended    atomic.Int32 // Directions.
+	hostShut atomic.Bool  // The guest's FIN has been passed on.
+	aborting sync.Once
+	doomed   atomic.Pointer[time.Timer]
+	liveness liveness
 }
 
 func newPipe(c *conn, ep tcpip.Endpoint, host *net.TCPConn) *pipe {
@@ -161,18 +161,14 @@ func (p *pipe) abortSoon() {
 
 // tick reports whether the guest has sent anything since the last, if only a keep-alive.
 // If memory is short, it takes back what the connection isn't using.
-func (p *pipe) tick(short bool) (heard bool) {
+func (p *pipe) tick(now time.Time, short bool) (heard bool) {
 	if p.ended.Load() == 2 {
 		ring(p.writable)
 	}
 	p.out.tick(p, short, p.shrinkOut)
 	if p.in.writing.TryLock() {
-		p.in.tick(p, short, p.sentAll)
+		p.in.tick(p, short, p.shrinkIn)
 		p.in.writing.Unlock()
 	}
-	segments := p.ep.Stats().(*tcp.Stats).SegmentsReceived.Value()
-	if heard, p.heardSoFar = segments != p.heardSoFar, segments; heard {
-		p.meter.Touch()
-	}
-	return heard
+	return p.listen(now)
 }

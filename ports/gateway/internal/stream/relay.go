@@ -28,8 +28,8 @@ import (
 type Config struct {
 	Link   *link.Link
 	Policy *reach.Policy
-	// Later runs a function soon on another goroutine, or drops it.
-	Later func(func())
+	// Later runs a function for a guest soon on another goroutine, or drops it.
+	Later func(ether.MAC, func())
 	// Service returns the gateway's own server for a destination, or nil.
 	Service func(to netip.AddrPort) Server
 }
@@ -64,15 +64,16 @@ func New(cfg Config) (r *Relay, err error) {
 	return r, nil
 }
 
-// Handle takes a guest's segment. It neither blocks nor calls the switch.
-func (r *Relay) Handle(p *packet.Packet) { r.card.inject(p) }
-
 // add needs r.mu. It returns nil if the connection can't be had.
 func (r *Relay) add(key flow.Key, guest ether.MAC, inbound bool) *conn {
-	if r.closed || !r.book.TakeEach(guest, quota.Flows, quota.Sockets) {
+	c := &conn{relay: r, key: key, guest: guest, payer: guest, inbound: inbound}
+	if inbound {
+		c.payer = quota.ClientsOf(guest)
+	}
+	if r.closed || !r.book.TakeEach(c.payer, quota.Flows, quota.Sockets) {
 		return nil
 	}
-	c := &conn{relay: r, key: key, guest: guest, inbound: inbound}
+	c.credit.Store(leastCredit)
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.meter.Begin()
 	r.conns[key] = c
@@ -86,8 +87,14 @@ func (r *Relay) remove(c *conn) {
 	r.mu.Lock()
 	delete(r.conns, c.key)
 	r.mu.Unlock()
-	r.book.GiveEach(c.guest, quota.Flows, quota.Sockets)
+	r.book.GiveEach(c.payer, quota.Flows, quota.Sockets)
 	r.open.Add(-1)
+}
+
+func (r *Relay) find(key flow.Key) *conn {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.conns[key]
 }
 
 func (r *Relay) all() []*conn {
@@ -100,11 +107,12 @@ func (r *Relay) all() []*conn {
 func (r *Relay) Tick(now time.Time, idle time.Duration) {
 	short := r.book.Used(quota.Windows) > quota.WindowBytes/2
 	for _, c := range r.all() {
+		c.renewCredit()
 		switch pipe := c.pipe.Load(); {
 		case pipe == nil && c.meter.Idle(now) > connectTimeout, c.ctx.Err() != nil:
 			c.abort()
 		case pipe == nil:
-		case !pipe.tick(short) && c.meter.Idle(now) >= idle:
+		case !pipe.tick(now, short) && c.meter.Idle(now) >= idle:
 			r.counters.Inc(count.FlowsExpired)
 			c.abort()
 		}

@@ -30,10 +30,10 @@ const nic tcpip.NICID = 1
 type card struct {
 	*channel.Endpoint
 	link  *link.Link
-	later func(func())
+	later func(ether.MAC, func())
 }
 
-func newStack(l *link.Link, later func(func())) (*stack.Stack, *card, error) {
+func newStack(l *link.Link, later func(ether.MAC, func())) (*stack.Stack, *card, error) {
 	s := stack.New(stack.Options{
 		NetworkProtocols:   []stack.NetworkProtocolFactory{ipv4.NewProtocol, ipv6.NewProtocol},
 		TransportProtocols: []stack.TransportProtocolFactory{tcp.NewProtocol},
@@ -90,7 +90,8 @@ func (c *card) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
 		if segment.Flags().Contains(header.TCPFlagRst) {
 			small := &link.Frame{Bytes: slices.Clone(f.Bytes), Offload: f.Offload}
 			f.Release()
-			c.later(func() { c.link.Deliver(to, small) })
+			guest, _, _ := c.link.Owner(to)
+			c.later(guest, func() { c.link.Deliver(to, small) })
 		} else {
 			c.link.Deliver(to, f)
 		}

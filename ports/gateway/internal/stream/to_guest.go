@@ -68,8 +68,9 @@ func (p *pipe) fill(r *socketReader) bool {
 	if p.in.crumbs > 0 && p.sentAll() {
 		p.in.crumbs = 0
 	}
-	p.setSendWindow()
+	size := p.setSendWindow()
 	r.waiting = min(r.waiting, longestTurn)
+	p.earnCredit(r.waiting, size)
 	n, fault := p.ep.Write(r, tcpip.WriteOptions{Atomic: true})
 	switch fault.(type) {
 	case nil:
@@ -92,9 +93,10 @@ func (p *pipe) fill(r *socketReader) bool {
 // nearlyEmpty is the least size of a buffer at which netstack still tells of room.
 const nearlyEmpty = 2
 
-func (p *pipe) setSendWindow() {
-	size, _ := p.in.note(p.conn, 0)
+func (p *pipe) setSendWindow() (size int) {
+	size, _ = p.in.note(p.conn, 0)
 	p.setSendBuffer(max(nearlyEmpty, size-crumbCost*p.in.crumbs))
+	return size
 }
 
 func (p *pipe) setSendBuffer(size int) { p.ep.SocketOptions().SetSendBufferSize(int64(size), false) }
@@ -105,6 +107,14 @@ func (p *pipe) hasRoom() bool { return p.ep.Readiness(waiter.WritableEvents) != 
 func (p *pipe) sentAll() bool {
 	p.setSendBuffer(nearlyEmpty)
 	return p.hasRoom()
+}
+
+func (p *pipe) shrinkIn() bool {
+	empty := p.sentAll()
+	if empty {
+		p.credit.Store(leastCredit)
+	}
+	return empty
 }
 
 func (p *pipe) awaitRoom() bool {

@@ -50,6 +50,7 @@ func (p *pipe) endToHost() {
 		p.abort()
 		return
 	}
+	p.watchGuest()
 	if p.hostShut.Store(true); p.host.CloseWrite() != nil {
 		p.hostShut.Store(false)
 		p.hostIsGone()

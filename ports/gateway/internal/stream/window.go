@@ -33,7 +33,7 @@ func (w *window) note(c *conn, n int) (size int, grown bool) {
 	}
 	book := c.relay.book
 	more := min(growth*size, mostWindow) - size
-	if more > (quota.WindowBytes-book.Used(quota.Windows))/largestLoan || !book.Take(c.guest, quota.Windows, more) {
+	if more > (quota.WindowBytes-book.Used(quota.Windows))/largestLoan || !book.Take(c.payer, quota.Windows, more) {
 		return size, false
 	}
 	w.borrowed += more
@@ -45,7 +45,7 @@ func (w *window) tick(p *pipe, short bool, shrink func() bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if short && w.moved < w.borrowed/growth && shrink() {
-		p.relay.book.Give(p.guest, quota.Windows, w.borrowed)
+		p.relay.book.Give(p.payer, quota.Windows, w.borrowed)
 		w.borrowed = 0
 	}
 	w.moved = 0
@@ -54,6 +54,6 @@ func (w *window) tick(p *pipe, short bool, shrink func() bool) {
 func (w *window) release(c *conn) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	c.relay.book.Give(c.guest, quota.Windows, w.borrowed)
+	c.relay.book.Give(c.payer, quota.Windows, w.borrowed)
 	w.borrowed = 0
 }
