@@ -49,5 +49,13 @@ func (c *Change) planRefit(r gatewayRefit) {
 		}
 		return nil
 	}, func() error { undo(); return nil })
-	c.plan.Finally(func() error { commit(); return nil })
+	c.plan.Finally(func() error { c.newSettings = append(c.newSettings, commit); return nil })
+}
+
+// CommitGateways follows [Change.Commit], once the refitted ports are in use again: a
+// gateway resets the connections that its new settings forbid.
+func (c *Change) CommitGateways() {
+	for _, commit := range c.newSettings {
+		commit()
+	}
 }

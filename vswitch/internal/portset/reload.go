@@ -150,6 +150,9 @@ func (s *Set) commit(p *plan) {
 	for _, f := range resume {
 		f()
 	}
+	s.Routing.Sync()
+	s.Stations.Sync()
+	p.change.CommitGateways()
 	for _, o := range p.opened {
 		s.start(o)
 	}
