@@ -14,13 +14,17 @@ const (
 	growth      = 4
 	// No window grows by more than this part of what is left to borrow.
 	largestLoan = 8
+	// A loan is taken back only after so many quiet ticks. The guest has been promised
+	// that window, so a burst that nobody reads is then lost, and must be repeated.
+	leastQuiet = 10
 )
 
 // window is how much one direction may buffer.
 type window struct {
 	mu       sync.Mutex
 	borrowed int
-	moved    int // Since the last tick or growth.
+	quiet    int // Ticks in a row in which little has moved.
+	moved    int // Since the last tick.
 }
 
 // note counts bytes that have passed, and returns the window's size.
@@ -44,7 +48,10 @@ func (w *window) note(c *conn, n int) (size int, grown bool) {
 func (w *window) tick(p *pipe, short bool, shrink func() bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if short && w.moved < w.borrowed/growth && shrink() {
+	if w.quiet++; w.moved >= w.borrowed/growth {
+		w.quiet = 0
+	}
+	if short && w.quiet >= leastQuiet && shrink() {
 		p.relay.book.Give(p.payer, quota.Windows, w.borrowed)
 		w.borrowed = 0
 	}
