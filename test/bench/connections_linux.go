@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"net"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -45,42 +46,54 @@ func (c *connections) close() {
 	c.conns = nil
 }
 
-// each calls f with every socket. They don't block.
-func (c *connections) each(f func(fd int)) {
-	for _, conn := range c.conns {
-		raw, err := conn.SyscallConn()
-		c.n.must(err)
-		c.n.must(raw.Control(func(fd uintptr) { f(int(fd)) }))
+// stall writes and never reads, until the echoes have filled the way back and the server
+// has stopped reading too. It takes a few connections at a time: all at once would
+// overflow the port's queue, and spend minutes in TCP's backoff.
+func (c *connections) stall() {
+	const group = 100
+	for conns := range slices.Chunk(c.conns, group) {
+		c.fill(conns, 0)
+	}
+	c.fill(c.conns, 2*time.Second)
+}
+
+// fill returns when all of some connections have been stalled for a time.
+func (c *connections) fill(conns []*net.TCPConn, quiet time.Duration) {
+	deadline := time.Now().Add(2 * must.Patience)
+	for moved := time.Now(); ; time.Sleep(time.Millisecond + quiet/20) {
+		moving := 0
+		for _, conn := range conns {
+			raw, err := conn.SyscallConn()
+			c.n.must(err)
+			c.n.must(raw.Control(func(fd uintptr) {
+				if !c.push(int(fd)) {
+					moving, moved = moving+1, time.Now()
+				}
+			}))
+		}
+		if moving == 0 && time.Since(moved) >= quiet {
+			return
+		}
+		if size := c.n.residentBytes(c.n.processes[0].PID()) / 1e6; size > mostMegabytes || time.Now().After(deadline) {
+			c.n.t.Fatalf("%d connections of %d haven't stalled, with the switch at %d MB", moving, len(conns), size)
+		}
 	}
 }
 
-// stall writes and never reads, until no connection has taken a byte for a while.
-// The echoes have then filled the way back, and the server has stopped reading too.
-func (c *connections) stall() {
-	const quiet, limit = 2 * time.Second, 4 * must.Patience
-	data, start := make([]byte, 16<<10), time.Now()
-	for moved := start; time.Since(moved) < quiet; time.Sleep(20 * time.Millisecond) {
-		c.each(func(fd int) {
-			if _, err := unix.Write(fd, data); !errors.Is(err, unix.EAGAIN) {
-				c.n.must(err)
-				moved = time.Now()
-			}
-		})
-		if size := c.n.megabytes(); size > mostMegabytes || time.Since(start) > limit {
-			c.n.t.Fatalf("the connections still take data after %v, with the switch at %.0f MB", time.Since(start).Round(time.Second), size)
-		}
-	}
-	empty := 0
-	c.each(func(fd int) {
-		unread, err := unix.IoctlGetInt(fd, unix.SIOCINQ)
+var filler [16 << 10]byte
+
+// push writes what a socket takes at once. A stalled one takes nothing, and has an unread
+// echo. Its window is closed or its segments are refused again and again: one loss is no stall.
+func (c *connections) push(fd int) (stalled bool) {
+	if _, err := unix.Write(fd, filler[:]); !errors.Is(err, unix.EAGAIN) {
 		c.n.must(err)
-		if unread == 0 {
-			empty++
-		}
-	})
-	if empty > 0 {
-		c.n.t.Fatalf("%d stalled connections have had no echo", empty)
+		return false
 	}
+	info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
+	c.n.must(err)
+	unread, err := unix.IoctlGetInt(fd, unix.SIOCINQ)
+	c.n.must(err)
+	return (info.Unacked == 0 || info.Retransmits >= 2) && unread > 0
 }
 
 // memoryAfterClosing gives the switch 30 s, by default, to return its memory.

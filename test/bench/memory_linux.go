@@ -20,13 +20,17 @@ func idleMemory(n *network) float64 {
 func (n *network) megabytes() float64 {
 	total := 0
 	for _, p := range n.processes {
-		statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.PID()))
-		n.must(err)
-		pages, err := strconv.Atoi(strings.Fields(string(statm))[1])
-		n.must(err)
-		total += pages*os.Getpagesize() + bpfBytes(fmt.Sprintf("/proc/%d/fdinfo", p.PID()))
+		total += n.residentBytes(p.PID()) + bpfBytes(fmt.Sprintf("/proc/%d/fdinfo", p.PID()))
 	}
 	return float64(total) / 1e6 / float64(len(n.hosts))
+}
+
+func (n *network) residentBytes(pid int) int {
+	statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
+	n.must(err)
+	pages, err := strconv.Atoi(strings.Fields(string(statm))[1])
+	n.must(err)
+	return pages * os.Getpagesize()
 }
 
 var bpfObject = regexp.MustCompile(`(?ms)^memlock:\s*(\d+)$.*?^((?:map|prog)_id:\s*\d+)$`)
