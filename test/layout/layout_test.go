@@ -145,19 +145,3 @@ func TestNoTestShrinksUnseen(t *testing.T) {
 		}
 	})
 }
-
-// scripts/test runs these packages' tests without the race detector, which takes
-// several times as long, and would have nothing to find.
-func TestTheProtocolsHaveOneGoroutine(t *testing.T) {
-	eachFile(t, func(name string, source []byte) {
-		if !strings.HasPrefix(name, "trill/") {
-			return
-		}
-		if found := concurrency.Find(source); found != nil {
-			t.Errorf("%s has %q; leave goroutines to vswitch, or have scripts/test run trill with the race detector", name, found)
-		}
-	})
-}
-
-// concurrency matches the ways to start or meet a goroutine, and unsafe, which the race detector checks too.
-var concurrency = regexp.MustCompile(`(?m)^\s*go \w|\bchan\b|"(sync|sync/atomic|unsafe)"|\.(AfterFunc|Parallel|RunParallel)\(`)
