@@ -156,6 +156,51 @@ func TestAFlowEndsWhenItsAddressBecomesTheHosts(t *testing.T) {
 	})
 }
 
+func TestAllowOpensJustWhatItNames(t *testing.T) {
+	s := start(t, dual+",allow=127.0.0.1:7001+[::1]:7001-7002+"+at(v4.host, 7001)+"+"+at(v6.host, 7001)+"+"+linkLocal+"+198.18.1.0/24")
+	g, mustBeAlone := s.guest(), serveEverywhere(t, 7000, s.host)
+	s.router.Up("in", linkLocal+"/32", "169.254.7.8/32")
+	s.host.Up("lo", "198.18.1.1/32", "198.18.2.1/32")
+	var open []*net.TCPConn
+	for _, way := range []struct {
+		to, listen string
+		on         node
+	}{
+		{at(v4.gateway, 7001), "127.0.0.1:7001", s.host},
+		{at(v6.gateway, 7001), "[::1]:7001", s.host},
+		{at(v6.gateway, 7002), "[::1]:7002", s.host},
+		{at(v4.host, 7001), at(v4.host, 7001), s.host},
+		{at(v6.host, 7001), at(v6.host, 7001), s.host},
+		{"198.18.1.1:9", "198.18.1.1:9", s.host},
+		{at(linkLocal, 80), at(linkLocal, 80), s.router},
+	} {
+		near, far := g.connect(way.to, way.on.listen(way.listen))
+		talk(t, near, far)
+		open = append(open, near, far)
+		from := v6.guest
+		if netip.MustParseAddrPort(way.to).Addr().Is4() {
+			from = v4.guest
+		}
+		g.udp(at(from, 0)).exchange(way.to, way.on.udp(way.listen), "hello")
+	}
+	g.mustPing("198.18.1.1")
+
+	for _, f := range families {
+		g.mustNotDial(at(f.gateway, 7000), syscall.ECONNREFUSED)
+		g.mustNotSend(at(f.gateway, 7000), syscall.ECONNREFUSED)
+	}
+	c := g.crafter()
+	s.mustRefuse(c, 7000, v4.host, v6.host, "198.18.2.1", "169.254.7.8")
+	s.mustRefuse(c, 7001, "198.18.2.1", "127.0.0.2", "::ffff:127.0.0.1")
+	mustBeAlone()
+
+	s.reload(dual)
+	for _, c := range open {
+		mustBeReset(t, c)
+	}
+	s.waitFlows(0, nil)
+}
+
 func TestNoKeyOpensATunnelsPort(t *testing.T) {
 	s := newSite(t)
 	peer := s.peer("vxlan:" + at(v4.host, 5001) + ",local=" + at(v4.server, 5002))

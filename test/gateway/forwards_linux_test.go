@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/must"
@@ -130,5 +131,18 @@ func TestForwardsComeAndGoAtRunTime(t *testing.T) {
 		s.host.mustNotDial("127.0.0.1:8001", syscall.ECONNREFUSED)
 		s.host.mustNotSend("127.0.0.1:5300", syscall.ECONNREFUSED)
 		s.Restart()
+	}
+}
+
+func TestClientsOfASilentGuestDontHoldUpTheSwitchsEnd(t *testing.T) {
+	s := start(t, dual+",forward=8000:192.0.2.77:80")
+	for range 300 { // More than the gateway takes at once.
+		must.Get(s.host.dial("127.0.0.1:8000"))
+	}
+	must.Eventually(t, "the clients' flows", func() bool { return len(s.flows()) >= 256 })
+	const guestTimeout = 10 * time.Second
+	began := time.Now()
+	if s.Stop(); time.Since(began) > guestTimeout*3/4 {
+		t.Errorf("the switch waited %v for the guest", time.Since(began))
 	}
 }

@@ -3,6 +3,7 @@ package gateway
 import (
 	"fmt"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/rbridge/rbridge/internal/testkit/must"
@@ -34,6 +35,27 @@ func TestEachServiceCanBeTurnedOff(t *testing.T) {
 		// A last advertisement takes the earlier ones back.
 		must.Eventually(t, off+" to be off", func() bool { return !services[off]() })
 	}
+}
+
+func TestWithoutNATGuestsHaveNoWayOut(t *testing.T) {
+	s := start(t, dual)
+	g, resolver := s.guest(), s.server.udp(at(v4.server, 53))
+	near, _ := g.reach(s.server, v4.server)
+	s.reload(dual + ",nat=off,forward=0.0.0.0:8000:192.0.2.11:80")
+	mustBeReset(t, near)
+	for _, f := range families {
+		g.mustNotDial(s.server.listen(at(f.server, 80)).Addr().String(), syscall.ENETUNREACH)
+	}
+	must.Contain(t, g.dig(v4.gateway, "example.test"), "status: REFUSED")
+	mustBeUntouched(t, resolver)
+	must.Contain(t, g.rdisc6(), "Router lifetime : 0 ")
+
+	client := g.udhcpc("-q")
+	ip := waitBound(t, client)
+	must.Contain(t, client.Log(), "/24 router= dns=192.0.2.1")
+	s.cli("forward", "add", "0.0.0.0:8001:"+ip+":80")
+	near, far := s.server.connect(at(v4.host, 8001), g.listen(at(ip, 80)))
+	talk(t, near, far)
 }
 
 func TestEitherFamilyWorksAlone(t *testing.T) {

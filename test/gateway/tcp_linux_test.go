@@ -249,6 +249,22 @@ func TestGuestsHearOfTheGatewaysEnd(t *testing.T) {
 	mustBeReset(t, far)
 }
 
+func TestGuestsHearOfTheSwitchsEnd(t *testing.T) {
+	s := start(t, dual)
+	g := attach(t, s.Switch, lasting, withoutSLAAC).static(11)
+	near, _ := g.reach(s.server, v4.server)
+	s.Restart() // It is killed, so the next must say it.
+	s.WaitPort(g.dev, vswitch.PortUp)
+	must.Get(near.Write([]byte("anyone?")))
+	mustBeReset(t, near)
+
+	near, far := g.reach(s.server, v4.server)
+	talk(t, near, far)
+	s.Stop()
+	mustBeReset(t, far)
+	mustBeReset(t, near)
+}
+
 func TestDataSurvivesLossBesideTheGuest(t *testing.T) {
 	s := start(t, dual)
 	g := attach(t, s.Switch, "tap:vm,offload=off", withoutSLAAC).static(11)
@@ -258,5 +274,19 @@ func TestDataSurvivesLossBesideTheGuest(t *testing.T) {
 		near, far := g.reach(s.server, f.server)
 		send(t, near, far, 1<<20)
 		send(t, far, near, 1<<20)
+	}
+}
+
+// The resets go out while the switch changes the port, so one try proves little.
+func TestAReloadResetsWhatItForbids(t *testing.T) {
+	s := start(t, dual)
+	g := s.guest()
+	for range 15 {
+		near, far := g.reach(s.server, v4.server)
+		talk(t, near, far)
+		s.reload(dual + ",nat=off")
+		mustBeReset(t, far)
+		mustBeReset(t, near)
+		s.reload(dual)
 	}
 }
