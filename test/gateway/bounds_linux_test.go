@@ -178,3 +178,14 @@ func TestEndedFlowsLeaveNoSockets(t *testing.T) {
 	s.reload()
 	must.Eventually(t, "the gateway's sockets to close", func() bool { return s.sockets() == without })
 }
+
+func TestAForwardsClientsLeaveTheGuestItsWayOut(t *testing.T) {
+	s := start(t, dual+",max-flows=20,forward=0.0.0.0:8000:192.0.2.11:80/udp")
+	g := s.guest()
+	g.mustPing(v4.gateway) // So the gateway knows whose flows they are.
+	for range 30 {
+		s.server.udp(at(v4.server, 0)).send(at(v4.host, 8000), "from a stranger")
+	}
+	must.Eventually(t, "all to be handled", func() bool { return s.count("forward_opened")+s.count("forward_failed") == 30 })
+	s.mustServe(g)
+}

@@ -95,3 +95,20 @@ func TestOtherNamesGoToConfiguredResolvers(t *testing.T) {
 	s.reload(dual + ",resolver=" + at(v4.server, 54))
 	must.Contain(t, g.dig(v4.gateway, "example.test"), "status: SERVFAIL")
 }
+
+func TestANameMovesOnlyWhenItsHolderIsGone(t *testing.T) {
+	s := start(t, dual)
+	old, g := s.bare("old"), s.guest()
+	first := old.lease("web")
+	s.bare("rival").lease("web")
+	g.mustResolve(v4.gateway, "web", first)
+
+	old.Down(old.dev)
+	heir := s.bare("heir")
+	must.Eventually(t, "the name to move", func() bool { // The holder counts as present for a moment.
+		client := heir.udhcpc("-q", "-x", "hostname:web")
+		ip := waitBound(t, client)
+		client.Wait()
+		return strings.TrimSpace(g.dig(v4.gateway, "+short", "web")) == ip
+	})
+}

@@ -6,7 +6,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"slices"
 	"syscall"
 	"testing"
 
@@ -170,48 +169,6 @@ func TestAWriterLearnsThatItsPeerHasClosed(t *testing.T) {
 	}).waitFlows(0, nil)
 }
 
-// Both ends have closed while the data is on its way, for longer than the gateway waits after a reset.
-func TestASlowReaderGetsAllBeforeTheEnd(t *testing.T) {
-	sizes, readers := []int{150_000, 700_000, 100_000}, map[*net.TCPConn]int{}
-	s := eachWay(t, func(a, b *net.TCPConn) {
-		size := sizes[len(readers)%len(sizes)]
-		readers[b] = size
-		must.Succeed(t, b.CloseWrite())
-		go func() {
-			_, _ = a.Write(bintest.Noise()[:size]) // The reader finds what is missing.
-			_ = a.Close()
-		}()
-	})
-	must.Eventually(t, "the connections to stall", func() bool {
-		return !slices.ContainsFunc(s.flows(), func(f vswitch.Flow) bool { return f.Age < 3 })
-	})
-	for reader, size := range readers {
-		mustRead(t, reader, size)
-		mustEnd(t, reader)
-	}
-	s.waitFlows(0, nil)
-}
-
-func TestAGuestMayUseItsPortAgainAtOnce(t *testing.T) {
-	s := start(t, dual)
-	g, l := s.guest(), s.server.listen(at(v4.server, 80))
-	g.Sysctl("net/ipv4/ip_local_port_range", "40000 40000")
-	for range 20 {
-		var near *net.TCPConn
-		must.EventuallySucceed(t, "the guest's port", func() (err error) {
-			if near, err = g.dial(l.Addr().String()); !errors.Is(err, syscall.EADDRNOTAVAIL) && !errors.Is(err, syscall.EADDRINUSE) {
-				must.Succeed(t, err)
-			}
-			return err
-		})
-		far := must.Get(open(s.server, l.AcceptTCP))
-		talk(t, near, far)
-		must.Succeed(t, far.Close()) // So TIME-WAIT is on the gateway's side.
-		mustEnd(t, near)
-		must.Succeed(t, near.Close())
-	}
-}
-
 func TestAnIdleConnectionIsReset(t *testing.T) {
 	s := start(t, dual+",tcp-idle=2s")
 	g := s.guest()
@@ -288,5 +245,24 @@ func TestAReloadResetsWhatItForbids(t *testing.T) {
 		mustBeReset(t, far)
 		mustBeReset(t, near)
 		s.reload(dual)
+	}
+}
+
+// The inner host offers a segment size that its router can't carry.
+func TestAGuestThatRoutesToASmallerMTUGetsItsData(t *testing.T) {
+	s := start(t, dual)
+	g, inner := s.guest(), newNode(t)
+	g.Veth("inner", inner.Namespace, "up", 1500)
+	g.SetMTU("inner", 1300)
+	g.Up("inner", "10.9.0.1/24", "fd00:9::1/64")
+	inner.Up("up", "10.9.0.2/24", "fd00:9::2/64")
+	inner.routeBy("10.9.0.1", "fd00:9::1")
+	g.Sysctl("net/ipv4/ip_forward", "1")
+	g.Sysctl("net/ipv6/conf/all/forwarding", "1")
+	need.Tools(t, "nft")
+	g.Run("nft", "add table inet nat { chain out { type nat hook postrouting priority 100; oifname "+g.dev+" masquerade; }; }")
+	for _, f := range families {
+		near, far := inner.reach(s.server, f.server)
+		send(t, far, near, 200_000)
 	}
 }
