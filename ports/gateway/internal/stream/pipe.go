@@ -18,8 +18,8 @@ import (
 // resetGrace is how long what came before a reset may take to reach the other side.
 const resetGrace = 2 * time.Second
 
-// pipe is a connection whose two sides are open. Each direction has a goroutine, which
-// holds no buffer while it waits.
+// pipe is a connection whose two sides are open. A direction that waits holds no buffer. It
+// has a goroutine only while it waits for the host's socket, and then a new one with a small stack.
 type pipe struct {
 	*conn
 	ep   tcpip.Endpoint
@@ -27,7 +27,9 @@ type pipe struct {
 	raw  syscall.RawConn
 
 	watch              waiter.Entry
-	readable, writable chan struct{}
+	readable, writable bell
+	reader             socketReader
+	writer             socketWriter
 	out                window // From the guest.
 	in                 sendWindow
 
@@ -39,7 +41,7 @@ type pipe struct {
 }
 
 func newPipe(c *conn, ep tcpip.Endpoint, host *net.TCPConn) *pipe {
-	p := &pipe{conn: c, ep: ep, host: host, readable: make(chan struct{}, 1), writable: make(chan struct{}, 1)}
+	p := &pipe{conn: c, ep: ep, host: host}
 	c.syn = nil
 	c.meter.Touch()
 	ep.SocketOptions().SetSendBufferSize(leastWindow, true) // That ends netstack's own tuning.
@@ -54,30 +56,13 @@ func newPipe(c *conn, ep tcpip.Endpoint, host *net.TCPConn) *pipe {
 // notify is called with netstack's locks held.
 func (p *pipe) notify(events waiter.EventMask) {
 	if events&waiter.ReadableEvents != 0 {
-		ring(p.readable)
+		p.readable.ring(false)
 	}
 	if events&waiter.WritableEvents != 0 {
-		ring(p.writable)
+		p.writable.ring(false)
 	}
 	if events&waiter.EventHUp != 0 && p.guestIsGone() {
 		p.abortSoon()
-	}
-}
-
-func ring(bell chan<- struct{}) {
-	select {
-	case bell <- struct{}{}:
-	default:
-	}
-}
-
-// await returns false if the connection is aborted.
-func (p *pipe) await(bell <-chan struct{}) bool {
-	select {
-	case <-bell:
-		return true
-	case <-p.ctx.Done():
-		return false
 	}
 }
 
@@ -89,7 +74,7 @@ func (p *pipe) guestIsGone() bool {
 	return p.state() == tcp.StateError || p.state() == tcp.StateClose && !p.in.shut.Load()
 }
 
-// join carries a connection's data from now on. Its caller's goroutine has a large stack by now.
+// join carries a connection's data from now on.
 func (c *conn) join(ep tcpip.Endpoint, host *net.TCPConn) {
 	raw, err := host.SyscallConn()
 	if err == nil {
@@ -102,8 +87,8 @@ func (c *conn) join(ep tcpip.Endpoint, host *net.TCPConn) {
 		p.finish()
 		return
 	}
-	go func() { p.toHost(); p.endDirection() }()
-	go func() { p.toGuest(); p.endDirection() }()
+	go p.awaitHostsData()
+	go p.toHost()
 }
 
 func (p *pipe) endDirection() {
@@ -114,7 +99,8 @@ func (p *pipe) endDirection() {
 
 // finish waits until the guest has all of its data, which counts against it until then.
 func (p *pipe) finish() {
-	for !p.isOver() && p.await(p.writable) { //nolint:revive // The condition does the waiting.
+	for !p.isOver() && p.ctx.Err() == nil {
+		p.writable.wait()
 	}
 	if p.ctx.Err() != nil {
 		p.abort()
@@ -146,6 +132,8 @@ func (p *pipe) abort() {
 		}
 		reset(p.host)
 		p.ep.Abort()
+		p.readable.ring(true)
+		p.writable.ring(true)
 	})
 }
 
@@ -163,12 +151,9 @@ func (p *pipe) abortSoon() {
 // If memory is short, it takes back what the connection isn't using.
 func (p *pipe) tick(now time.Time, short bool) (heard bool) {
 	if p.ended.Load() == 2 {
-		ring(p.writable)
+		p.writable.ring(false)
 	}
 	p.out.tick(p, short, p.shrinkOut)
-	if p.in.writing.TryLock() {
-		p.in.tick(p, short, p.shrinkIn)
-		p.in.writing.Unlock()
-	}
+	p.in.tick(p, short, p.shrinkIn)
 	return p.listen(now)
 }

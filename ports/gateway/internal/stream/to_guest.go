@@ -3,7 +3,6 @@ package stream
 import (
 	"errors"
 	"io"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -18,33 +17,36 @@ const crumbCost = 1024
 // sendWindow is the window toward the guest.
 type sendWindow struct {
 	window
-	// writing is held by whoever sets the size of the endpoint's buffer and waits for room in it.
-	writing sync.Mutex
-	crumbs  int
-	shut    atomic.Bool // The host's FIN has been passed on.
+	crumbs int
+	shut   atomic.Bool // The host's FIN has been passed on.
 }
 
-// toGuest carries what the host sends, and then its FIN or its reset.
-func (p *pipe) toGuest() {
-	var r socketReader
-	var full bool
-	read := func(fd uintptr) bool {
-		if r.look(int(fd)); r.waiting > 0 {
-			full = !p.fill(&r)
-		}
-		return !errors.Is(r.err, unix.EAGAIN)
+func (p *pipe) awaitHostsData() {
+	r := &p.reader
+	if err := p.raw.Read(func(fd uintptr) bool { r.look(int(fd)); return !errors.Is(r.err, unix.EAGAIN) }); err != nil {
+		r.err = err
 	}
+	p.toGuest()
+}
+
+// toGuest carries what the host sends, and then its FIN or its reset. It returns when it has to wait.
+func (p *pipe) toGuest() {
+	r := &p.reader
 	for r.err == nil {
-		if full = false; p.raw.Read(read) != nil {
-			return // It was aborted.
+		if r.waiting == 0 {
+			go p.awaitHostsData()
+			return
 		}
-		if full && !p.awaitRoom() {
+		var hadRoom bool
+		if err := p.raw.Control(func(uintptr) { hadRoom = p.fill(r) }); err != nil {
+			r.err = err
+		} else if !hadRoom && p.writable.park(p.toGuest) {
 			return
 		}
 	}
-	p.in.writing.Lock()
-	defer p.in.writing.Unlock()
+	defer p.endDirection()
 	switch {
+	case p.ctx.Err() != nil: // It was aborted.
 	case errors.Is(r.err, errGuestGone):
 		p.abortSoon()
 		if p.ended.Load() > 0 { // Or else toHost has the guest's last words.
@@ -63,14 +65,11 @@ var errGuestGone = errors.New("the guest takes no more")
 
 // fill moves what is waiting in the socket to the endpoint, and reports whether there was room.
 func (p *pipe) fill(r *socketReader) bool {
-	p.in.writing.Lock()
-	defer p.in.writing.Unlock()
 	if p.in.crumbs > 0 && p.sentAll() {
 		p.in.crumbs = 0
 	}
 	size := p.setSendWindow()
-	r.waiting = min(r.waiting, longestTurn)
-	p.earnCredit(r.waiting, size)
+	p.earnCredit(r.Len(), size)
 	n, fault := p.ep.Write(r, tcpip.WriteOptions{Atomic: true})
 	switch fault.(type) {
 	case nil:
@@ -117,16 +116,10 @@ func (p *pipe) shrinkIn() bool {
 	return empty
 }
 
-func (p *pipe) awaitRoom() bool {
-	p.in.writing.Lock()
-	defer p.in.writing.Unlock()
-	p.setSendWindow()
-	return p.hasRoom() || p.await(p.writable)
-}
-
 // resetWhenSent passes a reset on behind the data that came before it.
 func (p *pipe) resetWhenSent() {
-	for !p.sentAll() && p.await(p.writable) { //nolint:revive // The condition does the waiting.
+	for !p.sentAll() && p.ctx.Err() == nil {
+		p.writable.wait()
 	}
 	p.abort()
 }
@@ -163,7 +156,7 @@ func (r *socketReader) look(fd int) {
 	}
 }
 
-func (r *socketReader) Len() int { return r.waiting }
+func (r *socketReader) Len() int { return min(r.waiting, longestTurn) }
 
 // Read never returns [io.EOF], at which netstack would ask again for ever.
 func (r *socketReader) Read(b []byte) (int, error) {
@@ -172,6 +165,7 @@ func (r *socketReader) Read(b []byte) (int, error) {
 	}
 	switch n, err := unix.Read(r.fd, b); {
 	case n > 0:
+		r.waiting -= n
 		return n, nil
 	case errors.Is(err, unix.EINTR):
 		return 0, nil

@@ -9,17 +9,12 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 )
 
-// toHost carries what the guest sends, and then its FIN or its reset.
+// toHost carries what the guest sends, and then its FIN or its reset. It returns when it has to wait.
 func (p *pipe) toHost() {
-	var w socketWriter
-	var fault tcpip.Error
-	write := func(fd uintptr) bool {
-		fault = w.drain(p.ep, int(fd))
-		return w.written > 0 || !errors.Is(w.err, unix.EAGAIN)
-	}
-	for {
-		if p.raw.Write(write) != nil {
-			return // It was aborted.
+	for w := &p.writer; ; {
+		var fault tcpip.Error
+		if p.raw.Control(func(fd uintptr) { fault = w.drain(p.ep, int(fd)) }) != nil {
+			break // It was aborted.
 		}
 		if w.written > 0 {
 			p.meter.Sent(w.written)
@@ -27,21 +22,31 @@ func (p *pipe) toHost() {
 				p.setReceiveWindow(size)
 			}
 		}
-		if w.err != nil && !errors.Is(w.err, unix.EAGAIN) {
-			p.hostIsGone()
+		_, isEmpty := fault.(*tcpip.ErrWouldBlock)
+		switch {
+		case errors.Is(w.err, unix.EAGAIN):
+			go p.awaitHostsRoom()
 			return
-		}
-		switch fault.(type) {
-		case nil:
-		case *tcpip.ErrWouldBlock:
-			if !p.await(p.readable) {
-				return
-			}
+		case w.err != nil:
+			p.hostIsGone()
+		case isEmpty && p.readable.park(p.toHost):
+			return
+		case isEmpty, fault == nil:
+			continue
 		default:
 			p.endToHost()
-			return
 		}
+		break
 	}
+	p.endDirection()
+}
+
+func (p *pipe) awaitHostsRoom() {
+	_ = p.raw.Write(func(fd uintptr) bool { // If it fails, toHost finds that.
+		n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, 0)
+		return n > 0 || err != nil
+	})
+	p.toHost()
 }
 
 // endToHost asks the endpoint's state, since the other direction may have taken its error.
@@ -61,8 +66,6 @@ func (p *pipe) endToHost() {
 func (p *pipe) hostIsGone() {
 	p.abortSoon()
 	if p.in.shut.Load() {
-		p.in.writing.Lock()
-		defer p.in.writing.Unlock()
 		p.resetWhenSent()
 	}
 }

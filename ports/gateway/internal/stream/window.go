@@ -9,7 +9,7 @@ import (
 // Each direction may buffer leastWindow. One that is busy borrows more, so that a few
 // connections are fast, and many that stall can't use up the memory.
 const (
-	leastWindow = 8 << 10
+	leastWindow = 4 << 10
 	mostWindow  = 1 << 20
 	growth      = 4
 	// No window grows by more than this part of what is left to borrow.
