@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"syscall"
 	"testing"
 
@@ -167,6 +168,52 @@ func TestAWriterLearnsThatItsPeerHasClosed(t *testing.T) {
 			return errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ECONNRESET)
 		})
 	}).waitFlows(0, nil)
+}
+
+// Both ends have closed while the data is on its way, for longer than the gateway waits after a reset.
+func TestASlowReaderGetsAllBeforeTheEnd(t *testing.T) {
+	const size = 150_000
+	var readers []*net.TCPConn
+	s := eachWay(t, func(a, b *net.TCPConn) {
+		readers = append(readers, b)
+		must.Succeed(t, b.SetReadBuffer(size/4))
+		must.Succeed(t, b.CloseWrite())
+		go func() {
+			_, _ = a.Write(bintest.Noise()[:size]) // The reader finds what is missing.
+			_ = a.Close()
+		}()
+	})
+	must.EventuallySucceed(t, "the guest's connections to stall", func() error { // The host's kernel may take all of the others' data.
+		if old := slices.DeleteFunc(s.flows(), func(f vswitch.Flow) bool { return f.Age < 3 }); len(old) < len(readers)/2 {
+			return fmt.Errorf("only these have: %+v", old)
+		}
+		return nil
+	})
+	for _, reader := range readers {
+		mustRead(t, reader, size)
+		mustEnd(t, reader)
+	}
+	s.waitFlows(0, nil)
+}
+
+func TestAGuestMayUseItsPortAgainAtOnce(t *testing.T) {
+	s := start(t, dual)
+	g, l := s.guest(), s.server.listen(at(v4.server, 80))
+	g.Sysctl("net/ipv4/ip_local_port_range", "40000 40000")
+	for range 20 {
+		var near *net.TCPConn
+		must.EventuallySucceed(t, "the guest's port", func() (err error) {
+			if near, err = g.dial(l.Addr().String()); !errors.Is(err, syscall.EADDRNOTAVAIL) && !errors.Is(err, syscall.EADDRINUSE) {
+				must.Succeed(t, err)
+			}
+			return err
+		})
+		far := must.Get(open(s.server, l.AcceptTCP))
+		talk(t, near, far)
+		must.Succeed(t, far.Close()) // So TIME-WAIT is on the gateway's side.
+		mustEnd(t, near)
+		must.Succeed(t, near.Close())
+	}
 }
 
 func TestAnIdleConnectionIsReset(t *testing.T) {
