@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/netip"
 	"sync/atomic"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
@@ -26,6 +27,9 @@ type conn struct {
 	meter   flow.Meter
 	events  waiter.Queue // Of the guest's side.
 	syn     []byte       // The start of the guest's first packet, to be quoted in an error.
+
+	nextSYN   *packet.Packet // Of the guest's next connection with these ports. It needs relay.mu.
+	nextSYNAt time.Time
 
 	ctx    context.Context // Ends with abort.
 	cancel context.CancelFunc

@@ -66,6 +66,9 @@ func (p *pipe) notify(events waiter.EventMask) {
 	}
 }
 
+// is masks, since netstack also tells of events that weren't asked for.
+func (p *pipe) is(events waiter.EventMask) bool { return p.ep.Readiness(events)&events != 0 }
+
 func (p *pipe) state() tcp.EndpointState { return tcp.EndpointState(p.ep.State()) }
 
 // guestIsGone reports whether the guest's side has ended by an error. A reset after
@@ -113,6 +116,9 @@ func (p *pipe) finish() {
 	if p.ep.Close(); p.host != nil {
 		_ = p.host.Close() // It may have been reset.
 	}
+	for try := 0; try < 100 && p.endpoint() != nil; try++ { // A timer takes it away, and until then it would refuse a SYN.
+		time.Sleep(time.Millisecond)
+	}
 	p.out.release(p.conn)
 	p.in.release(p.conn)
 	p.relay.remove(p.conn)
@@ -121,7 +127,7 @@ func (p *pipe) finish() {
 // isOver is for when both directions have ended. Netstack forgets the guest's FIN if it
 // has to repeat its own, and then stays in FIN-WAIT-2 without a word.
 func (p *pipe) isOver() bool {
-	return p.ep.Readiness(waiter.EventHUp) != 0 || p.host != nil && p.state() == tcp.StateFinWait2
+	return p.is(waiter.EventHUp) || p.host != nil && p.state() == tcp.StateFinWait2
 }
 
 func (p *pipe) abort() {

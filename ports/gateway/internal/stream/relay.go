@@ -86,8 +86,12 @@ func (r *Relay) remove(c *conn) {
 	c.cancel()
 	r.mu.Lock()
 	delete(r.conns, c.key)
+	next := c.nextSYN
 	r.mu.Unlock()
 	r.book.GiveEach(c.payer, quota.Flows, quota.Sockets)
+	if next != nil && time.Since(c.nextSYNAt) < time.Second { // An older one may have been a late copy of the first.
+		r.Later(next.From, func() { r.Handle(next) })
+	}
 	r.open.Add(-1)
 }
 

@@ -3,6 +3,8 @@ package stream
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -26,9 +28,14 @@ const (
 
 // Handle takes a guest's segment. It neither blocks nor calls the switch.
 func (r *Relay) Handle(p *packet.Packet) {
-	if segment := header.TCP(p.Body); len(segment.Payload()) == 0 {
-		key, cost := flow.Key{Protocol: packet.TCP}, int64(1)
-		if key.Guest, key.Peer = p.Ends(); segment.Flags().Contains(header.TCPFlagFin) {
+	segment, key := header.TCP(p.Body), flow.Key{Protocol: packet.TCP}
+	key.Guest, key.Peer = p.Ends()
+	if segment.Flags()&(header.TCPFlagSyn|header.TCPFlagAck) == header.TCPFlagSyn && r.holdSYN(key, p) {
+		return
+	}
+	if len(segment.Payload()) == 0 {
+		cost := int64(1)
+		if segment.Flags().Contains(header.TCPFlagFin) {
 			cost = finCost
 		}
 		if c := r.find(key); c != nil && c.credit.Add(-cost) < 0 {
@@ -38,6 +45,21 @@ func (r *Relay) Handle(p *packet.Packet) {
 		}
 	}
 	r.card.inject(p)
+}
+
+// holdSYN keeps a SYN until the last connection with its ports has ended, as that is about to
+// as a rule. If the SYN comes again, netstack gets it, and finds out if the guest has rebooted.
+func (r *Relay) holdSYN(key flow.Key, p *packet.Packet) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	c := r.conns[key]
+	if c == nil || c.pipe.Load() == nil {
+		return false
+	}
+	isFirst := c.nextSYN == nil
+	c.nextSYN = &packet.Packet{Header: p.Header, From: p.From, Body: slices.Clone(p.Body[:header.TCP(p.Body).DataOffset()])}
+	c.nextSYNAt = time.Now()
+	return isFirst
 }
 
 // earnCredit is for bytes that go to the guest. No more is saved up than a window of them earns.

@@ -100,12 +100,10 @@ func (p *pipe) setSendWindow() (size int) {
 
 func (p *pipe) setSendBuffer(size int) { p.ep.SocketOptions().SetSendBufferSize(int64(size), false) }
 
-func (p *pipe) hasRoom() bool { return p.ep.Readiness(waiter.WritableEvents) != 0 }
-
 // sentAll reports whether the guest has acknowledged all but a byte. Netstack tells that no other way.
 func (p *pipe) sentAll() bool {
 	p.setSendBuffer(nearlyEmpty)
-	return p.hasRoom()
+	return p.is(waiter.WritableEvents)
 }
 
 func (p *pipe) shrinkIn() bool {
