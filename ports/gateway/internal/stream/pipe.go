@@ -81,7 +81,7 @@ func (p *pipe) guestIsGone() bool {
 func (c *conn) join(ep tcpip.Endpoint, host *net.TCPConn) {
 	raw, err := host.SyscallConn()
 	if err == nil {
-		// Urgent data would make a read fall short of what is waiting.
+		// Urgent data would stand in the way of what is waiting.
 		err = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_OOBINLINE, 1) })
 	}
 	p := newPipe(c, ep, host)

@@ -1,8 +1,10 @@
 package stream
 
 import (
+	"bytes"
 	"errors"
 	"io"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -69,23 +71,25 @@ func (p *pipe) fill(r *socketReader) bool {
 		p.in.crumbs = 0
 	}
 	size := p.setSendWindow()
-	p.earnCredit(r.Len(), size)
-	n, fault := p.ep.Write(r, tcpip.WriteOptions{Atomic: true})
+	if !p.is(waiter.WritableEvents) {
+		return false
+	}
+	p.earnCredit(min(r.waiting, size), size)
+	n, fault := r.moveTo(p.ep, size)
 	switch fault.(type) {
 	case nil:
 	case *tcpip.ErrWouldBlock:
 		return false
-	case *tcpip.ErrBadBuffer: // r has the error.
 	default:
 		r.err = errGuestGone
 	}
 	if n < crumbCost {
 		p.in.crumbs++
 	} else {
-		p.in.crumbs = max(0, p.in.crumbs-int(n)/crumbCost)
+		p.in.crumbs = max(0, p.in.crumbs-n/crumbCost)
 	}
-	p.meter.Received(int(n))
-	p.in.note(p.conn, max(int(n), crumbCost))
+	p.meter.Received(n)
+	p.in.note(p.conn, max(n, crumbCost))
 	return true
 }
 
@@ -131,12 +135,16 @@ func (p *pipe) hostIsThere() (there bool) {
 	return there || p.hostShut.Load()
 }
 
-// socketReader is a [tcpip.Payloader] of what is waiting in a socket, so that the
-// kernel copies it straight to netstack's buffers, and those have just its size.
+var stages = sync.Pool{New: func() any { return new([mostWindow]byte) }}
+
+// socketReader moves a socket's data to an endpoint. It only peeks at first, so that what the
+// endpoint doesn't take stays in the socket. That also makes one large read of what would
+// be many, each with a window update and the wake-ups that follow it.
 type socketReader struct {
 	fd, waiting int
 	err         error
 	peeked      [1]byte
+	staged      bytes.Reader
 }
 
 // look sets waiting, or err.
@@ -145,29 +153,44 @@ func (r *socketReader) look(fd int) {
 	if r.waiting, r.err = unix.IoctlGetInt(fd, bytesWaiting); r.waiting > 0 && r.err == nil {
 		return
 	}
-	n, _, err := unix.Recvfrom(fd, r.peeked[:], unix.MSG_PEEK)
-	switch r.waiting, r.err = max(0, n), err; {
-	case errors.Is(err, unix.EINTR):
-		r.err = nil
-	case err == nil && n == 0:
+	if r.waiting, r.err = r.receive(r.peeked[:], unix.MSG_PEEK); r.waiting == 0 && r.err == nil {
 		r.err = io.EOF
 	}
 }
 
-func (r *socketReader) Len() int { return min(r.waiting, longestTurn) }
+// moveTo returns how much of what is waiting an endpoint has taken, or the endpoint's error.
+func (r *socketReader) moveTo(ep tcpip.Endpoint, most int) (int, tcpip.Error) {
+	var stage []byte
+	if size := min(r.waiting, most); size <= gatherSize {
+		room := gatherers.Get().(*[gatherSize]byte)
+		defer gatherers.Put(room)
+		stage = room[:size]
+	} else {
+		room := stages.Get().(*[mostWindow]byte)
+		defer stages.Put(room)
+		stage = room[:size]
+	}
+	n, err := r.receive(stage, unix.MSG_PEEK)
+	if n == 0 {
+		r.err = errors.Join(io.ErrUnexpectedEOF, err)
+		return 0, nil
+	}
+	r.staged.Reset(stage[:n])
+	taken, fault := ep.Write(&r.staged, tcpip.WriteOptions{Atomic: true})
+	if r.staged.Reset(nil); taken == 0 {
+		return 0, fault
+	}
+	if n, err = r.receive(stage[:taken], discard); n != int(taken) {
+		r.err = errors.Join(io.ErrUnexpectedEOF, err)
+	}
+	r.waiting -= n
+	return int(taken), nil
+}
 
-// Read never returns [io.EOF], at which netstack would ask again for ever.
-func (r *socketReader) Read(b []byte) (int, error) {
-	if len(b) == 0 {
-		return 0, nil
+func (r *socketReader) receive(b []byte, flags int) (int, error) {
+	for {
+		if n, _, err := unix.Recvfrom(r.fd, b, flags); !errors.Is(err, unix.EINTR) {
+			return max(0, n), err
+		}
 	}
-	switch n, err := unix.Read(r.fd, b); {
-	case n > 0:
-		r.waiting -= n
-		return n, nil
-	case errors.Is(err, unix.EINTR):
-		return 0, nil
-	}
-	r.err = io.ErrUnexpectedEOF
-	return 0, r.err
 }
