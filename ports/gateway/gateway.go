@@ -165,7 +165,12 @@ func (g *Gateway) Start(r ports.Receiver) {
 // Withdraw tells the guests that the router is going for good. It comes before Close.
 func (g *Gateway) Withdraw() {
 	g.adverts.withdraw()
+	g.resetConnections()
+}
+
+func (g *Gateway) resetConnections() {
 	g.streams.Reset()
+	g.awaitChores() // Among them are the guests' resets.
 }
 
 // Info implements [ports.Port].
@@ -177,8 +182,7 @@ func (g *Gateway) Info() ports.Info {
 func (g *Gateway) Close() error {
 	g.closing.Do(func() {
 		g.forwards.close()
-		g.streams.Reset()
-		g.awaitChores() // Among them are the guests' resets.
+		g.resetConnections()
 		g.out.Close()
 		g.end()
 		g.running.Wait()

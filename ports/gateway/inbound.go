@@ -150,13 +150,14 @@ func (g *Gateway) later(guest ether.MAC, do func()) {
 	}
 }
 
-// awaitChores waits a moment for those that are queued, if the worker runs.
+// awaitChores waits for those that are queued, if the worker runs.
 func (g *Gateway) awaitChores() {
-	for range 100 {
-		if !g.out.Up() || g.book.Used(quota.Queued) == 0 {
-			return
+	if done := make(chan struct{}); g.out.Up() && g.life.Err() == nil {
+		g.later(g.link.MAC, func() { close(done) })
+		select {
+		case <-done:
+		case <-time.After(time.Second):
 		}
-		time.Sleep(time.Millisecond)
 	}
 }
 
