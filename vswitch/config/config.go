@@ -133,7 +133,7 @@ func (c *Config) AgeingTime() time.Duration { return cmp.Or(time.Duration(c.Agei
 // ServesDocker reports whether any key asks for Docker's driver.
 func (c *Config) ServesDocker() bool { return c.Docker || c.DockerName != "" || c.DockerState != "" }
 
-var dockerName = regexp.MustCompile(`^[a-zA-Z0-9][a-zA-Z0-9_.-]{0,63}$`)
+var dockerName = regexp.MustCompile(`^[a-zA-Z0-9][a-zA-Z0-9_.-]*$`)
 
 // Validate reports the first setting that can't be used.
 func (c *Config) Validate() error {
@@ -145,7 +145,7 @@ func (c *Config) Validate() error {
 	if _, _, err := net.SplitHostPort(c.Metrics); err != nil && c.Metrics != "" {
 		return tomlfile.Errorf("metrics", "%q is not an address; write it like 127.0.0.1:9789", c.Metrics)
 	}
-	if c.DockerName != "" && !dockerName.MatchString(c.DockerName) {
+	if c.DockerName != "" && (len(c.DockerName) > 64 || !dockerName.MatchString(c.DockerName)) {
 		return tomlfile.Errorf("docker-name", "%q can't name a driver; use up to 64 letters, digits, '-', '_' and '.'", c.DockerName)
 	}
 	if c.Nickname != 0 && !c.Nickname.Valid() {

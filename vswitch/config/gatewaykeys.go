@@ -126,11 +126,14 @@ func getRange(p *Port) string {
 }
 
 // dnsLabel is one of a host's name (RFC 1123 §2.1).
-var dnsLabel = regexp.MustCompile(`^[a-zA-Z0-9]([a-zA-Z0-9-]{0,61}[a-zA-Z0-9])?$`)
+var labelForm = regexp.MustCompile(`^[a-zA-Z0-9]([a-zA-Z0-9-]*[a-zA-Z0-9])?$`)
+
+// isDNSLabel counts for itself: a counted repeat would cost every switch 100 KB.
+func isDNSLabel(text string) bool { return len(text) <= 63 && labelForm.MatchString(text) }
 
 // parseGuestName refuses a number, which is more likely a port or part of an address.
 func parseGuestName(text string) (string, error) {
-	if !dnsLabel.MatchString(text) || strings.Trim(text, "0123456789") == "" {
+	if !isDNSLabel(text) || strings.Trim(text, "0123456789") == "" {
 		return "", fmt.Errorf("%q is neither an address nor a guest's name; a name has up to 63 letters, digits and inner hyphens, and no dot", text)
 	}
 	return strings.ToLower(text), nil
@@ -139,7 +142,7 @@ func parseGuestName(text string) (string, error) {
 func setDomain(p *Port, v string) error {
 	const most = 253 - len(".") - 63 // Any guest's name fits before it.
 	domain := strings.TrimSuffix(v, ".")
-	if len(domain) > most || slices.ContainsFunc(strings.Split(domain, "."), func(label string) bool { return !dnsLabel.MatchString(label) }) {
+	if len(domain) > most || slices.ContainsFunc(strings.Split(domain, "."), func(label string) bool { return !isDNSLabel(label) }) {
 		return fmt.Errorf("write up to %d letters, digits, inner hyphens and dots, like lab.internal", most)
 	}
 	p.Router.Domain = strings.ToLower(domain)
