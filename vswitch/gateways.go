@@ -33,13 +33,27 @@ func (s *Switch) Gateways() Gateways { return Gateways{s.gateways} }
 // one, and stores it beside the state file. If it fails, nothing has changed. With port
 // zero in Listen the system chooses one, and the result has that.
 func (g Gateways) AddForward(port string, f gateway.Forward) (gateway.Forward, error) {
-	return g.set.AddForward(port, f)
+	added, err := g.set.AddForwards(port, []gateway.Forward{f})
+	if err != nil {
+		return gateway.Forward{}, err
+	}
+	return added[0], nil
+}
+
+// AddForwards is [Gateways.AddForward] for all of a list or none, with one write of the file.
+func (g Gateways) AddForwards(port string, list []gateway.Forward) ([]gateway.Forward, error) {
+	return g.set.AddForwards(port, list)
 }
 
 // RemoveForward ends the added forward with the Protocol and Listen of f. The port may be ""
 // for whichever gateway has it. It works also while the file can't be written.
 func (g Gateways) RemoveForward(port string, f gateway.Forward) error {
-	return g.set.RemoveForward(port, f)
+	return g.set.RemoveForwards(port, []gateway.Forward{f})
+}
+
+// RemoveForwards is [Gateways.RemoveForward] for all of a list or none, with one write of the file.
+func (g Gateways) RemoveForwards(port string, list []gateway.Forward) error {
+	return g.set.RemoveForwards(port, list)
 }
 
 // Forwards lists the forwards, by port and address.

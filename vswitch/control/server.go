@@ -91,7 +91,8 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/leases", report(s.sw.Gateways().Leases))
 	mux.Handle("GET /v1/flows", report(s.sw.Gateways().Flows))
 	mux.Handle("GET /v1/forwards", report(s.sw.Gateways().Forwards))
-	mux.HandleFunc("POST /v1/forwards", s.addForward)
+	mux.HandleFunc("POST /v1/forwards", s.addForwards)
+	mux.Handle("DELETE /v1/forwards", action(s.removeForwards))
 	mux.Handle("DELETE /v1/forwards/{listen...}", action(s.removeForward))
 	return explainUnrouted(mux)
 }

@@ -39,89 +39,89 @@ func namesOf(all []*Gateway) (names []string) {
 	return names
 }
 
-// AddForward listens and stores, or changes nothing. The port may be "" if there is one gateway.
-func (s *Set) AddForward(port string, f gateway.Forward) (gateway.Forward, error) {
+// AddForwards listens and stores, or changes nothing. The port may be "" if there is one gateway.
+func (s *Set) AddForwards(port string, wanted []gateway.Forward) ([]gateway.Forward, error) {
 	s.editing.Lock()
 	defer s.editing.Unlock()
 	found, err := s.find(port)
 	if err != nil {
-		return gateway.Forward{}, err
+		return nil, err
 	}
 	if len(found) > 1 {
 		const most = 20
-		return gateway.Forward{}, fmt.Errorf("the switch has %d gateways; choose one with --gateway, like %s",
+		return nil, fmt.Errorf("the switch has %d gateways; choose one with --gateway, like %s",
 			len(found), strings.Join(namesOf(found[:min(len(found), most)]), " or "))
 	}
-	text := config.FormatForward(f)
-	if f, err = config.ParseForward(text); err == nil { // A program may have put anything in it.
-		f, err = s.addForward(found[0], f)
-	}
-	if err != nil {
-		return gateway.Forward{}, fmt.Errorf("forward %s: %w", text, err)
-	}
-	found[0].log().Info("forward added", "forward", config.FormatForward(f))
-	return f, nil
-}
-
-func (s *Set) addForward(g *Gateway, f gateway.Forward) (_ gateway.Forward, err error) {
-	if err := s.checkForward(g, f); err != nil {
-		return f, err
-	}
-	if f, err = g.AddForward(f); err != nil {
-		return f, err
-	}
-	if err := s.file.Write(); err != nil {
-		g.RemoveForward(f)
-		s.store() // A later write may have had it.
-		return f, fmt.Errorf("%w; a forward is added only once it is stored there", err)
-	}
-	return f, nil
-}
-
-// checkForward tests whether a gateway can take one more. Binding it wouldn't show
-// a collision with one that has yet to listen.
-func (s *Set) checkForward(g *Gateway, f gateway.Forward) error {
-	others := slices.DeleteFunc(s.running(), func(o *Gateway) bool { return o == g })
-	for _, o := range append(others, g) {
-		for _, taken := range o.Forwards() {
-			if config.ForwardsCollide(f, taken.Forward) {
-				return fmt.Errorf("the gateway %q has that port of the host for %s; choose another, or delete that first",
-					o.name(), config.FormatForward(taken.Forward))
-			}
+	g := found[0]
+	added, err := g.listen(indexForwards(s.running()), wanted)
+	if err == nil && len(added) > 0 {
+		if err = s.file.Write(); err != nil {
+			err = fmt.Errorf("forward %s: %w; a forward is added only once it is stored there", config.FormatForward(wanted[0]), err)
 		}
 	}
-	return g.spec.Load().Router.CheckForward(f)
+	if err != nil {
+		for _, f := range added {
+			g.RemoveForward(f)
+		}
+		s.store() // Another write may have had them.
+		return nil, err
+	}
+	g.logForwards("added", added)
+	return added, nil
 }
 
-// RemoveForward ends the added forward with the Protocol and Listen of f, with any
-// disk. The port may be "" for whichever gateway has it.
-func (s *Set) RemoveForward(port string, f gateway.Forward) error {
+// listen stops at the first forward that fails, and returns those before it.
+func (g *Gateway) listen(taken forwardIndex, wanted []gateway.Forward) (added []gateway.Forward, err error) {
+	for _, f := range wanted {
+		text := config.FormatForward(f)
+		if f, err = config.ParseForward(text); err == nil { // A program may have put anything in it.
+			err = taken.check(g, f)
+		}
+		if err == nil {
+			f, err = g.AddForward(f)
+		}
+		if err != nil {
+			return added, fmt.Errorf("forward %s: %w", text, err)
+		}
+		taken.add(g, gateway.ForwardStatus{Forward: f, Added: true})
+		added = append(added, f)
+	}
+	return added, nil
+}
+
+// RemoveForwards ends the added forwards with the Protocol and Listen of some, with any
+// disk, or changes nothing. The port may be "" for whichever gateways have them.
+func (s *Set) RemoveForwards(port string, unwanted []gateway.Forward) error {
 	s.editing.Lock()
 	defer s.editing.Unlock()
 	found, err := s.find(port)
 	if err != nil {
 		return err
 	}
-	text, hint := config.FormatForward(hostEnd(f)), "`rbridge show forwards` lists them"
-	for _, g := range found {
-		for _, have := range g.Forwards() {
-			switch {
-			case have.Listen.Port() != f.Listen.Port():
-			case hostEnd(have.Forward) != hostEnd(f):
-				hint = fmt.Sprintf("did you mean %q?", config.FormatForward(hostEnd(have.Forward)))
-			case !have.Added: // It would be back after a restart.
-				return fmt.Errorf("forward %s is part of the spec of the port %q; take it out of forward= there, and reload or add the port anew", text, g.name())
-			default:
-				g.RemoveForward(f)
-				s.unstore(record{forwards: []gateway.Forward{have.Forward}}.appendLines(nil, g.key))
-				g.log().Info("forward removed", "forward", config.FormatForward(have.Forward))
-				return nil
-			}
+	index, ending := indexForwards(found), map[*Gateway][]gateway.Forward{}
+	for _, f := range unwanted {
+		have, err := index.findAdded(f)
+		if err != nil {
+			return err
 		}
+		ending[have.owner] = append(ending[have.owner], have.Forward)
 	}
-	return fmt.Errorf("%w: %q; %s", ErrNoForward, text, hint)
+	var lines []line
+	for g, forwards := range ending {
+		for _, f := range forwards {
+			g.RemoveForward(f)
+		}
+		lines = record{forwards: forwards}.appendLines(lines, g.key)
+		g.logForwards("removed", forwards)
+	}
+	s.unstore(lines)
+	return nil
 }
 
-func hostEnd(f gateway.Forward) gateway.Forward {
-	return gateway.Forward{Protocol: f.Protocol, Listen: f.Listen}
+func (g *Gateway) logForwards(verb string, all []gateway.Forward) {
+	if len(all) == 1 {
+		g.log().Info("forward "+verb, "forward", config.FormatForward(all[0]))
+	} else if len(all) > 1 {
+		g.log().Info("forwards "+verb, "count", len(all), "first", config.FormatForward(all[0]), "last", config.FormatForward(all[len(all)-1]))
+	}
 }

@@ -84,12 +84,15 @@ func (g *Gateway) Start(r ports.Receiver) {
 	s.mu.Lock()
 	was := s.resting[g.key]
 	s.mu.Unlock()
+	taken := indexForwards(append(s.running(), g))
 	for _, f := range was.forwards {
-		err := s.checkForward(g, f)
+		err := taken.check(g, f)
 		if err == nil {
 			err = g.RestoreForward(f)
 		}
-		if err != nil && !slices.Contains(g.Configured(), f) {
+		if err == nil {
+			taken.add(g, gateway.ForwardStatus{Forward: f, Added: true})
+		} else if !slices.Contains(g.Configured(), f) {
 			g.log().Warn("remembered forward dropped", "forward", config.FormatForward(f), "error", err)
 		}
 	}
