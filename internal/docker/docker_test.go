@@ -181,6 +181,17 @@ func TestBindingsGetDistinctFreePorts(t *testing.T) {
 	}
 	_, err = n.chooseForwards(e, []binding{{Proto: 6, Port: 80, HostPort: busy, HostPortEnd: busy}}, false)
 	must.Fail(t, err, "address already in use")
+	const sctp = 132
+	_, err = n.chooseForwards(e, []binding{{Proto: sctp, Port: 80}}, false)
+	must.Fail(t, err, "only TCP and UDP")
+}
+
+// Docker 28 gives all of -p to both networks of a container that has one for each family.
+func TestIPv6IsLeftToTheNetworkThatRoutesIt(t *testing.T) {
+	bindings := []binding{{Proto: 6, Port: 80, HostIP: netip.IPv6Loopback()}, {Proto: 6, Port: 80, HostIP: netip.MustParseAddr("127.0.0.1")}}
+	if chosen := must.Get(new(network).chooseForwards(&endpoint{IPs: addrs("192.0.2.2")}, bindings, true)); len(chosen) != 1 || chosen[0].Listen.Addr().Is6() {
+		t.Errorf("chose %v", chosen)
+	}
 }
 
 func TestVersion1FileIsReadAndWritten(t *testing.T) {
@@ -192,7 +203,7 @@ func TestVersion1FileIsReadAndWritten(t *testing.T) {
 		t.Errorf("it is written as %s", got)
 	}
 	for text, want := range map[string]string{
-		`{"version": 2, "networks": 7}`:      "later rbridge",
+		`{"version": 2, "networks": 7}`:      "later rbridge; run that again",
 		`{"version": 1, "networks": [null]}`: "is missing",
 		`{"version": 1, "net`:                "restore the file",
 		`{}`:                                 "not a file of Docker's networks",

@@ -13,7 +13,6 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/vswitch"
-	"github.com/rbridge/rbridge/vswitch/config"
 )
 
 // driver answers Docker's calls. One that adds something needs the switch and the disk,
@@ -70,7 +69,8 @@ func (d *driver) dropReplaced(n *network) {
 	d.dropDead()
 	for _, old := range slices.Clone(d.Networks) {
 		sharesRouter := slices.ContainsFunc(old.Routers, func(p netip.Prefix) bool { return slices.Contains(n.Routers, p) })
-		if sharesRouter && n.BuiltinIPAM && old.BuiltinIPAM && len(old.Endpoints) == 0 {
+		isOthers := old.Engine != n.Engine && isRunning(old.Engine) // Each engine hands out addresses by itself.
+		if sharesRouter && n.BuiltinIPAM && old.BuiltinIPAM && len(old.Endpoints) == 0 && !isOthers {
 			d.log.Info("Docker network dropped, since another has its addresses", "network", old.ID.short())
 			d.dropNetwork(old)
 			d.unsaved, d.behind = true, true
@@ -81,34 +81,6 @@ func (d *driver) dropReplaced(n *network) {
 func (d *driver) usesLabel(label ether.Label, ports []vswitch.PortStatus) bool {
 	return slices.ContainsFunc(d.Networks, func(n *network) bool { return n.Label == label }) ||
 		slices.ContainsFunc(ports, func(p vswitch.PortStatus) bool { return slices.Contains(strings.Fields(p.Labels), label.String()) })
-}
-
-// shareGateway has the network use a gateway of the user's that has its addresses in its label.
-func (n *network) shareGateway(ports []vswitch.PortStatus) error {
-	for _, p := range ports {
-		spec, err := config.ParsePort(p.Spec)
-		if err != nil || spec.Kind != config.Gateway || spec.Untagged != n.Label || ownPort.MatchString(p.Name) || !n.hasOwnGateway() {
-			continue
-		}
-		var has, lacks []netip.Prefix
-		for _, router := range n.Routers {
-			if router.Addr() == spec.Router.IPv4.Addr() || router.Addr() == spec.Router.IPv6.Addr() {
-				has = append(has, router)
-			} else {
-				lacks = append(lacks, router)
-			}
-		}
-		switch {
-		case len(has) == 0:
-		case len(lacks) > 0:
-			return fmt.Errorf("the port %s has the gateway's address %s, but not %s; give it both, or choose another --gateway", p.Name, list(has), list(lacks))
-		case len(n.GatewayKeys) > 0:
-			return fmt.Errorf("the port %s is this network's gateway; move %s to its spec", p.Name, n.firstGatewayKey())
-		default:
-			n.Gateway = p.Name
-		}
-	}
-	return nil
 }
 
 func (d *driver) deleteNetwork(r networkRequest) error {
@@ -142,7 +114,7 @@ func (d *driver) createEndpoint(r createEndpointRequest) (out createEndpointResp
 			d.release(old)
 		}
 	}
-	e.due = time.Now().Add(startPatience)
+	e.expect(r.caller, startPatience)
 	n.Endpoints, n.Engine = append(n.Endpoints, e), r.caller
 	if r.Interface.MacAddress == "" {
 		out.Interface.MacAddress = e.MAC
@@ -179,7 +151,7 @@ func (d *driver) join(r endpointRequest) (out joinResponse, err error) {
 	if err != nil {
 		return out, err
 	}
-	e.due = time.Now().Add(startPatience)
+	e.expect(r.caller, startPatience)
 	out.InterfaceName.SrcName, out.InterfaceName.DstPrefix = deviceName(e.ID), "eth"
 	out.DisableGatewayService = true
 	v4, v6 := families(e.IPs)
@@ -224,7 +196,7 @@ func (d *driver) unpublish(r endpointRequest) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if _, e, err := d.find(r); err == nil {
-		e.due = time.Now().Add(startPatience) // It may leave its container, and join it again.
+		e.expect(r.caller, startPatience) // It may leave its container, and join it again.
 		d.unpublishAll(e)
 	}
 	return nil

@@ -1,15 +1,21 @@
 package docker
 
 import (
+	"math"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/must"
+	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/control"
@@ -64,5 +70,63 @@ func TestNetworkReplacesOneWithItsGatewaysAddress(t *testing.T) {
 	d.call("CreateNetwork", networkText(pools, ""))
 	if ports := sw.Ports(); len(ports) != 2 || ports[0].Name != "docker/0123456789ab/gateway" || ports[1].Name != "docker/bbbbbbbbbbbb/gateway" {
 		t.Errorf("the ports are %v; want the new one, and the one of another IPAM driver", ports)
+	}
+}
+
+func TestNetworkOfAnotherEngineIsNotReplaced(t *testing.T) {
+	d, start := withSwitch(t)
+	start()
+	idle := must.Get(parseNetwork(pools, `"vlan": "2"`))
+	idle.ID, idle.Engine, idle.Gateway = "aaaaaaaaaaaa", os.Getpid(), ""
+	d.Networks = append(d.Networks, idle)
+	if answer := d.call("CreateNetwork", networkText(pools, "")); len(d.Networks) != 2 {
+		t.Errorf("the answer is %s, and the networks are %v", answer, d.Networks)
+	}
+}
+
+func TestForwardsFollowASharedGatewayToItsNewName(t *testing.T) {
+	d, start := withSwitch(t)
+	sw := start()
+	name := func(name string) {
+		cfg := sw.Config()
+		cfg.Ports = []config.Port{must.Get(config.ParsePort("gateway:192.0.2.1/24,vlan=2,dns=off,nat=off,name=" + name))}
+		must.Succeed(t, sw.Reload(cfg))
+	}
+	name("before")
+	must.Contain(t, d.call("CreateNetwork", networkText(pool4, `"vlan": "2"`)), "{}")
+	n, e := d.Networks[0], &endpoint{IPs: addrs("192.0.2.2")}
+	publish := func() {
+		e.Forwards = must.Get(n.chooseForwards(e, []binding{{Proto: 6, Port: 80, HostIP: netip.MustParseAddr("127.0.0.1")}}, false))
+		must.Succeed(t, d.provideForwards(must.Get(d.prune()), n, e))
+	}
+	publish()
+	name("after")
+	if d.unpublishAll(e); len(sw.Gateways().Forwards()) > 0 {
+		t.Errorf("left is %v", sw.Gateways().Forwards())
+	}
+	publish()
+}
+
+func TestStartingContainerKeepsItsDeviceThroughATakeover(t *testing.T) {
+	need.Root(t)
+	host, container := nstest.New(t), nstest.New(t)
+	host.Veth("running", container, "eth0", 1500)
+	must.Succeed(t, host.Netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "starting"}, PeerName: "peer"}))
+	n := must.Get(parseNetwork(pools, `"vlan": "2"`))
+	n.Endpoints = []*endpoint{{ID: "aaaaaaaaaaaa", End: "running"}, {ID: "bbbbbbbbbbbb", End: "starting"}, {ID: "cccccccccccc", End: "gone"}}
+	n.Engine = os.Getpid()
+	d := orphan(t, n)
+	must.Succeed(t, d.save(d.file))
+
+	host.Do(func() { _ = must.Get(d.open(true)).Close() })
+	if n = d.Networks[0]; len(n.Endpoints) != 2 || time.Until(n.Endpoints[1].due) < time.Minute {
+		t.Fatalf("the endpoints are %+v", n.Endpoints)
+	}
+	for _, e := range n.Endpoints {
+		e.mover = math.MaxInt32
+	}
+	host.Do(d.dropDead)
+	if _, err := host.Netlink.LinkByName("starting"); err == nil || len(n.Endpoints) != 1 || n.Endpoints[0].End != "running" {
+		t.Errorf("once the engine has ended, the endpoints are %+v", n.Endpoints)
 	}
 }

@@ -27,7 +27,7 @@ const (
 func (d *driver) dropForgotten(suspects []*network) {
 	text, _ := os.ReadFile(enginePIDFile) // Without it no engine runs.
 	pid, err := strconv.Atoi(string(bytes.TrimSpace(text)))
-	if _, absent := os.Stat(fmt.Sprint("/proc/", pid)); err != nil || absent != nil {
+	if err != nil || !isRunning(pid) {
 		return
 	}
 	d.mu.Lock()
@@ -50,6 +50,11 @@ func (d *driver) dropForgotten(suspects []*network) {
 			d.release(n.Endpoints...)
 		}
 	}
+}
+
+func isRunning(pid int) bool {
+	_, err := os.Stat(fmt.Sprint("/proc/", pid))
+	return err == nil
 }
 
 type listedNetwork struct{ ID id }

@@ -50,8 +50,19 @@ type endpoint struct {
 	End      string    `json:"end,omitempty"`
 	Forwards []forward `json:"forwards,omitempty"`
 
-	// due is the time by which Docker will have put the device in its container.
-	due time.Time
+	// due is the time by which mover, a process of Docker's, will have put the device in its container.
+	due   time.Time
+	mover int
+}
+
+func (e *endpoint) expect(mover int, within time.Duration) {
+	e.mover, e.due = mover, time.Now().Add(within)
+}
+
+// isExpected is false once the engine has ended: the next one takes back the devices of
+// containers that have ended meanwhile, and doesn't tell the driver.
+func (e *endpoint) isExpected() bool {
+	return time.Now().Before(e.due) && (e.mover == 0 || isRunning(e.mover))
 }
 
 func (n *network) endpoint(wanted id) *endpoint {

@@ -17,9 +17,8 @@ import (
 
 // This file turns Docker's -p into forwards.
 
-// forward is a published port.
+// forward is a published port. It names no gateway, since a shared one may be renamed.
 type forward struct {
-	Gateway  string           `json:"gateway"`
 	Protocol gateway.Protocol `json:"protocol"`
 	Listen   netip.AddrPort   `json:"listen"`
 	Guest    netip.AddrPort   `json:"guest"`
@@ -48,7 +47,9 @@ func (n *network) chooseForwards(e *endpoint, bindings []binding, noIPv6 bool) (
 			return nil, fmt.Errorf("-p for the container's port %d: only TCP and UDP can be published", b.Port)
 		}
 		var addrs []netip.Addr
-		if given := cmp.Or(b.HostIP, n.PublishAt).Unmap(); given.IsValid() {
+		if given := cmp.Or(b.HostIP, n.PublishAt).Unmap(); given.Is6() && noIPv6 {
+			continue
+		} else if given.IsValid() {
 			addrs = append(addrs, given)
 		} else {
 			if v4.IsValid() {
@@ -67,7 +68,7 @@ func (n *network) chooseForwards(e *endpoint, bindings []binding, noIPv6 bool) (
 			if addr.Is6() {
 				guest = cmp.Or(v6, v4)
 			}
-			chosen = append(chosen, forward{n.Gateway, protocol, netip.AddrPortFrom(addr, port), netip.AddrPortFrom(guest, b.Port)})
+			chosen = append(chosen, forward{protocol, netip.AddrPortFrom(addr, port), netip.AddrPortFrom(guest, b.Port)})
 		}
 	}
 	return chosen, nil

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -94,24 +95,38 @@ func (r *remote) forwards() (map[forward]bool, error) {
 		all, err := r.client.Forwards(ctx)
 		for _, f := range all {
 			if guest, err := netip.ParseAddr(f.Guest); err == nil && f.Added {
-				added[forward{f.Port, f.Protocol, f.Listen, netip.AddrPortFrom(guest, f.GuestPort)}] = true
+				added[forward{f.Protocol, f.Listen, netip.AddrPortFrom(guest, f.GuestPort)}] = true
 			}
 		}
 		return err
 	})
 }
 
-func (f forward) spec() gateway.Forward {
-	return gateway.Forward{Protocol: f.Protocol, Listen: f.Listen, Guest: f.Guest.Addr().String(), Port: f.Guest.Port()}
-}
-
-func (r *remote) addForward(f forward) error {
-	return r.ask(func(ctx context.Context) error {
-		_, err := r.client.AddForward(ctx, f.Gateway, f.spec())
+// addForwards may have added some if it fails.
+func (r *remote) addForwards(port string, all []forward) error {
+	return r.inBatches(all, func(ctx context.Context, batch []gateway.Forward) error {
+		_, err := r.client.AddForwards(ctx, port, batch)
 		return err
 	})
 }
 
-func (r *remote) removeForward(f forward) error {
-	return r.ask(func(ctx context.Context) error { return r.client.RemoveForward(ctx, f.Gateway, f.spec()) })
+// removeForwards may have removed some if it fails.
+func (r *remote) removeForwards(all []forward) error {
+	return r.inBatches(all, func(ctx context.Context, batch []gateway.Forward) error {
+		return r.client.RemoveForwards(ctx, "", batch)
+	})
+}
+
+func (r *remote) inBatches(all []forward, request func(context.Context, []gateway.Forward) error) error {
+	const perRequest = 500
+	for some := range slices.Chunk(all, perRequest) {
+		batch := make([]gateway.Forward, len(some))
+		for i, f := range some {
+			batch[i] = gateway.Forward{Protocol: f.Protocol, Listen: f.Listen, Guest: f.Guest.Addr().String(), Port: f.Guest.Port()}
+		}
+		if err := r.ask(func(ctx context.Context) error { return request(ctx, batch) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -2,25 +2,17 @@ package docker
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"net/http"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"slices"
-	"sync"
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
-	"github.com/rbridge/rbridge/internal/host/systemd"
-	"github.com/rbridge/rbridge/internal/host/unixsock"
 	"github.com/rbridge/rbridge/internal/text/ratelog"
 	"github.com/rbridge/rbridge/vswitch/control"
 )
@@ -55,13 +47,16 @@ func Serve(cfg Config) error {
 		file: cfg.State, sw: &remote{client: control.NewClient(cfg.Control), pid: os.Getppid(), patience: switchPatience},
 	}
 
+	if _, err := load(cfg.State); errors.Is(err, errLaterVersion) {
+		return err // A driver that is left of that version goes on answering Docker.
+	}
 	tookOver := retire(cfg.Socket)
 	socket, err := listen(cfg.Socket)
 	if err != nil {
 		return fmt.Errorf("socket for Docker (--docker-name) %s: %w", cfg.Socket, err)
 	}
 	defer socket.close()
-	lock, err := d.open()
+	lock, err := d.open(tookOver)
 	if err != nil {
 		return err
 	}
@@ -77,6 +72,9 @@ func Serve(cfg Config) error {
 			reply(w, failure{"the switch is running"})
 			return
 		}
+		d.mu.Lock()
+		d.unsaved = true // The file may have been damaged or deleted since it was written.
+		d.mu.Unlock()
 		stop()
 		reply(w, empty{})
 	})
@@ -97,17 +95,20 @@ func Serve(cfg Config) error {
 }
 
 // open locks and reads the file, and brings the switch in line with it.
-func (d *driver) open() (lock *os.File, err error) {
+func (d *driver) open(tookOver bool) (lock *os.File, err error) {
 	if lock, err = lockFile(d.file + ".lock"); err != nil {
 		return nil, fmt.Errorf("file of Docker's networks (--docker-state) %s: %w", d.file, err)
 	}
 	if d.records, err = load(d.file); err != nil {
 		return nil, errors.Join(err, lock.Close())
 	}
-	const grace = 3 * time.Second // For a container that was starting.
+	grace := 3 * time.Second // A device outside its container is most likely of one that ended unheard.
+	if tookOver {
+		grace = startPatience // The last driver heard all calls, so its container may be starting.
+	}
 	for _, n := range d.Networks {
 		for _, e := range n.Endpoints {
-			e.due = time.Now().Add(grace)
+			e.expect(n.Engine, grace)
 		}
 	}
 	d.catchUp()
@@ -147,88 +148,4 @@ func (d *driver) run(ctx context.Context, socket *listener) {
 			_ = os.Stdout.Close()
 		}
 	}
-}
-
-// retire ends the driver that a former switch has left at a socket, and reports whether there was one.
-func retire(socket string) bool {
-	old, err := os.Lstat(socket)
-	if err != nil {
-		return false
-	}
-	response, err := clientFor(socket, switchPatience).Post("http://driver"+retirePath, "", nil)
-	if err != nil {
-		return false
-	}
-	defer func() { _ = response.Body.Close() }()
-	var answer failure
-	err = json.NewDecoder(io.LimitReader(response.Body, maxRequest)).Decode(&answer)
-	return err == nil && answer.Err == "" && soon(func() bool { return !isAt(socket, old) })
-}
-
-// soon waits a few seconds at most for what another driver is about to do.
-func soon(done func() bool) bool {
-	for deadline := time.Now().Add(3 * time.Second); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			return false
-		}
-	}
-	return true
-}
-
-func lockFile(path string) (*os.File, error) {
-	err := os.MkdirAll(filepath.Dir(path), 0o700)
-	if err != nil {
-		return nil, systemd.Explain(path, err)
-	}
-	lock, err := os.OpenFile(path, os.O_RDONLY|os.O_CREATE, 0o600)
-	if err != nil {
-		return nil, systemd.Explain(path, err)
-	}
-	if !soon(func() bool {
-		return !errors.Is(unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK)
-	}) {
-		return nil, errors.Join(errors.New("another driver is using it; give another path"), lock.Close())
-	}
-	return lock, nil
-}
-
-// listener is a socket that only root can use. It never removes another's from its path.
-type listener struct {
-	*net.UnixListener
-	path    string
-	file    os.FileInfo
-	closing sync.Once
-}
-
-func listen(path string) (*listener, error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, err
-	}
-	l := &listener{path: path}
-	return l, unixsock.Claim(path, func() error {
-		socket, err := (&net.ListenConfig{Control: unixsock.Private}).Listen(context.Background(), "unix", path)
-		if err != nil {
-			return err
-		}
-		l.UnixListener = socket.(*net.UnixListener)
-		l.SetUnlinkOnClose(false)
-		l.file, err = os.Lstat(path)
-		return err
-	})
-}
-
-func (l *listener) isThere() bool { return isAt(l.path, l.file) }
-
-func isAt(path string, file os.FileInfo) bool {
-	now, err := os.Lstat(path)
-	return err == nil && os.SameFile(now, file)
-}
-
-func (l *listener) close() {
-	l.closing.Do(func() {
-		if l.isThere() {
-			_ = os.Remove(l.path) // Else the next driver does.
-		}
-		_ = l.Close()
-	})
 }

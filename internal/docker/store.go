@@ -26,6 +26,8 @@ type records struct {
 	Withdrawn []forward `json:"withdrawn,omitempty"`
 }
 
+var errLaterVersion = errors.New("from a later rbridge")
+
 func load(path string) (r records, err error) {
 	text, err := textfile.Read(path, maxFileSize)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -33,7 +35,9 @@ func load(path string) (r records, err error) {
 	} else if err != nil {
 		return r, err
 	}
-	if r, err = parseRecords(text); err != nil {
+	if r, err = parseRecords(text); errors.Is(err, errLaterVersion) {
+		return r, fmt.Errorf("%s: %w; run that again, and remove its Docker networks before you go back", path, err)
+	} else if err != nil {
 		return r, fmt.Errorf("%s: %w; restore the file, or delete it and make Docker's networks again", path, err)
 	}
 	return r, nil
@@ -42,7 +46,7 @@ func load(path string) (r records, err error) {
 func parseRecords(text []byte) (r records, err error) {
 	// The version is read even if a later format has a field of another type.
 	if err = json.Unmarshal(text, &r); r.Version > formatVersion {
-		return records{}, fmt.Errorf("its version, %d, is from a later rbridge", r.Version)
+		return records{}, fmt.Errorf("its version, %d, is %w", r.Version, errLaterVersion)
 	} else if err != nil {
 		return records{}, err
 	} else if r.Version != formatVersion {

@@ -3,9 +3,7 @@ package docker
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"slices"
-	"time"
 
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -49,7 +47,7 @@ func (d *driver) dropDead() {
 	}
 	for _, n := range d.Networks {
 		for _, e := range slices.Clone(n.Endpoints) {
-			if place := places[e.End]; place == away || place == here && time.Now().Before(e.due) {
+			if place := places[e.End]; place == away || place == here && e.isExpected() {
 				continue
 			}
 			d.log.Info("container has gone", "port", portName(n.ID, e.ID))
@@ -84,17 +82,10 @@ func (d *driver) prune() (v view, err error) {
 	if v.forwards, err = d.sw.forwards(); err != nil {
 		return v, err
 	}
-	d.Withdrawn = slices.DeleteFunc(d.Withdrawn, func(f forward) bool {
-		if v.forwards[f] {
-			if err := d.sw.removeForward(f); err != nil {
-				d.report(err)
-				return false
-			}
-			delete(v.forwards, f)
-		}
-		d.unsaved = true
-		return true
-	})
+	if err := d.removeWithdrawn(v); err != nil {
+		return v, err
+	}
+	d.followGateways(listed)
 	v.ports = map[string]vswitch.PortStatus{}
 	wanted := d.wantedPorts(listed)
 	for _, p := range listed {
@@ -105,6 +96,21 @@ func (d *driver) prune() (v view, err error) {
 		}
 	}
 	return v, nil
+}
+
+func (d *driver) removeWithdrawn(v view) error {
+	var left []forward
+	for _, f := range d.Withdrawn {
+		if v.forwards[f] {
+			left = append(left, f)
+			delete(v.forwards, f)
+		}
+	}
+	if err := d.sw.removeForwards(left); err != nil || len(d.Withdrawn) == 0 {
+		return err
+	}
+	d.Withdrawn, d.unsaved = nil, true
+	return nil
 }
 
 // wantedPorts returns the names of the records' ports. If the file has been lost, it
@@ -134,7 +140,7 @@ func (d *driver) wantedPorts(listed []vswitch.PortStatus) map[string]bool {
 func (d *driver) provide(v view, n *network, endpoints ...*endpoint) error {
 	err := d.provideGateway(v, n)
 	for _, e := range endpoints {
-		err = errors.Join(err, d.providePort(v, n, e), d.provideForwards(v, e))
+		err = errors.Join(err, d.providePort(v, n, e), d.provideForwards(v, n, e))
 	}
 	return err
 }
@@ -159,9 +165,11 @@ func (d *driver) provideGateway(v view, n *network) error {
 	if err := cmp.Or(d.sw.removePort(spec.Name), d.sw.addPort(spec)); err != nil {
 		return err
 	}
-	maps.DeleteFunc(v.forwards, func(f forward, _ bool) bool { return f.Gateway == spec.Name })
 	for _, e := range n.Endpoints {
-		d.report(d.provideForwards(v, e))
+		for _, f := range e.Forwards {
+			delete(v.forwards, f)
+		}
+		d.report(d.provideForwards(v, n, e))
 	}
 	return nil
 }
@@ -186,14 +194,12 @@ func (d *driver) providePort(v view, n *network, e *endpoint) error {
 	return err
 }
 
-func (d *driver) provideForwards(v view, e *endpoint) error {
-	for _, f := range e.Forwards {
-		if v.forwards[f] {
-			continue
-		}
-		if err := d.sw.addForward(f); err != nil {
-			return err
-		}
+func (d *driver) provideForwards(v view, n *network, e *endpoint) error {
+	lacking := slices.DeleteFunc(slices.Clone(e.Forwards), func(f forward) bool { return v.forwards[f] })
+	if err := d.sw.addForwards(n.Gateway, lacking); err != nil {
+		return err
+	}
+	for _, f := range lacking {
 		v.forwards[f] = true
 	}
 	return nil

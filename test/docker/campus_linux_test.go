@@ -7,7 +7,7 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/must"
 )
 
-// TestTwoMachines follows docs/docker.md.
+// TestTwoMachines follows the README and docs/docker.md.
 func TestTwoMachines(t *testing.T) {
 	t.Parallel()
 	left, right := newMachine(t), newMachine(t)
@@ -23,7 +23,7 @@ func TestTwoMachines(t *testing.T) {
 	const create = "-o fgl=7 --subnet 10.7.0.0/16 --ipv6 --subnet fd00:7::/64 "
 	left.network(create + "--ip-range 10.7.1.0/24 --ip-range fd00:7::1:0/112 wide")
 	right.network(create + "--ip-range 10.7.2.0/24 --ip-range fd00:7::2:0/112 wide")
-	a, b := left.run("ca", "--network wide"), right.run("cb", "--network wide")
+	a, b := left.run("ca", "--network wide -p 8080:80"), right.run("cb", "--network wide")
 	must.Contain(t, a.sh("ip route; ip -6 route"), "default via 10.7.1.0", "default via fd00:7::1:0")
 	must.Contain(t, b.sh("ip route; ip -6 route"), "default via 10.7.2.0", "default via fd00:7::2:0")
 	a.fetch("10.7.2.1", "[fd00:7::2:1]", outsideIPv4+":80")
@@ -40,6 +40,8 @@ func TestTwoMachines(t *testing.T) {
 	c, d := left.run("cc", "--network same"), right.run("cd", "--network same")
 	c.fetch("10.8.2.0", outsideIPv4+":80")
 	d.fetch("10.8.1.0", outsideIPv4+":81")
+	a.fetch(hostIPv4 + ":8080") // A published port is open to its own network alone.
+	c.mustFail("busybox timeout 2 wget -qO- http://" + hostIPv4 + ":8080")
 	must.Eventually(t, "the duplicate to be reported", func() bool { return len(bintest.Ask(left.sw, left.sw.Client.Duplicates)) == 1 })
 
 	// Without a label, the same name and subnet make two networks.

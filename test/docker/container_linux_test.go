@@ -89,16 +89,40 @@ func (c container) mustFail(script string) {
 	}
 }
 
-// echoUDP answers datagrams at a port of the container, which BusyBox can't.
-func (c container) echoUDP(port int) {
+// do calls a function in the container's network namespace.
+func (c container) do(f func()) {
 	namespace := must.Get(inside.Open("/proc/" + c.pid + "/ns/net"))
 	defer func() { _ = namespace.Close() }()
+	must.Succeed(c.t, inside.Do(namespace, func() error { f(); return nil }))
+}
+
+// echoUDP answers datagrams at a port of the container, which BusyBox can't.
+func (c container) echoUDP(port int) {
 	var socket *net.UDPConn
-	must.Succeed(c.t, inside.Do(namespace, func() (err error) {
-		socket, err = net.ListenUDP("udp", &net.UDPAddr{Port: port})
-		return err
-	}))
+	c.do(func() { socket = must.Get(net.ListenUDP("udp", &net.UDPAddr{Port: port})) })
 	go answerEach(c.t, socket, func(datagram []byte) []byte { return datagram })
+}
+
+// tellClients writes to each client of a port of the container the address that it comes from.
+func (c container) tellClients(port int) {
+	var socket *net.TCPListener
+	c.do(func() { socket = must.Get(net.ListenTCP("tcp", &net.TCPAddr{Port: port})) })
+	c.t.Cleanup(func() { _ = socket.Close() })
+	go func() {
+		for conn, err := socket.Accept(); err == nil; conn, err = socket.Accept() {
+			fmt.Fprint(conn, conn.RemoteAddr().(*net.TCPAddr).IP)
+			_ = conn.Close()
+		}
+	}()
+}
+
+// seenAs is such a client.
+func (m machine) seenAs(from *nstest.Namespace, server string) string {
+	var conn net.Conn
+	from.Do(func() { conn = must.Get(net.DialTimeout("tcp", server, must.Patience)) })
+	defer func() { _ = conn.Close() }()
+	must.Succeed(m.t, conn.SetDeadline(time.Now().Add(must.Patience)))
+	return string(must.Get(io.ReadAll(conn)))
 }
 
 // greet asks a web server or an echo for the greeting, from a namespace.

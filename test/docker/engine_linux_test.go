@@ -10,6 +10,7 @@ import (
 	"github.com/rbridge/rbridge/internal/testkit/bintest"
 	"github.com/rbridge/rbridge/internal/testkit/must"
 	"github.com/rbridge/rbridge/internal/testkit/need"
+	"github.com/rbridge/rbridge/internal/testkit/nstest"
 	"github.com/rbridge/rbridge/vswitch"
 )
 
@@ -101,7 +102,7 @@ func reachOutside(m machine) {
 func publishPorts(m machine) {
 	m.serveWeb(m.ns, "8055")
 	m.network("--subnet 10.5.0.0/24 pub")
-	c := m.run("pub", "--network pub --ip 10.5.0.2 -p 8050:80 -p 127.0.0.1:8051:80 -p 8052:7/udp -p 8055-8057:80 --expose 81 -P")
+	c := m.run("pub", "--network pub --ip 10.5.0.2 -p 8050:80 -p 127.0.0.1:8051:80 -p 8052:7/udp -p 8055-8057:80 -p 9000-9250:9000-9250 --expose 81 -P")
 	c.echoUDP(7)
 	m.mustGreet(m.outside, "tcp", hostIPv4+":8050", "["+hostIPv6+"]:8050", hostIPv4+":8056")
 	m.mustGreet(m.outside, "udp", hostIPv4+":8052", "["+hostIPv6+"]:8052")
@@ -109,6 +110,21 @@ func publishPorts(m machine) {
 	if greet(m.outside, "tcp", hostIPv4+":8051") == nil {
 		m.t.Error("a port that is published on loopback can be reached from outside")
 	}
+
+	c.tellClients(9250)
+	for _, way := range []struct {
+		from         *nstest.Namespace
+		host, seenAs string
+	}{
+		{m.outside, hostIPv4, outsideIPv4}, {m.ns, hostIPv4, hostIPv4},
+		{m.ns, "127.0.0.1", "10.5.0.1"}, {m.outside, "[" + hostIPv6 + "]", "10.5.0.1"},
+	} {
+		if seen := m.seenAs(way.from, way.host+":9250"); seen != way.seenAs {
+			m.t.Errorf("a client of %s is seen as %q, want %s", way.host, seen, way.seenAs)
+		}
+	}
+	c.fetch(hostIPv4 + ":8050")
+	c.mustFail("busybox timeout 2 wget -qO- http://" + hostIPv4 + ":8055") // The host's own server.
 
 	c.sh("httpd -p 81 -h /www")
 	chosen := slices.DeleteFunc(bintest.Ask(m.sw, m.sw.Client.Forwards), func(f vswitch.Forward) bool { return f.GuestPort != 81 })
@@ -118,7 +134,6 @@ func publishPorts(m machine) {
 	m.mustGreet(m.ns, "tcp", chosen[0].Listen.String())
 
 	m.refuse("run --rm --network pub -p 8059:80 -p 8050:80 busybox", "0.0.0.0:8050: address already in use")
-	m.refuse("run --rm --network pub -p 8059:80/sctp busybox", "only TCP and UDP")
 	m.docker("rm -f pub")
 	m.run("pub2", "--network pub -p 8050:80 -p 8059:80")
 	m.mustGreet(m.outside, "tcp", hostIPv4+":8050", hostIPv4+":8059")

@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,7 +47,7 @@ var light = []string{"--bridge=none", "--iptables=false"}
 
 func newMachine(t *testing.T) machine {
 	need.Root(t)
-	need.Tools(t, "dockerd", "docker", "containerd", "runc", "iptables", "busybox", "unshare")
+	need.Tools(t, "dockerd", "docker", "containerd", "runc", "iptables", "busybox", "unshare", "setpriv")
 	if os.Getenv(confinedVariable) == "" {
 		need.Missing(t, "needs PID and mount namespaces")
 	}
@@ -72,10 +73,18 @@ func (m machine) command(args ...string) *exec.Cmd {
 	return cmd
 }
 
-// startSwitch starts a switch that serves the driver.
+// unitCapabilities returns those of the packaged unit, as setpriv takes them.
+func unitCapabilities() string {
+	unit := must.Get(os.ReadFile(filepath.Join(bintest.Root(), "packaging", "rbridge.service")))
+	names := regexp.MustCompile(`(?m)^CapabilityBoundingSet=(.*)`).FindSubmatch(unit)[1]
+	return "-all," + strings.NewReplacer("cap_", "+", " ", ",").Replace(strings.ToLower(string(names)))
+}
+
+// startSwitch starts a switch that serves the driver, with no more privilege than the service has.
 func (m machine) startSwitch(name string, args ...string) *bintest.Switch {
 	script := filepath.Join(m.t.TempDir(), "rbridge")
-	text := fmt.Sprintf("#!/bin/sh\nexec nsenter --target %d --mount -- %q \"$@\"\n", m.mounts, bintest.Binary(m.t))
+	text := fmt.Sprintf("#!/bin/sh\nexec nsenter --target %d --mount -- setpriv --no-new-privs --bounding-set=%s %q \"$@\"\n",
+		m.mounts, unitCapabilities(), bintest.Binary(m.t))
 	// Another test's fork would hold a file open that this process wrote, and keep it from being run.
 	must.Succeed(m.t, exec.Command("install", must.TempFile(m.t, "script", text), script).Run())
 	if bintest.FastPathIsOff() {
