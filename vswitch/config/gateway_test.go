@@ -165,6 +165,8 @@ func TestBadGatewaysNameCauseAndFix(t *testing.T) {
 		gateway4 + ",forward=localhost:80:a:80":     "not an address of the host",
 		gateway4 + ",forward=80:10.0.0.1:80":        "outside the gateway's subnet",
 		gateway4 + ",forward=80:192.0.2.1:80":       "gateway's own",
+		gateway4 + ",dns=198.51.100.53":             "resolver=198.51.100.53",
+		gateway4 + ",hostfwd=80:a:80":               "write forward=",
 		gateway4 + ",forward=80:host:80":            "own name",
 		gateway4 + ",forward=80:a:80,dhcp=off":      "without DHCP",
 		gateway4 + ",forward=80:a:1+0.0.0.0:80:b:2": "same port of the host",

@@ -19,7 +19,7 @@ var gatewayKeys = append(
 	sharedKeys("name", "vlan", "fgl", "mac", "rate", "burst", "flood-rate", "flood-burst", "fastpath", "mtu"),
 	dhcpKey(),
 	flagKey("ra", "off", "on", func(p *Port) *bool { return &p.Router.NoRA }),
-	flagKey("dns", "off", "on", func(p *Port) *bool { return &p.Router.NoDNS }),
+	dnsKey(),
 	flagKey("nat", "off", "on", func(p *Port) *bool { return &p.Router.NoNAT }),
 	portKey{name: "range", set: setRange, get: getRange},
 	durationKey("lease-time", 10*time.Second, 365*24*time.Hour, func(p *Port) *time.Duration { return &p.Router.LeaseTime }),
@@ -46,6 +46,18 @@ func dhcpKey() portKey {
 	k.set = func(p *Port, v string) error {
 		if strings.EqualFold(v, "trust") {
 			v = "on"
+		}
+		return setFlag(p, v)
+	}
+	return k
+}
+
+func dnsKey() portKey {
+	k := flagKey("dns", "off", "on", func(p *Port) *bool { return &p.Router.NoDNS })
+	setFlag := k.set
+	k.set = func(p *Port, v string) error {
+		if strings.ContainsAny(v, ".:") {
+			return fmt.Errorf("that turns the gateway's own server on or off; for the one that it asks, write resolver=%s", v)
 		}
 		return setFlag(p, v)
 	}
@@ -125,7 +137,7 @@ func getRange(p *Port) string {
 	return p.Router.First.String() + "-" + p.Router.Last.String()
 }
 
-// dnsLabel is one of a host's name (RFC 1123 §2.1).
+// labelForm is one of a host's name (RFC 1123 §2.1).
 var labelForm = regexp.MustCompile(`^[a-zA-Z0-9]([a-zA-Z0-9-]*[a-zA-Z0-9])?$`)
 
 // isDNSLabel counts for itself: a counted repeat would cost every switch 100 KB.

@@ -126,6 +126,9 @@ func (p *Port) key(name string) (portKey, error) {
 	if slices.ContainsFunc(slices.Concat(portKeys, gatewayKeys), func(k portKey) bool { return k.name == name }) {
 		return portKey{}, fmt.Errorf("%s= doesn't apply to %s ports; remove it", name, p.Kind)
 	}
+	if p.Kind == Gateway && (name == "hostfwd" || name == "publish") {
+		return portKey{}, fmt.Errorf("unknown key %q; write forward=, like forward=2222:web:22", name)
+	}
 	if len(name) == 3 && strings.Trim(name, "0123456789") == "" && p.Rates != (Rates{}) {
 		return portKey{}, fmt.Errorf("%q is not key=value; write a number without separators, and join the parts of a list with +", name)
 	}
