@@ -11,7 +11,7 @@ import (
 
 const forwardHelp = `ADDRESS is one of the host's: 127.0.0.1 unless it is given, and 0.0.0.0 or [::] for all.
 GUEST is a guest's name or address. If the first PORT is 0, the system chooses one,
-and the address is printed. The forward outlasts a restart.
+and the address is printed. The forward outlasts a restart with that gateway.
 
    rbridge forward add 2222:web:22
    rbridge forward add 0.0.0.0:53:192.0.2.10:53/udp

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -17,6 +18,7 @@ import (
 	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
 	"github.com/rbridge/rbridge/ports/gateway/internal/quota"
 	"github.com/rbridge/rbridge/ports/gateway/internal/stream"
+	"github.com/rbridge/rbridge/ports/gateway/internal/trouble"
 )
 
 const (
@@ -33,23 +35,36 @@ type nameService struct {
 	server    *dns.Server
 	directory atomic.Pointer[directory]
 	isOn      atomic.Bool
+	troubles  *trouble.Board
+	failures  atomic.Int64 // In a row.
 	pending   sync.WaitGroup
 }
 
-func newNameService(life context.Context, l *link.Link, leases *leaseService) *nameService {
-	return &nameService{life: life, link: l, leases: leases, server: dns.New(dns.Config{})}
+func newNameService(life context.Context, l *link.Link, leases *leaseService, troubles *trouble.Board) *nameService {
+	return &nameService{life: life, link: l, leases: leases, troubles: troubles, server: dns.New(dns.Config{})}
 }
 
 func (s *nameService) configure(settings *Settings) {
 	d := newDirectory(s.link, s.leases, settings.Hosts)
 	s.directory.Store(d)
 	s.server.Configure(dns.Config{
-		Domain: settings.Domain, Lookup: d.lookup, Reverse: d.reverse, Resolvers: settings.Resolvers,
+		Domain: settings.Domain, Lookup: d.lookup, Reverse: d.reverse, Resolvers: settings.Resolvers, Asked: s.noteAsked,
 		Subnets: slices.DeleteFunc([]netip.Prefix{s.link.IPv4.Masked(), s.link.IPv6.Masked()}, func(p netip.Prefix) bool { return !p.IsValid() }),
 		// Queries would be a way out of a network that is to have none.
 		NoForward: settings.NoNAT && len(settings.Resolvers) == 0,
 	})
 	s.isOn.Store(!settings.NoDNS)
+}
+
+// noteAsked lets one failure pass, which may be that of the name.
+func (s *nameService) noteAsked(resolvers []netip.AddrPort, answered bool) {
+	if answered && s.failures.Swap(0) > 0 {
+		s.troubles.Clear(trouble.Resolvers)
+	} else if !answered && s.failures.Add(1) > 1 {
+		s.troubles.Post(trouble.Resolvers, func() (problem, advice string) {
+			return fmt.Sprintf("no resolver answers for guests' DNS: %v", resolvers), "Mend the host's /etc/resolv.conf, or name others with resolver=."
+		})
+	}
 }
 
 func (s *nameService) listensAt(a netip.AddrPort) bool {

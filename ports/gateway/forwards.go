@@ -49,6 +49,7 @@ func (p place) collides(o place) bool {
 
 type entry struct {
 	forward  atomic.Pointer[Forward]
+	failure  atomic.Pointer[string] // Of the last client, if it had one.
 	added    bool
 	listener *listener // Nil while it can't be had, for the cause in err.
 	err      error
@@ -57,6 +58,7 @@ type entry struct {
 func newEntry(f Forward, added bool) *entry {
 	e := &entry{added: added}
 	e.forward.Store(&f)
+	e.failure.Store(new(string))
 	return e
 }
 
@@ -100,6 +102,7 @@ func (s *forwardSet) commit(wanted map[place]Forward, fresh []*entry) {
 		if f, stays := wanted[at]; stays {
 			e.added = false
 			e.forward.Store(&f)
+			e.failure.Store(new(string))
 		} else if !e.added {
 			s.drop(at)
 		}
@@ -153,7 +156,10 @@ func (s *forwardSet) serve(e *entry) {
 	if l := e.listener; l != nil && s.started {
 		s.bound.Store(e.forward.Load().place(), true)
 		s.serving.Go(func() {
-			l.serve(func(client netip.Addr) (flow.Way, bool) { return s.findWay(e.forward.Load(), client) })
+			l.serve(flow.Router{
+				Find: func(client netip.Addr) (flow.Way, bool) { return s.findWay(e.forward.Load(), client) },
+				Done: func(failure string) { e.failure.Store(&failure) },
+			})
 		})
 	}
 }
@@ -211,7 +217,7 @@ func (s *forwardSet) list() []ForwardStatus {
 	defer s.mu.Unlock()
 	all := []ForwardStatus{}
 	for _, e := range s.entries {
-		all = append(all, ForwardStatus{Forward: *e.forward.Load(), Added: e.added, Err: e.err})
+		all = append(all, ForwardStatus{Forward: *e.forward.Load(), Added: e.added, Err: e.err, Failure: *e.failure.Load()})
 	}
 	slices.SortFunc(all, func(a, b ForwardStatus) int {
 		return cmp.Or(a.Listen.Compare(b.Listen), cmp.Compare(a.Protocol, b.Protocol))

@@ -55,7 +55,7 @@ func TestSettingsTakeAnAddedForwardOver(t *testing.T) {
 		t.Fatalf("new settings have left %v", all)
 	}
 	l.change(Settings{Forwards: []Forward{f}})
-	if all := l.Forwards(); len(all) != 1 || all[0] != (ForwardStatus{Forward: f}) {
+	if all := l.Forwards(); len(all) != 1 || all[0] != (ForwardStatus{Forward: f, Failure: "no guest has the name db"}) {
 		t.Errorf("forwards: %v", all)
 	}
 	l.change(Settings{})

@@ -14,6 +14,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"fmt"
 	"log/slog"
 	"maps"
 	"net/netip"
@@ -30,6 +31,7 @@ import (
 	"github.com/rbridge/rbridge/ports/gateway/internal/quota"
 	"github.com/rbridge/rbridge/ports/gateway/internal/reach"
 	"github.com/rbridge/rbridge/ports/gateway/internal/stream"
+	"github.com/rbridge/rbridge/ports/gateway/internal/trouble"
 	"github.com/rbridge/rbridge/ports/internal/outlet"
 )
 
@@ -42,6 +44,7 @@ type Gateway struct {
 	inbox    chan chore
 
 	counters  *count.Set
+	troubles  trouble.Board
 	book      *quota.Book
 	link      *link.Link
 	host      *reach.Host
@@ -105,14 +108,20 @@ func (g *Gateway) build(cfg Config) (err error) {
 	if g.host, err = reach.OpenHost(); err != nil {
 		return err
 	}
-	g.book = quota.New(g.counters, func(guest ether.MAC, cause string) { cfg.Notify(Event{Kind: GuestLimited, MAC: guest, Cause: cause}) })
+	g.troubles.Log = cfg.Log
+	g.book = quota.New(g.counters, func(guest ether.MAC, cause string) {
+		cfg.Notify(Event{Kind: GuestLimited, MAC: guest, Cause: cause})
+		g.troubles.Post(trouble.Limit, func() (problem, advice string) {
+			return fmt.Sprintf("the guest %v has reached %s", guest, cause), "See what it does with `rbridge show flows`, or raise that limit."
+		})
+	})
 	g.link = link.New(link.Config{Subnets: subnets, MAC: cfg.MAC, MTU: cfg.MTU, Book: g.book, Counters: g.counters, Out: g.out.Receive})
-	g.policy = &reach.Policy{Subnets: subnets, IsHosts: g.host.Has, IsTunnel: cfg.IsTunnel, IsOurs: g.hasSocketAt}
+	g.policy = &reach.Policy{Subnets: subnets, IsHosts: g.host.Has, IsTunnel: cfg.IsTunnel, IsOurs: g.hasSocketAt, Troubles: &g.troubles}
 	g.fragments = packet.Assembler{Book: g.book, Counters: g.counters}
-	g.leases = newLeaseService(g.link, cfg, g.later)
+	g.leases = newLeaseService(g.link, cfg, g.later, &g.troubles)
 	g.adverts = &advertService{link: g.link}
-	g.names = newNameService(g.life, g.link, g.leases)
-	g.datagrams = datagram.New(g.link, g.policy, cfg.Log)
+	g.names = newNameService(g.life, g.link, g.leases, &g.troubles)
+	g.datagrams = datagram.New(g.link, g.policy)
 	if g.streams, err = stream.New(stream.Config{Link: g.link, Policy: g.policy, Later: g.later, Service: g.names.overTCP}); err != nil {
 		g.host.Close()
 		return err
@@ -138,6 +147,7 @@ func (g *Gateway) Prepare(s Settings, leaving ...Forward) (commit, undo func(), 
 	}
 	return func() {
 		g.settings.Store(&s)
+		g.troubles.Clear(trouble.Resolvers, trouble.Range, trouble.Limit, trouble.Closed) // The settings may be the cure.
 		g.book.SetLimits(quota.Limits{Flows: s.MaxFlows, Connects: s.MaxConnects, Queries: s.MaxQueries})
 		g.policy.SetRules(s.rules())
 		g.leases.configure(&s)
@@ -213,7 +223,15 @@ func (g *Gateway) Flows() []Flow {
 }
 
 // Forwards lists the forwards, by address.
-func (g *Gateway) Forwards() []ForwardStatus { return g.forwards.list() }
+func (g *Gateway) Forwards() []ForwardStatus {
+	all := g.forwards.list()
+	for i := range all {
+		if _, ok := g.findWay(&all[i].Forward, netip.Addr{}); !ok {
+			all[i].Failure = "no guest has the name " + all[i].Guest
+		}
+	}
+	return all
+}
 
 // AddForward listens at once or fails. With port zero in Listen, the system chooses one.
 // It returns the forward with that.

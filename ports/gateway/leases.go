@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"fmt"
 	"net/netip"
 	"sync"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/ports/gateway/internal/dhcp"
 	"github.com/rbridge/rbridge/ports/gateway/internal/link"
 	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
+	"github.com/rbridge/rbridge/ports/gateway/internal/trouble"
 )
 
 const (
@@ -28,6 +30,7 @@ type leaseService struct {
 	link      *link.Link
 	notify    func(Event)
 	later     func(ether.MAC, func())
+	troubles  *trouble.Board
 	exhausted rate.Sometimes
 
 	mu      sync.RWMutex
@@ -36,8 +39,8 @@ type leaseService struct {
 	probing map[ether.MAC]bool // These guests are not heard meanwhile, so that none can cut a probe short.
 }
 
-func newLeaseService(l *link.Link, cfg Config, later func(ether.MAC, func())) *leaseService {
-	s := &leaseService{link: l, notify: cfg.Notify, later: later, exhausted: rate.Sometimes{Interval: time.Minute}, probing: map[ether.MAC]bool{}}
+func newLeaseService(l *link.Link, cfg Config, later func(ether.MAC, func()), troubles *trouble.Board) *leaseService {
+	s := &leaseService{link: l, notify: cfg.Notify, later: later, troubles: troubles, exhausted: rate.Sometimes{Interval: time.Minute}, probing: map[ether.MAC]bool{}}
 	var earlier []dhcp.Lease
 	for _, lease := range cfg.Leases {
 		earlier = append(earlier, dhcp.Lease(lease))
@@ -140,7 +143,11 @@ func (s *leaseService) tell(events []dhcp.Event) {
 			event.Kind = LeaseRenewed
 		case dhcp.Ended:
 			event.Kind = LeaseEnded
+			s.troubles.Clear(trouble.Range)
 		case dhcp.Exhausted:
+			s.troubles.Post(trouble.Range, func() (problem, advice string) {
+				return fmt.Sprintf("DHCP has no address left for %v", e.MAC), "Widen range= or the subnet, or shorten lease-time=."
+			})
 			s.exhausted.Do(func() { s.notify(Event{Kind: GuestLimited, MAC: e.MAC, Cause: "the end of the DHCP range"}) })
 			continue
 		}

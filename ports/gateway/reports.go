@@ -89,6 +89,8 @@ type ForwardStatus struct {
 	Added bool
 	// Err is why it doesn't listen yet. The gateway keeps trying.
 	Err error
+	// Failure says why the last client didn't reach the guest, or why none could.
+	Failure string
 }
 
 // EventKind says what an [Event] reports.

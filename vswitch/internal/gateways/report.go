@@ -26,6 +26,12 @@ type Flow struct {
 	gateway.Flow
 }
 
+// Trouble is what keeps a gateway's guests from being served.
+type Trouble struct {
+	Owner
+	gateway.Trouble
+}
+
 // Forward leads from a port of the host to a port of a guest.
 type Forward struct {
 	Owner
@@ -38,6 +44,8 @@ type Forward struct {
 	Added bool `json:"added,omitempty"`
 	// Error says why it doesn't listen. The gateway keeps trying.
 	Error string `json:"error,omitempty"`
+	// Failure says why the last client didn't reach the guest, or why none could.
+	Failure string `json:"failure,omitempty"`
 }
 
 // Spec returns the forward as it is added and removed.
@@ -48,7 +56,7 @@ func (f Forward) Spec() gateway.Forward {
 func (g *Gateway) owner() Owner { return Owner{g.name(), g.key.label} }
 
 func (g *Gateway) describe(f gateway.ForwardStatus) Forward {
-	row := Forward{Owner: g.owner(), Protocol: f.Protocol, Listen: f.Listen, Guest: f.Guest, GuestPort: f.Port, Added: f.Added}
+	row := Forward{Owner: g.owner(), Protocol: f.Protocol, Listen: f.Listen, Guest: f.Guest, GuestPort: f.Port, Added: f.Added, Failure: f.Failure}
 	if f.Err != nil {
 		row.Error = f.Err.Error()
 	}
@@ -77,6 +85,11 @@ func (s *Set) Flows() []Flow {
 
 // Forwards lists the forwards, by port and address.
 func (s *Set) Forwards() []Forward { return list(s, (*Gateway).Forwards, (*Gateway).describe) }
+
+// Troubles lists them, by port.
+func (s *Set) Troubles() []Trouble {
+	return list(s, (*Gateway).Troubles, func(g *Gateway, t gateway.Trouble) Trouble { return Trouble{g.owner(), t} })
+}
 
 // Counters sums those of every gateway that has run, so that none goes down.
 func (s *Set) Counters() map[string]uint64 {

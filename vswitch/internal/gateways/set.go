@@ -4,6 +4,7 @@ package gateways
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"maps"
 	"net/netip"
@@ -92,14 +93,24 @@ func (s *Set) Prune(awaited []config.Port) {
 		delete(s.resting, k)
 		if len(r.leases)+len(r.forwards) > 0 {
 			lines = r.appendLines(lines, k)
-			s.cfg.Log.Info("the leases and added forwards of a gateway that is gone are forgotten",
-				"label", k.label, "gateway", k.addr, "leases", len(r.leases), "forwards", len(r.forwards))
+			s.logForgotten(k, r)
 		}
 	}
 	s.mu.Unlock()
 	if len(lines) > 0 {
 		s.unstore(slices.DeleteFunc(lines, func(l line) bool { return l.Forward == "" }))
 	}
+}
+
+// logForgotten names the forwards, so that they can be added again.
+func (s *Set) logForgotten(k key, r record) {
+	const most = 100
+	level, forwards := slog.LevelInfo, []string{}
+	for _, f := range r.forwards[:min(len(r.forwards), most)] {
+		level, forwards = slog.LevelWarn, append(forwards, config.FormatForward(f))
+	}
+	s.cfg.Log.Log(context.Background(), level, "the leases and added forwards of a gateway that is gone are forgotten",
+		"label", k.label, "gateway", k.addr, "leases", len(r.leases), "forwards", forwards)
 }
 
 // unstore works with any disk.

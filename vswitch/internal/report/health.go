@@ -8,6 +8,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/vswitch/config"
 	"github.com/rbridge/rbridge/vswitch/internal/datapath"
+	"github.com/rbridge/rbridge/vswitch/internal/gateways"
 	"github.com/rbridge/rbridge/vswitch/internal/mactable"
 	"github.com/rbridge/rbridge/vswitch/internal/portset"
 )
@@ -24,6 +25,8 @@ type Health struct {
 	Unsaved string `json:"unsaved,omitempty"`
 	// Refusal says why the state file didn't take the last port, until it is next written.
 	Refusal string `json:"refusal,omitempty"`
+	// Gateways has what has lately kept their guests from being served.
+	Gateways []gateways.Trouble `json:"gateways,omitempty"`
 }
 
 // Usage is how full a table is.
@@ -46,6 +49,7 @@ func (r *Reporter) Health(limits config.Limits) Health {
 		{Key: "macs", Used: r.Path.Tables.MACs.Len(), Limit: limits.MACs},
 		{Key: "bindings", Used: r.Path.Tables.Proxy.Len(), Limit: limits.Bindings},
 	}}
+	h.Gateways = r.Gateways.Troubles()
 	v := r.Path.View()
 	shares := slices.Concat(r.macShares(v, limits), r.bindingShares(v, limits))
 	shares = slices.DeleteFunc(shares, func(u Usage) bool { return 2*u.Used <= u.Limit })

@@ -59,7 +59,7 @@ const maxPayload4 = 65535 - 20 - packet.HeadLen
 // flowOf looks the guest up each time: a client that never pauses must follow it to a new address.
 func (d *Door) flowOf(c client, route flow.Router) *exchange {
 	r := d.relay
-	way, ok := route(c.from.Addr())
+	way, ok := route.Find(c.from.Addr())
 	if !ok {
 		return nil
 	}

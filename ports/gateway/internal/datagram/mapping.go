@@ -10,6 +10,7 @@ import (
 	"github.com/rbridge/rbridge/ports/gateway/internal/count"
 	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
 	"github.com/rbridge/rbridge/ports/gateway/internal/quota"
+	"github.com/rbridge/rbridge/ports/gateway/internal/trouble"
 )
 
 // mapping is the host's socket for a guest's port or echo identifier. It is the same
@@ -81,8 +82,8 @@ func (r *Relay) explain(protocol packet.Protocol, err error) {
 		return
 	}
 	r.counters.Inc(count.DropPingDenied)
-	r.noPing.Do(func() {
-		r.log.Warn("guests can't ping past the gateway, since this user may not; put its group in the sysctl net.ipv4.ping_group_range")
+	r.policy.Troubles.Post(trouble.Ping, func() (problem, advice string) {
+		return "guests can't ping past the gateway, since the switch's user may not", "Put that user's group in the sysctl net.ipv4.ping_group_range."
 	})
 }
 

@@ -19,6 +19,7 @@ const recheckAfter = time.Second
 
 // sendOut gets a nil x for a flow's first packet.
 func (r *Relay) sendOut(key flow.Key, x *exchange, p *packet.Packet) {
+	isNew := x == nil
 	if x = r.admit(key, x, p); x == nil {
 		return
 	}
@@ -33,6 +34,9 @@ func (r *Relay) sendOut(key flow.Key, x *exchange, p *packet.Packet) {
 	}
 	for try := range 2 {
 		err := m.socket.send(payload, x.remote, how)
+		if isNew || err != nil {
+			r.policy.NoteRoute(x.remote.Addr(), !errors.Is(err, syscall.ENETUNREACH))
+		}
 		if err == nil {
 			return
 		}

@@ -2,7 +2,6 @@
 package datagram
 
 import (
-	"log/slog"
 	"net/netip"
 	"sync"
 	"time"
@@ -20,11 +19,9 @@ import (
 type Relay struct {
 	link     *link.Link
 	policy   *reach.Policy
-	log      *slog.Logger
 	book     *quota.Book
 	counters *count.Set
 	readers  sync.WaitGroup
-	noPing   sync.Once
 
 	mu       sync.Mutex // Also of the mappings' and the doors' tables.
 	flows    map[flow.Key]*exchange
@@ -48,9 +45,9 @@ type exchange struct {
 }
 
 // New returns a relay that the caller must close.
-func New(l *link.Link, policy *reach.Policy, log *slog.Logger) *Relay {
+func New(l *link.Link, policy *reach.Policy) *Relay {
 	return &Relay{
-		link: l, policy: policy, log: log, book: l.Book, counters: l.Counters,
+		link: l, policy: policy, book: l.Book, counters: l.Counters,
 		flows: map[flow.Key]*exchange{}, mappings: map[mappingKey]*mapping{}, ports: map[netip.AddrPort]bool{},
 	}
 }

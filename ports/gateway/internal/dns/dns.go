@@ -31,6 +31,8 @@ type Config struct {
 	// which is by default the host's.
 	Resolvers  []netip.AddrPort
 	ResolvConf string
+	// Asked is told of each query that was forwarded. It may be nil.
+	Asked func(resolvers []netip.AddrPort, answered bool)
 	// NoForward refuses queries for all other names.
 	NoForward bool
 	// Dial opens a socket to a resolver. The default is a [net.Dialer]'s.

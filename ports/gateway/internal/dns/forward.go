@@ -57,6 +57,9 @@ func (s *Server) forward(ctx context.Context, c *settings, q *query) []byte {
 	}
 	resolvers = f.order(resolvers, time.Now())
 	won, firstSpoke := s.race(ctx, c, q, resolvers)
+	if c.Asked != nil && ctx.Err() == nil {
+		c.Asked(resolvers, won.message != nil)
+	}
 	switch {
 	case won.message == nil && ctx.Err() != nil:
 		s.counters.Inc(dropCanceled)

@@ -69,8 +69,13 @@ type Way struct {
 	From netip.Addr
 }
 
-// Router finds the way for a forward's client, if its guest has an address.
-type Router func(client netip.Addr) (Way, bool)
+// Router stands for a forward.
+type Router struct {
+	// Find returns the way for a client, if the guest has an address.
+	Find func(client netip.Addr) (Way, bool)
+	// Done is told why a client's connection has failed, or nothing if it has opened.
+	Done func(failure string)
+}
 
 // FreeKey returns a key for a way that is not in use, with the client's own port if it can.
 func FreeKey(p packet.Protocol, w Way, clientPort uint16, inUse func(Key) bool) (Key, bool) {

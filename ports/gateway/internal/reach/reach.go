@@ -11,6 +11,7 @@ import (
 	"github.com/rbridge/rbridge/ports/gateway/internal/count"
 	"github.com/rbridge/rbridge/ports/gateway/internal/flow"
 	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
+	"github.com/rbridge/rbridge/ports/gateway/internal/trouble"
 )
 
 // Opening is closed destinations that guests may reach. Zero ports stand for all, and for ping.
@@ -35,7 +36,8 @@ type Policy struct {
 	// IsTunnel reports whether a datagram might reach a tunnel.
 	IsTunnel func(netip.AddrPort) bool
 	// IsOurs reports whether a socket of the gateway would take a packet for an address of the host.
-	IsOurs func(packet.Protocol, netip.AddrPort) bool
+	IsOurs   func(packet.Protocol, netip.AddrPort) bool
+	Troubles *trouble.Board
 
 	rules atomic.Pointer[Rules]
 }
@@ -107,6 +109,9 @@ func (p *Policy) CheckNew(guest ether.MAC, key flow.Key) (netip.AddrPort, Verdic
 	if verdict == Pass && to == key.Peer && p.IsHosts(key.Guest.Addr()) && hostHasMAC(guest) {
 		return to, NoRoute
 	}
+	if verdict == Closed || verdict == Unheard {
+		p.explainClosed(key)
+	}
 	return to, verdict
 }
 
@@ -119,13 +124,20 @@ func (r *Rules) opens(a netip.Addr, port uint16) bool {
 	return slices.ContainsFunc(r.Allow, func(o Opening) bool { return o.Prefix.Contains(a) && o.hasPort(port) })
 }
 
+func loopbackLike(a netip.Addr) netip.Addr {
+	if a.Is4() {
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	return netip.IPv6Loopback()
+}
+
 // toLoopback is for the gateway's own address: a guest keeps 127.0.0.1 to itself.
 func (r *Rules) toLoopback(to netip.AddrPort) (netip.AddrPort, Verdict) {
-	usual := netip.IPv6Loopback()
-	if to.Addr().Is4() {
-		usual = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	usual := loopbackLike(to.Addr())
+	byOwnAddress := func(o Opening) bool {
+		return o.Prefix.IsSingleIP() && o.Prefix.Addr() == to.Addr() && o.hasPort(to.Port())
 	}
-	if r.opens(usual, to.Port()) {
+	if r.opens(usual, to.Port()) || slices.ContainsFunc(r.Allow, byOwnAddress) {
 		return netip.AddrPortFrom(usual, to.Port()), Pass
 	}
 	for _, o := range r.Allow {

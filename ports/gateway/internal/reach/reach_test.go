@@ -62,10 +62,11 @@ func TestVerdicts(t *testing.T) {
 }
 
 func TestAnOpeningHoldsForItsPortsAlone(t *testing.T) {
-	p := policy(Rules{NoNAT: true, Allow: []Opening{{netip.MustParsePrefix("127.0.0.1/32"), 80, 81}, {netip.MustParsePrefix("127.0.0.5/32"), 90, 90}}})
+	p := policy(Rules{NoNAT: true, Allow: []Opening{{netip.MustParsePrefix("127.0.0.1/32"), 80, 81}, {netip.MustParsePrefix("127.0.0.5/32"), 90, 90},
+		{netip.MustParsePrefix("192.0.2.1/32"), 70, 70}, {netip.MustParsePrefix("192.0.2.0/24"), 79, 79}}})
 	for to, want := range map[string]string{
 		"192.0.2.1:79": "", "192.0.2.1:80": "127.0.0.1:80", "192.0.2.1:81": "127.0.0.1:81", "192.0.2.1:82": "",
-		"192.0.2.1:90": "127.0.0.5:90", "[fd00:1::1]:80": "", "198.51.100.2:80": "",
+		"192.0.2.1:70": "127.0.0.1:70", "192.0.2.1:90": "127.0.0.5:90", "[fd00:1::1]:80": "", "198.51.100.2:80": "",
 	} {
 		got, verdict := p.Check(packet.TCP, netip.MustParseAddrPort(to))
 		if (verdict == Pass) != (want != "") || verdict == Pass && got.String() != want {

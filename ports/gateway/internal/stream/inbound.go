@@ -54,7 +54,7 @@ func (r *Relay) Forward(l *net.TCPListener, closed <-chan struct{}, route flow.R
 
 func (r *Relay) callGuest(host *net.TCPConn, route flow.Router, closed <-chan struct{}) bool {
 	client := addrOf(host.RemoteAddr())
-	way, ok := route(client.Addr())
+	way, ok := route.Find(client.Addr())
 	if !ok || descriptors.Check() != nil {
 		return false
 	}
@@ -65,10 +65,11 @@ func (r *Relay) callGuest(host *net.TCPConn, route flow.Router, closed <-chan st
 	}
 	r.mu.Unlock()
 	if c == nil {
+		route.Done("the guest's clients are at a limit")
 		return false
 	}
-	ep := c.call(closed)
-	if ep == nil {
+	ep, failure := c.call(closed)
+	if route.Done(failure); ep == nil {
 		r.remove(c)
 		return false
 	}
@@ -77,12 +78,13 @@ func (r *Relay) callGuest(host *net.TCPConn, route flow.Router, closed <-chan st
 	return true
 }
 
-// call returns nil unless the guest accepts.
-func (c *conn) call(closed <-chan struct{}) tcpip.Endpoint {
+// call returns an endpoint if the guest accepts, and else why it hasn't.
+func (c *conn) call(closed <-chan struct{}) (_ tcpip.Endpoint, failure string) {
 	ep, err := c.relay.stack.NewEndpoint(tcp.ProtocolNumber, versionOf(c.key.Guest), &c.events)
 	if err != nil {
-		return nil
+		return nil, err.String()
 	}
+	failure = c.key.Guest.Addr().String() + " didn't answer"
 	entry, answered := waiter.NewChannelEntry(waiter.WritableEvents)
 	c.events.EventRegister(&entry)
 	defer c.events.EventUnregister(&entry)
@@ -94,8 +96,9 @@ func (c *conn) call(closed <-chan struct{}) tcpip.Endpoint {
 		select {
 		case <-answered:
 			if ep.LastError() == nil && tcp.EndpointState(ep.State()) != tcp.StateClose {
-				return ep
+				return ep, ""
 			}
+			failure = c.key.Guest.String() + " refused the connection"
 		case <-time.After(guestTimeout):
 		case <-c.ctx.Done():
 		case <-closed:
@@ -103,5 +106,5 @@ func (c *conn) call(closed <-chan struct{}) tcpip.Endpoint {
 	}
 	ep.Abort()
 	ep.Close()
-	return nil
+	return nil, failure
 }

@@ -107,6 +107,7 @@ func (c *conn) dial() (*net.TCPConn, *packet.Message) {
 	if err == nil {
 		dialer := net.Dialer{KeepAlive: -1} // An outage that the guest would sit out must not end it.
 		host, err = dialer.DialTCP(c.ctx, "tcp", netip.AddrPort{}, to)
+		c.relay.Policy.NoteRoute(to.Addr(), !errors.Is(err, unix.ENETUNREACH))
 	}
 	switch {
 	case err == nil:
