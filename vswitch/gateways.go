@@ -33,7 +33,7 @@ func (s *Switch) Gateways() Gateways { return Gateways{s.gateways} }
 // one, and stores it beside the state file. If it fails, nothing has changed. With port
 // zero in Listen the system chooses one, and the result has that.
 func (g Gateways) AddForward(port string, f gateway.Forward) (gateway.Forward, error) {
-	added, err := g.set.AddForwards(port, []gateway.Forward{f})
+	added, err := g.set.AddForwards(port, "", []gateway.Forward{f})
 	if err != nil {
 		return gateway.Forward{}, err
 	}
@@ -41,8 +41,9 @@ func (g Gateways) AddForward(port string, f gateway.Forward) (gateway.Forward, e
 }
 
 // AddForwards is [Gateways.AddForward] for all of a list or none, with one write of the file.
-func (g Gateways) AddForwards(port string, list []gateway.Forward) ([]gateway.Forward, error) {
-	return g.set.AddForwards(port, list)
+// addedFor is empty, or a name that their rows then have, also after a restart.
+func (g Gateways) AddForwards(port, addedFor string, list []gateway.Forward) ([]gateway.Forward, error) {
+	return g.set.AddForwards(port, addedFor, list)
 }
 
 // RemoveForward ends the added forward with the Protocol and Listen of f. The port may be ""

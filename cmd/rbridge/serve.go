@@ -86,7 +86,8 @@ func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
 	if d.sw, err = vswitch.New(cfg, d.log); err != nil {
 		return err
 	}
-	d.closers = []io.Closer{control.ServeWithReload(socket, d.sw, d.reloads), d.sw}
+	server := control.ServeWithReload(socket, d.sw, d.reloads)
+	d.closers = []io.Closer{server, d.sw}
 	if metrics != nil {
 		d.closers = append(d.closers, control.ServeMetrics(metrics, d.sw))
 	}
@@ -96,6 +97,7 @@ func (d *daemon) start(cfg config.Config, logTo io.Writer) error {
 			return err
 		}
 		d.closers = append(d.closers, driver)
+		server.ReportDocker(driver.Faults)
 	}
 	status := d.sw.Status()
 	log := d.log.With("name", status.Name)

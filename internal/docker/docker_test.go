@@ -86,6 +86,9 @@ func TestBadNetworksNameCauseAndFix(t *testing.T) {
 	}
 	_, err := parseNetwork(`"IPv4Data": [{"Gateway": "10.0.0.1/24"}, {"Gateway": "10.0.1.1/24"}]`, "")
 	must.Fail(t, err, "one IPv4 subnet")
+	if _, err := parseNetwork(pools, `"allow": "localhost:1"`); err == nil || strings.Contains(err.Error(), "docker/") {
+		t.Errorf("the error is %v; want one without the spec", err)
+	}
 }
 
 func TestDerivedLabelAvoidsThoseInUse(t *testing.T) {
@@ -106,12 +109,13 @@ func TestGatewayIsSharedOnlyWithItsLabelAndAddresses(t *testing.T) {
 	for spec, want := range map[string]string{
 		"gateway:192.0.2.1/24+fd00::1/64,vlan=2": "theirs",
 		"gateway:192.0.2.1/24+fd00::1/64,vlan=3": "docker/0123456789ab/gateway",
-		"gateway:192.0.2.9/24+fd00::9/64,vlan=2": "docker/0123456789ab/gateway",
+		"gateway:192.0.2.9/24+fd00::9/64,vlan=2": "write --gateway 192.0.2.9",
+		"gateway:198.51.100.1/24,vlan=2":         "docker/0123456789ab/gateway",
 		"gateway:192.0.2.1/24,vlan=2":            "but not fd00::1/64",
 	} {
 		n := must.Get(parseNetwork(pools, `"vlan": "2"`))
 		err := n.shareGateway([]vswitch.PortStatus{{Name: "theirs", Spec: spec}})
-		if n.Gateway != want {
+		if n.Gateway != want || err != nil {
 			must.Fail(t, err, want)
 		}
 	}
@@ -250,7 +254,7 @@ func FuzzRequests(f *testing.F) {
 		}
 		n.Label = ether.FGL(7).Label()
 		check := func(spec config.Port, err error) {
-			if err == nil && (spec.Labels().String() != "fgl:7" || spec.TRILL || !ownPort.MatchString(spec.Name)) {
+			if err == nil && (spec.Labels().String() != "fgl:7" || spec.TRILL || !OwnsPort(spec.Name)) {
 				t.Errorf("the port is %v", spec)
 			}
 		}

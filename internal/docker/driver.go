@@ -27,6 +27,7 @@ type driver struct {
 	unsaved bool   // The file lacks a change.
 	behind  bool   // The switch may lack one.
 	trouble string // What the log last said about that.
+	damage
 }
 
 // startPatience is how long Docker may take to put a device in its container.
@@ -110,7 +111,7 @@ func (d *driver) createEndpoint(r createEndpointRequest) (out createEndpointResp
 	}
 	for _, old := range slices.Clone(n.Endpoints) {
 		if old.ID == e.ID || old.sharesIP(e) { // Docker has ended it, without a word if it had crashed.
-			d.dropEndpoint(n, old)
+			n.dropEndpoint(old)
 			d.release(old)
 		}
 	}
@@ -119,7 +120,7 @@ func (d *driver) createEndpoint(r createEndpointRequest) (out createEndpointResp
 	if r.Interface.MacAddress == "" {
 		out.Interface.MacAddress = e.MAC
 	}
-	return out, d.commit(func() { d.dropEndpoint(n, e); d.release(e) }, n, e)
+	return out, d.commit(func() { n.dropEndpoint(e); d.release(e) }, n, e)
 }
 
 func (d *driver) deleteEndpoint(r endpointRequest) error {
@@ -127,10 +128,11 @@ func (d *driver) deleteEndpoint(r endpointRequest) error {
 	defer d.mu.Unlock()
 	n, e, err := d.find(r)
 	if err == nil {
-		d.dropEndpoint(n, e)
+		n.dropEndpoint(e)
 	} else {
 		e = &endpoint{ID: r.EndpointID}
 	}
+	delete(d.severed, portName(r.NetworkID, r.EndpointID))
 	d.release(e)
 	return nil
 }
@@ -152,6 +154,7 @@ func (d *driver) join(r endpointRequest) (out joinResponse, err error) {
 		return out, err
 	}
 	e.expect(r.caller, startPatience)
+	e.joined = true
 	out.InterfaceName.SrcName, out.InterfaceName.DstPrefix = deviceName(e.ID), "eth"
 	out.DisableGatewayService = true
 	v4, v6 := families(e.IPs)
@@ -183,7 +186,7 @@ func (d *driver) publish(r publishRequest) error {
 	case n.Gateway == "":
 		return errors.New("-p needs a gateway of this switch, and the network has gateway=external; publish the port on that router")
 	}
-	if d.dropDead(); len(d.Withdrawn) > 0 {
+	if d.dropDead(); d.behind {
 		d.release() // A container that has ended may have had the ports.
 	}
 	if e.Forwards, err = n.chooseForwards(e, r.Options.Bindings, r.Options.NoIPv6); err != nil {
@@ -204,7 +207,7 @@ func (d *driver) unpublish(r endpointRequest) error {
 
 func (d *driver) unpublishAll(e *endpoint) {
 	if len(e.Forwards) > 0 {
-		d.withdraw(e)
+		e.Forwards = nil
 		d.release()
 	}
 }

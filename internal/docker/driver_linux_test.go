@@ -1,6 +1,7 @@
 package docker
 
 import (
+	"fmt"
 	"math"
 	"net"
 	"net/netip"
@@ -84,30 +85,74 @@ func TestNetworkOfAnotherEngineIsNotReplaced(t *testing.T) {
 	}
 }
 
-func TestForwardsFollowASharedGatewayToItsNewName(t *testing.T) {
-	d, start := withSwitch(t)
-	sw := start()
-	name := func(name string) {
-		cfg := sw.Config()
-		cfg.Ports = []config.Port{must.Get(config.ParsePort("gateway:192.0.2.1/24,vlan=2,dns=off,nat=off,name=" + name))}
-		must.Succeed(t, sw.Reload(cfg))
-	}
-	name("before")
-	must.Contain(t, d.call("CreateNetwork", networkText(pool4, `"vlan": "2"`)), "{}")
-	n, e := d.Networks[0], &endpoint{IPs: addrs("192.0.2.2")}
-	publish := func() {
-		e.Forwards = must.Get(n.chooseForwards(e, []binding{{Proto: 6, Port: 80, HostIP: netip.MustParseAddr("127.0.0.1")}}, false))
-		must.Succeed(t, d.provideForwards(must.Get(d.prune()), n, e))
-	}
-	publish()
-	name("after")
-	if d.unpublishAll(e); len(sw.Gateways().Forwards()) > 0 {
-		t.Errorf("left is %v", sw.Gateways().Forwards())
-	}
-	publish()
+// sharing is a driver with a network on a gateway of the user's.
+type sharing struct {
+	*driver
+	t      *testing.T
+	theirs *vswitch.Switch
 }
 
-func TestStartingContainerKeepsItsDeviceThroughATakeover(t *testing.T) {
+func newSharing(t *testing.T) sharing {
+	d, start := withSwitch(t)
+	s := sharing{d, t, start()}
+	s.setGateway("name=before")
+	must.Contain(t, d.call("CreateNetwork", networkText(pool4, `"vlan": "2"`)), "{}")
+	d.Networks[0].Endpoints = []*endpoint{{ID: "fedcba9876543210", IPs: addrs("192.0.2.2")}}
+	return s
+}
+
+func (s sharing) setGateway(keys string) {
+	cfg := s.theirs.Config()
+	cfg.Ports = []config.Port{must.Get(config.ParsePort("gateway:192.0.2.1/24,vlan=2,dns=off,nat=off," + keys))}
+	must.Succeed(s.t, s.theirs.Reload(cfg))
+}
+
+func (s sharing) publishOne() {
+	n, e := s.Networks[0], s.Networks[0].Endpoints[0]
+	e.Forwards = must.Get(n.chooseForwards(e, []binding{{Proto: 6, Port: 80, HostIP: netip.MustParseAddr("127.0.0.1")}}, false))
+	must.Succeed(s.t, s.provideForwards(must.Get(s.prune()), n, e))
+}
+
+func TestForwardsFollowASharedGatewayToItsNewName(t *testing.T) {
+	s := newSharing(t)
+	s.publishOne()
+	s.setGateway("name=after")
+	if s.unpublishAll(s.Networks[0].Endpoints[0]); len(s.theirs.Gateways().Forwards()) > 0 {
+		t.Errorf("left is %v", s.theirs.Gateways().Forwards())
+	}
+	s.publishOne()
+}
+
+func TestForwardsOfALostFileGoAndTheUsersStay(t *testing.T) {
+	s := newSharing(t)
+	s.publishOne()
+	users := must.Get(s.theirs.Gateways().AddForward("", must.Get(config.ParseForward("0:192.0.2.2:80"))))
+	s.setGateway("mtu=1400") // The gateway is made anew from what is stored.
+	s.records = records{}
+	must.Get(s.prune())
+	if left := s.theirs.Gateways().Forwards(); len(left) != 1 || left[0].Spec() != users {
+		t.Errorf("left are %v", left)
+	}
+}
+
+func TestSharedGatewayThatMayLeaseAContainersAddressIsAFault(t *testing.T) {
+	s := newSharing(t)
+	for keys, want := range map[string]int{"dhcp=on": 1, "range=192.0.2.2-192.0.2.9": 1, "range=192.0.2.3-192.0.2.9": 0, "dhcp=off": 0} {
+		s.setGateway(keys)
+		if s.overlaps = s.findOverlaps(must.Get(s.prune())); len(s.faults()) != want {
+			t.Errorf("with %s the faults are %v", keys, s.faults())
+		}
+	}
+}
+
+func TestUnwritableFileIsAFault(t *testing.T) {
+	s := newSharing(t)
+	s.file = filepath.Join(s.file, "networks")
+	s.catchUp()
+	must.Contain(t, fmt.Sprint(s.faults()), s.file)
+}
+
+func TestEndpointLastsWhileItsDeviceIsInAContainerOrExpectedThere(t *testing.T) {
 	need.Root(t)
 	host, container := nstest.New(t), nstest.New(t)
 	host.Veth("running", container, "eth0", 1500)
@@ -129,4 +174,9 @@ func TestStartingContainerKeepsItsDeviceThroughATakeover(t *testing.T) {
 	if _, err := host.Netlink.LinkByName("starting"); err == nil || len(n.Endpoints) != 1 || n.Endpoints[0].End != "running" {
 		t.Errorf("once the engine has ended, the endpoints are %+v", n.Endpoints)
 	}
+
+	n.Endpoints[0].mover = os.Getpid()
+	must.Succeed(t, host.Netlink.LinkDel(must.Get(host.Netlink.LinkByName("running"))))
+	host.Do(d.dropDead)
+	must.Contain(t, fmt.Sprint(d.faults()), "aaaaaaaaaaaa was deleted under its container")
 }

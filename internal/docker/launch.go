@@ -14,8 +14,11 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/rbridge/rbridge/vswitch/control"
 )
 
 // Process is a switch's hold on its driver.
@@ -24,6 +27,7 @@ type Process struct {
 	log    *slog.Logger
 	stop   chan struct{}
 	closed chan struct{}
+	faults atomic.Pointer[[]control.DockerFault]
 }
 
 // Launch starts this program again with some arguments, on which it must call [Serve].
@@ -52,6 +56,20 @@ func (p *Process) Close() error {
 	case <-time.After(2 * time.Second): // It may be stopped.
 	}
 	return nil
+}
+
+// Faults returns what the driver has last said that it can't mend.
+func (p *Process) Faults() []control.DockerFault { return *p.faults.Load() }
+
+func (p *Process) hearFaults(output io.Reader) {
+	for lines := json.NewDecoder(output); ; {
+		var faults []control.DockerFault
+		if lines.Decode(&faults) != nil {
+			break
+		}
+		p.faults.Store(&faults)
+	}
+	_, _ = io.Copy(io.Discard, output)
 }
 
 // child is one run of the driver.
@@ -83,8 +101,9 @@ func (p *Process) start() (*child, error) {
 		return nil, errors.New(strings.TrimPrefix(last, "rbridge: "))
 	}
 	c := &child{input: input, quiet: make(chan struct{})}
+	p.faults.Store(new([]control.DockerFault))
 	go func() {
-		_, _ = io.Copy(io.Discard, output)
+		p.hearFaults(output)
 		close(c.quiet)
 	}()
 	go func() {
@@ -116,6 +135,7 @@ func (p *Process) keep(c *child) {
 				break
 			}
 			p.log.Error("Docker's driver didn't start", "error", err)
+			p.faults.Store(&[]control.DockerFault{{Problem: "the driver doesn't start: " + err.Error(), Advice: "The switch keeps trying."}})
 		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -53,6 +52,8 @@ type endpoint struct {
 	// due is the time by which mover, a process of Docker's, will have put the device in its container.
 	due   time.Time
 	mover int
+	// joined says that this process has seen it given to a container.
+	joined bool
 }
 
 func (e *endpoint) expect(mover int, within time.Duration) {
@@ -72,8 +73,26 @@ func (n *network) endpoint(wanted id) *endpoint {
 	return nil
 }
 
-// ownPort matches the names of the driver's ports, and finds the IDs in them.
-var ownPort = regexp.MustCompile(`^docker/([0-9a-z]{12})/([0-9a-z]{12}|gateway)$`)
+func (n *network) dropEndpoint(e *endpoint) {
+	n.Endpoints = slices.DeleteFunc(n.Endpoints, func(other *endpoint) bool { return other == e })
+}
+
+// OwnsPort reports whether a name is that of a port that the driver has made.
+func OwnsPort(name string) bool {
+	_, _, ok := splitPortName(name)
+	return ok
+}
+
+// splitPortName returns the short IDs in such a name. A gateway has no endpoint.
+func splitPortName(name string) (network, endpoint id, ok bool) {
+	isShortID := func(text string) bool { return len(text) == shortIDLen && id(text).check() == nil }
+	rest, ok := strings.CutPrefix(name, "docker/")
+	first, second, _ := strings.Cut(rest, "/")
+	if second == "gateway" {
+		return id(first), "", ok && isShortID(first)
+	}
+	return id(first), id(second), ok && isShortID(first) && isShortID(second)
+}
 
 func portName(network, endpoint id) string {
 	return "docker/" + network.short() + "/" + endpoint.short()

@@ -1,6 +1,7 @@
 package docker
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -11,6 +12,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/text/scalar"
 	"github.com/rbridge/rbridge/internal/text/suggest"
+	"github.com/rbridge/rbridge/vswitch/config"
 )
 
 // This file reads what the user has said of a network or an endpoint.
@@ -47,7 +49,18 @@ func newNetwork(r createNetworkRequest) (*network, error) {
 	case n.Gateway == "" && len(n.GatewayKeys) > 0:
 		return nil, fmt.Errorf("%s is for a gateway, and this network gets none; remove it", n.firstGatewayKey())
 	}
-	return n, nil
+	return n, n.checkGatewayKeys()
+}
+
+// checkGatewayKeys leaves out of its error the spec, which the user didn't write.
+func (n *network) checkGatewayKeys() error {
+	if len(n.GatewayKeys) == 0 {
+		return nil
+	}
+	trial := *n
+	trial.Label = config.DefaultLabel
+	_, err := trial.gatewaySpec(nil)
+	return cmp.Or(errors.Unwrap(err), err)
 }
 
 func (n *network) firstGatewayKey() string {

@@ -19,12 +19,12 @@ import (
 // id is that of a network or an endpoint.
 type id string
 
-const shortIDLen = 12
+const shortIDLen, longIDLen = 12, 64
 
-var validID = regexp.MustCompile(`^[0-9a-z]{12,64}$`)
+var validID = regexp.MustCompile(`^[0-9a-z]+$`)
 
 func (i id) check() error {
-	if !validID.MatchString(string(i)) {
+	if len(i) < shortIDLen || len(i) > longIDLen || !validID.MatchString(string(i)) {
 		return fmt.Errorf("%.80q is not one of Docker's IDs", string(i))
 	}
 	return nil

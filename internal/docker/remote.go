@@ -30,7 +30,7 @@ type remote struct {
 const switchPatience = 10 * time.Second
 
 var (
-	errEnded   = errors.New("the switch isn't running; start it with `rbridge run --docker` or `systemctl start rbridge`")
+	errEnded   = errors.New("the switch isn't running, or runs without --docker; start it with that flag, or with docker = true in its config")
 	errStopped = errors.New("the switch's process is stopped; resume it with SIGCONT")
 	errSilent  = errors.New("the switch doesn't answer; look at its state and its log")
 )
@@ -88,14 +88,14 @@ func (r *remote) removePort(name string) error {
 	return err
 }
 
-// forwards returns those that were added at run time, as the driver's are.
-func (r *remote) forwards() (map[forward]bool, error) {
-	added := map[forward]bool{}
+// forwards returns those that the driver has added, each with the port of its container.
+func (r *remote) forwards() (map[forward]string, error) {
+	added := map[forward]string{}
 	return added, r.ask(func(ctx context.Context) error {
 		all, err := r.client.Forwards(ctx)
 		for _, f := range all {
-			if guest, err := netip.ParseAddr(f.Guest); err == nil && f.Added {
-				added[forward{f.Protocol, f.Listen, netip.AddrPortFrom(guest, f.GuestPort)}] = true
+			if guest, err := netip.ParseAddr(f.Guest); err == nil && OwnsPort(f.AddedFor) {
+				added[forward{f.Protocol, f.Listen, netip.AddrPortFrom(guest, f.GuestPort)}] = f.AddedFor
 			}
 		}
 		return err
@@ -103,9 +103,9 @@ func (r *remote) forwards() (map[forward]bool, error) {
 }
 
 // addForwards may have added some if it fails.
-func (r *remote) addForwards(port string, all []forward) error {
+func (r *remote) addForwards(port, container string, all []forward) error {
 	return r.inBatches(all, func(ctx context.Context, batch []gateway.Forward) error {
-		_, err := r.client.AddForwards(ctx, port, batch)
+		_, err := r.client.AddForwards(ctx, port, container, batch)
 		return err
 	})
 }

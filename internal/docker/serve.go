@@ -2,6 +2,7 @@ package docker
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -18,8 +19,8 @@ import (
 )
 
 // This file is the driver's process. Its standard input ends when the switch does. On its
-// standard output it writes readyLine once it serves, and closes that once it has dealt with
-// the switch's end. Its standard error is a log in JSON.
+// standard output it writes readyLine once it serves, and then its faults in JSON whenever they
+// change. It closes that once it has dealt with the switch's end. Its standard error is a log in JSON.
 
 // Config says what a driver serves.
 type Config struct {
@@ -53,7 +54,7 @@ func Serve(cfg Config) error {
 	tookOver := retire(cfg.Socket)
 	socket, err := listen(cfg.Socket)
 	if err != nil {
-		return fmt.Errorf("socket for Docker (--docker-name) %s: %w", cfg.Socket, err)
+		return fmt.Errorf("socket for Docker %s: %w (--docker-name NAME makes it NAME.sock)", cfg.Socket, err)
 	}
 	defer socket.close()
 	lock, err := d.open(tookOver)
@@ -111,6 +112,7 @@ func (d *driver) open(tookOver bool) (lock *os.File, err error) {
 			e.expect(n.Engine, grace)
 		}
 	}
+	d.unsaved = len(d.Networks) > 0 // That shows at once whether the file can be written.
 	d.catchUp()
 	return lock, nil
 }
@@ -124,6 +126,7 @@ func (d *driver) run(ctx context.Context, socket *listener) {
 		close(ended)
 	}()
 	const checkEvery = 5
+	var told []control.DockerFault
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
 	for round := 1; socket.isThere(); round++ {
@@ -138,10 +141,15 @@ func (d *driver) run(ctx context.Context, socket *listener) {
 		d.sw.probe()
 		d.mu.Lock()
 		isIdle := len(d.Networks) == 0
-		if d.behind && ended != nil || !isIdle && round%checkEvery == 0 {
+		if d.behind && ended != nil || (!isIdle || len(d.orphans) > 0) && round%checkEvery == 0 {
 			d.catchUp()
 		}
+		faults := d.faults()
 		d.mu.Unlock()
+		if !slices.Equal(faults, told) {
+			told = faults
+			_ = json.NewEncoder(os.Stdout).Encode(faults) // The switch may have ended.
+		}
 		if ended == nil && isIdle {
 			return
 		} else if justEnded {

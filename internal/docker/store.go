@@ -21,9 +21,6 @@ const (
 type records struct {
 	Version  int        `json:"version"`
 	Networks []*network `json:"networks"`
-	// Withdrawn are forwards that the switch may still have. Ports need no such
-	// list, since their names say that they are the driver's.
-	Withdrawn []forward `json:"withdrawn,omitempty"`
 }
 
 var errLaterVersion = errors.New("from a later rbridge")
@@ -68,7 +65,7 @@ func (r *records) save(path string) error {
 	if err != nil {
 		return err
 	}
-	if text = append(text, '\n'); len(r.Networks)+len(r.Withdrawn) == 0 {
+	if text = append(text, '\n'); len(r.Networks) == 0 {
 		return atomicfile.Clear(path, text, perm)
 	}
 	return atomicfile.Write(path, text, perm)
@@ -82,17 +79,5 @@ func (r *records) network(wanted id) *network {
 }
 
 func (r *records) dropNetwork(n *network) {
-	for _, e := range n.Endpoints {
-		r.withdraw(e)
-	}
 	r.Networks = slices.DeleteFunc(r.Networks, func(other *network) bool { return other == n })
-}
-
-func (r *records) dropEndpoint(n *network, e *endpoint) {
-	r.withdraw(e)
-	n.Endpoints = slices.DeleteFunc(n.Endpoints, func(other *endpoint) bool { return other == e })
-}
-
-func (r *records) withdraw(e *endpoint) {
-	r.Withdrawn, e.Forwards = append(r.Withdrawn, e.Forwards...), nil
 }

@@ -3,6 +3,7 @@ package docker
 import (
 	"cmp"
 	"errors"
+	"os"
 	"slices"
 
 	"github.com/rbridge/rbridge/vswitch"
@@ -15,8 +16,12 @@ import (
 func (d *driver) catchUp() {
 	d.dropDead()
 	d.behind = false
+	if _, err := os.Stat(d.file); err != nil && len(d.Networks) > 0 {
+		d.unsaved = true
+	}
 	v, err := d.prune()
 	if err == nil {
+		d.overlaps = d.findOverlaps(v)
 		for _, n := range d.Networks {
 			err = errors.Join(err, d.provide(v, n, n.Endpoints...))
 		}
@@ -31,7 +36,7 @@ func (d *driver) report(err error) {
 	if err == nil {
 		return
 	}
-	if d.behind = true; err.Error() != d.trouble {
+	if d.behind = true; err.Error() != d.trouble && !errors.Is(err, errEnded) {
 		d.trouble = err.Error()
 		d.log.Warn("Docker's networks are not yet as they should be", "error", err)
 	}
@@ -47,11 +52,17 @@ func (d *driver) dropDead() {
 	}
 	for _, n := range d.Networks {
 		for _, e := range slices.Clone(n.Endpoints) {
-			if place := places[e.End]; place == away || place == here && e.isExpected() {
+			switch place := places[e.End]; {
+			case place == away:
+				e.joined = true
 				continue
+			case place == here && e.isExpected():
+				continue
+			case place == nowhere && e.joined:
+				d.noteSevered(n, e)
 			}
 			d.log.Info("container has gone", "port", portName(n.ID, e.ID))
-			d.dropEndpoint(n, e)
+			n.dropEndpoint(e)
 			d.deletePair(e)
 			d.unsaved, d.behind = true, true
 		}
@@ -70,7 +81,7 @@ const (
 // view is what the switch has.
 type view struct {
 	ports    map[string]vswitch.PortStatus
-	forwards map[forward]bool
+	forwards map[forward]string // The driver's, each with the port of its container.
 }
 
 // prune takes from the switch what the records lack, and returns what is left.
@@ -79,17 +90,15 @@ func (d *driver) prune() (v view, err error) {
 	if err != nil {
 		return v, err
 	}
-	if v.forwards, err = d.sw.forwards(); err != nil {
-		return v, err
-	}
-	if err := d.removeWithdrawn(v); err != nil {
-		return v, err
-	}
 	d.followGateways(listed)
+	wanted := d.wantedPorts()
+	d.orphans = findOrphans(listed, wanted)
+	if v.forwards, err = d.pruneForwards(); err != nil {
+		return v, err
+	}
 	v.ports = map[string]vswitch.PortStatus{}
-	wanted := d.wantedPorts(listed)
 	for _, p := range listed {
-		if wanted[p.Name] || !ownPort.MatchString(p.Name) {
+		if wanted[p.Name] || d.orphans[p.Name] || !OwnsPort(p.Name) {
 			v.ports[p.Name] = p
 		} else {
 			d.report(d.sw.removePort(p.Name))
@@ -98,24 +107,30 @@ func (d *driver) prune() (v view, err error) {
 	return v, nil
 }
 
-func (d *driver) removeWithdrawn(v view) error {
-	var left []forward
-	for _, f := range d.Withdrawn {
-		if v.forwards[f] {
-			left = append(left, f)
-			delete(v.forwards, f)
+func (d *driver) pruneForwards() (left map[forward]string, err error) {
+	if left, err = d.sw.forwards(); err != nil {
+		return nil, err
+	}
+	wanted := map[forward]string{}
+	for _, n := range d.Networks {
+		for _, e := range n.Endpoints {
+			for _, f := range e.Forwards {
+				wanted[f] = portName(n.ID, e.ID)
+			}
 		}
 	}
-	if err := d.sw.removeForwards(left); err != nil || len(d.Withdrawn) == 0 {
-		return err
+	var stale []forward
+	for f, port := range left {
+		if wanted[f] != port && !d.orphans[port] {
+			stale = append(stale, f)
+			delete(left, f)
+		}
 	}
-	d.Withdrawn, d.unsaved = nil, true
-	return nil
+	return left, d.sw.removeForwards(stale)
 }
 
-// wantedPorts returns the names of the records' ports. If the file has been lost, it
-// adds those that running containers need.
-func (d *driver) wantedPorts(listed []vswitch.PortStatus) map[string]bool {
+// wantedPorts returns the names of the records' ports.
+func (d *driver) wantedPorts() map[string]bool {
 	wanted := map[string]bool{}
 	for _, n := range d.Networks {
 		wanted[n.ownGateway()] = true
@@ -123,17 +138,22 @@ func (d *driver) wantedPorts(listed []vswitch.PortStatus) map[string]bool {
 			wanted[portName(n.ID, e.ID)] = true
 		}
 	}
+	return wanted
+}
+
+// findOrphans returns the ports that running containers need, in networks that were lost with the file.
+func findOrphans(listed []vswitch.PortStatus, wanted map[string]bool) map[string]bool {
+	orphans := map[string]bool{}
 	for _, p := range listed {
-		ids := ownPort.FindStringSubmatch(p.Name)
-		if ids == nil || p.Kind != config.Veth || p.State != vswitch.PortUp || wanted[p.Name] {
+		networkID, endpointID, ok := splitPortName(p.Name)
+		if !ok || endpointID == "" || p.State != vswitch.PortUp {
 			continue
 		}
-		gateway := (&network{ID: id(ids[1])}).ownGateway()
-		if !slices.ContainsFunc(d.Networks, func(n *network) bool { return n.ownGateway() == gateway }) && !isHere(deviceName(id(ids[2]))) {
-			wanted[p.Name], wanted[gateway] = true, true
+		if gateway := (&network{ID: networkID}).ownGateway(); !wanted[gateway] && !isHere(deviceName(endpointID)) {
+			orphans[p.Name], orphans[gateway] = true, true
 		}
 	}
-	return wanted
+	return orphans
 }
 
 // provide gives the switch what it lacks of a network's gateway and some of its endpoints.
@@ -149,7 +169,7 @@ func (d *driver) provide(v view, n *network, endpoints ...*endpoint) error {
 // ends its connections, so it isn't done for one that is open to a former resolver.
 func (d *driver) provideGateway(v view, n *network) error {
 	if !n.hasOwnGateway() {
-		return nil
+		return n.checkSharedGateway(v)
 	}
 	spec, err := n.gatewaySpec(closedResolvers())
 	if err != nil {
@@ -195,12 +215,12 @@ func (d *driver) providePort(v view, n *network, e *endpoint) error {
 }
 
 func (d *driver) provideForwards(v view, n *network, e *endpoint) error {
-	lacking := slices.DeleteFunc(slices.Clone(e.Forwards), func(f forward) bool { return v.forwards[f] })
-	if err := d.sw.addForwards(n.Gateway, lacking); err != nil {
+	lacking := slices.DeleteFunc(slices.Clone(e.Forwards), func(f forward) bool { return v.forwards[f] != "" })
+	if err := d.sw.addForwards(n.Gateway, portName(n.ID, e.ID), lacking); err != nil {
 		return err
 	}
 	for _, f := range lacking {
-		v.forwards[f] = true
+		v.forwards[f] = portName(n.ID, e.ID)
 	}
 	return nil
 }

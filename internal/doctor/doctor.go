@@ -31,7 +31,7 @@ type Finding struct {
 func (s *Symptoms) Findings() []Finding {
 	all := []Finding{}
 	for _, check := range []func(*Symptoms) []Finding{
-		checkPorts, checkForwards, checkGateways, checkNeighbors, checkDrops, checkDuplicates, checkTables, checkProcess,
+		checkPorts, checkForwards, checkGateways, checkDocker, checkNeighbors, checkDrops, checkDuplicates, checkTables, checkProcess,
 	} {
 		all = append(all, check(s)...)
 	}

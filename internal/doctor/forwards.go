@@ -12,7 +12,9 @@ func checkForwards(s *Symptoms) (found []Finding) {
 			continue
 		}
 		text, remedy := config.FormatForward(f.Spec()), "take it out of the port's forward="
-		if f.Added {
+		if f.AddedFor != "" {
+			remedy = "stop " + f.AddedFor + ", for which it was added"
+		} else if f.Added {
 			remedy = fmt.Sprintf("delete it with `rbridge forward del %s`", text)
 		}
 		found = append(found, Finding{Fault, "port " + f.Port, fmt.Sprintf("the forward %s doesn't listen: %s", text, f.Error),

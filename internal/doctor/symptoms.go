@@ -28,6 +28,7 @@ type Symptoms struct {
 	health    vswitch.Health
 	forwards  []vswitch.Forward
 	resources control.Resources
+	docker    control.DockerStatus
 	reload    control.ReloadStatus
 	unchecked error // Why they are.
 }
@@ -66,6 +67,7 @@ func Gather(ctx context.Context, c *control.Client) (*Symptoms, error) {
 	s.resources, noResources = c.Resources(ctx)
 	s.unchecked = cmp.Or(s.unchecked, noResources)
 	s.forwards, _ = c.Forwards(ctx) // One that is too old for them has none.
+	s.docker, _ = c.Docker(ctx)
 	s.reload, _ = c.LastReload(ctx) // A switch that can't be told to reload has refused none.
 	return s, nil
 }

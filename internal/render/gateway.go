@@ -32,7 +32,7 @@ func Forwards(w io.Writer, forwards []vswitch.Forward) error {
 	return Table(w, "PORT LABEL PROTOCOL LISTEN GUEST SOURCE STATE", forwards, func(f vswitch.Forward) []string {
 		return []string{
 			f.Port, f.Label.String(), string(f.Protocol), f.Listen.String(), net.JoinHostPort(f.Guest, number(f.GuestPort)),
-			cmp.Or(when(f.Added, "added"), "spec"), cmp.Or(when(f.Error != "", "waiting: "+f.Error), when(f.Failure != "", "listening, but "+f.Failure), "listening"),
+			cmp.Or(f.AddedFor, when(f.Added, "added"), "spec"), cmp.Or(when(f.Error != "", "waiting: "+f.Error), when(f.Failure != "", "listening, but "+f.Failure), "listening"),
 		}
 	})
 }

@@ -119,7 +119,9 @@ func (c container) tellClients(port int) {
 // seenAs is such a client.
 func (m machine) seenAs(from *nstest.Namespace, server string) string {
 	var conn net.Conn
-	from.Do(func() { conn = must.Get(net.DialTimeout("tcp", server, must.Patience)) })
+	var err error
+	from.Do(func() { conn, err = net.DialTimeout("tcp", server, must.Patience) })
+	must.Succeed(m.t, err)
 	defer func() { _ = conn.Close() }()
 	must.Succeed(m.t, conn.SetDeadline(time.Now().Add(must.Patience)))
 	return string(must.Get(io.ReadAll(conn)))

@@ -195,6 +195,9 @@ func shareGateway(m machine) {
 	if strings.Contains(m.sw.CLI("show", "ports"), prefix+"gateway") {
 		m.t.Error("the network has a gateway of its own")
 	}
+	m.sw.CLI("port", "del", "gateway-9")
+	m.refuse("run --rm --network shared busybox", "rbridge port add gateway:10.9.0.1/24,vlan=9")
+	m.sw.Add("gateway:10.9.0.1/24,vlan=9,range=10.9.0.10-10.9.0.99")
 	m.docker("rm -f shared")
 	m.docker("network rm shared")
 	m.sw.WaitPort("gateway-9", vswitch.PortUp)

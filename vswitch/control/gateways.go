@@ -16,6 +16,7 @@ import (
 // forwardMessage is a request to add or delete forwards, and the response. It has one, or a list.
 type forwardMessage struct {
 	Port     string   `json:"port,omitempty"`
+	AddedFor string   `json:"added_for,omitempty"`
 	Forward  string   `json:"forward,omitempty"`
 	Forwards []string `json:"forwards,omitzero"`
 }
@@ -52,7 +53,7 @@ func (s *Server) addForwards(w http.ResponseWriter, r *http.Request) {
 		list, err = body.parse(config.ParseForward)
 	}
 	if err == nil {
-		list, err = s.sw.Gateways().AddForwards(body.Port, list)
+		list, err = s.sw.Gateways().AddForwards(body.Port, body.AddedFor, list)
 	}
 	if err != nil {
 		fail(w, err)
@@ -113,8 +114,10 @@ func (c *Client) AddForward(ctx context.Context, port string, f gateway.Forward)
 }
 
 // AddForwards is [vswitch.Gateways.AddForwards]. A request has room for 500 that name their guests by address.
-func (c *Client) AddForwards(ctx context.Context, port string, list []gateway.Forward) ([]gateway.Forward, error) {
-	added, err := c.sendForwards(ctx, listMessage(port, list))
+func (c *Client) AddForwards(ctx context.Context, port, addedFor string, list []gateway.Forward) ([]gateway.Forward, error) {
+	request := listMessage(port, list)
+	request.AddedFor = addedFor
+	added, err := c.sendForwards(ctx, request)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +127,14 @@ func (c *Client) AddForwards(ctx context.Context, port string, list []gateway.Fo
 func (c *Client) sendForwards(ctx context.Context, m forwardMessage) (added forwardMessage, err error) {
 	request, err := json.Marshal(m)
 	if err == nil {
-		err = c.exchange(ctx, http.MethodPost, "forwards", request, func(body io.Reader) error { return json.NewDecoder(body).Decode(&added) })
+		err = c.exchange(ctx, http.MethodPost, "forwards", request, func(body io.Reader) error {
+			// To its end: a switch that is cut off as it answers takes the forwards away again.
+			text, err := io.ReadAll(body)
+			if err != nil {
+				return err
+			}
+			return json.Unmarshal(text, &added)
+		})
 	}
 	return added, err
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -33,6 +34,8 @@ type Server struct {
 	public  bool // Its clients are not the operator, and may not use the last descriptors.
 	done    chan struct{}
 	streams chan struct{} // Has an item for each.
+
+	dockerFaults atomic.Pointer[func() []DockerFault]
 }
 
 // Serve answers requests on l in the background, until [Server.Close].
@@ -79,6 +82,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/topology", report(s.sw.Topology))
 	mux.Handle("GET /v1/counters", report(s.sw.Counters))
 	mux.Handle("GET /v1/resources", report(s.resources))
+	mux.Handle("GET /v1/docker", report(s.docker))
 	mux.HandleFunc("GET /v1/trace", s.trace)
 	mux.Handle("GET /v1/events", s.stream(s.events))
 	mux.Handle("GET /v1/capture", s.stream(s.capture))

@@ -1,6 +1,7 @@
 package gateways
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"maps"
@@ -23,7 +24,12 @@ const (
 // record is what is stored of a gateway.
 type record struct {
 	leases   []gateway.Lease
-	forwards []gateway.Forward // Those that were added.
+	forwards []addedForward
+}
+
+type addedForward struct {
+	gateway.Forward
+	purpose string // As [Forward.AddedFor].
 }
 
 // line has a Forward, or else the fields of a lease.
@@ -31,6 +37,7 @@ type line struct {
 	Label   ether.Label `json:"label"`
 	Gateway netip.Addr  `json:"gateway"`
 	Forward string      `json:"forward,omitempty"`
+	For     string      `json:"added_for,omitempty"`
 	IP      netip.Addr  `json:"ip,omitzero"`
 	MAC     ether.MAC   `json:"mac,omitzero"`
 	Name    string      `json:"name,omitempty"`
@@ -39,7 +46,7 @@ type line struct {
 
 func (r record) appendLines(lines []line, k key) []line {
 	for _, f := range r.forwards {
-		lines = append(lines, line{Label: k.label, Gateway: k.addr, Forward: config.FormatForward(f)})
+		lines = append(lines, line{Label: k.label, Gateway: k.addr, Forward: config.FormatForward(f.Forward), For: f.purpose})
 	}
 	for _, l := range r.leases {
 		// Rounded up, so that the address is never given away while its guest may use it.
@@ -70,10 +77,10 @@ func decode(text []byte, now time.Time) (map[key]record, error) {
 			return errors.New("it needs a label, and the address of a gateway")
 		case l.Forward != "":
 			f, err := config.ParseForward(l.Forward)
-			if err != nil {
+			if err := cmp.Or(err, checkPurpose(l.For)); err != nil {
 				return err
 			}
-			r.forwards = append(r.forwards, f)
+			r.forwards = append(r.forwards, addedForward{f, l.For})
 		case !l.IP.Is4() || !l.MAC.IsStation() || l.Expires.IsZero():
 			return errors.New("a lease needs an IPv4 address, a station's mac, and when it expires")
 		case l.Expires.After(since):

@@ -1,6 +1,7 @@
 package gateways
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -40,11 +41,11 @@ func namesOf(all []*Gateway) (names []string) {
 }
 
 // AddForwards listens and stores, or changes nothing. The port may be "" if there is one gateway.
-func (s *Set) AddForwards(port string, wanted []gateway.Forward) ([]gateway.Forward, error) {
+func (s *Set) AddForwards(port, purpose string, wanted []gateway.Forward) ([]gateway.Forward, error) {
 	s.editing.Lock()
 	defer s.editing.Unlock()
 	found, err := s.find(port)
-	if err != nil {
+	if err := cmp.Or(err, checkPurpose(purpose)); err != nil {
 		return nil, err
 	}
 	if len(found) > 1 {
@@ -53,16 +54,14 @@ func (s *Set) AddForwards(port string, wanted []gateway.Forward) ([]gateway.Forw
 			len(found), strings.Join(namesOf(found[:min(len(found), most)]), " or "))
 	}
 	g := found[0]
-	added, err := g.listen(indexForwards(s.running()), wanted)
+	added, err := g.listen(indexForwards(s.running()), purpose, wanted)
 	if err == nil && len(added) > 0 {
 		if err = s.file.Write(); err != nil {
 			err = fmt.Errorf("forward %s: %w; a forward is added only once it is stored there", config.FormatForward(wanted[0]), err)
 		}
 	}
 	if err != nil {
-		for _, f := range added {
-			g.RemoveForward(f)
-		}
+		g.end(added)
 		s.store() // Another write may have had them.
 		return nil, err
 	}
@@ -71,7 +70,7 @@ func (s *Set) AddForwards(port string, wanted []gateway.Forward) ([]gateway.Forw
 }
 
 // listen stops at the first forward that fails, and returns those before it.
-func (g *Gateway) listen(taken forwardIndex, wanted []gateway.Forward) (added []gateway.Forward, err error) {
+func (g *Gateway) listen(taken forwardIndex, purpose string, wanted []gateway.Forward) (added []gateway.Forward, err error) {
 	for _, f := range wanted {
 		text := config.FormatForward(f)
 		if f, err = config.ParseForward(text); err == nil { // A program may have put anything in it.
@@ -83,6 +82,7 @@ func (g *Gateway) listen(taken forwardIndex, wanted []gateway.Forward) (added []
 		if err != nil {
 			return added, fmt.Errorf("forward %s: %w", text, err)
 		}
+		g.purposes.Store(hostEnd(f), purpose)
 		taken.add(g, gateway.ForwardStatus{Forward: f, Added: true})
 		added = append(added, f)
 	}
@@ -108,14 +108,34 @@ func (s *Set) RemoveForwards(port string, unwanted []gateway.Forward) error {
 	}
 	var lines []line
 	for g, forwards := range ending {
-		for _, f := range forwards {
-			g.RemoveForward(f)
-		}
-		lines = record{forwards: forwards}.appendLines(lines, g.key)
+		lines = record{forwards: g.end(forwards)}.appendLines(lines, g.key)
 		g.logForwards("removed", forwards)
 	}
 	s.unstore(lines)
 	return nil
+}
+
+// end removes added forwards, and returns them as they were stored.
+func (g *Gateway) end(forwards []gateway.Forward) (ended []addedForward) {
+	for _, f := range forwards {
+		ended = append(ended, addedForward{f, g.purposeOf(f)})
+		g.RemoveForward(f)
+		g.purposes.Delete(hostEnd(f))
+	}
+	return ended
+}
+
+func checkPurpose(name string) error {
+	if name == "" {
+		return nil
+	}
+	return config.CheckName(name)
+}
+
+func (g *Gateway) purposeOf(f gateway.Forward) string {
+	stored, _ := g.purposes.Load(hostEnd(f))
+	name, _ := stored.(string)
+	return name
 }
 
 func (g *Gateway) logForwards(verb string, all []gateway.Forward) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/rbridge/rbridge/ether"
@@ -21,10 +22,11 @@ type Gateway struct {
 	*gateway.Gateway
 	MAC ether.MAC
 
-	set     *Set
-	key     key
-	spec    atomic.Pointer[config.Port]
-	started bool // Guarded by set.mu.
+	set      *Set
+	key      key
+	spec     atomic.Pointer[config.Port]
+	started  bool     // Guarded by set.mu.
+	purposes sync.Map // Has a string for the host's end of each added forward.
 }
 
 func (g *Gateway) name() string { return g.spec.Load().Name }
@@ -85,12 +87,14 @@ func (g *Gateway) Start(r ports.Receiver) {
 	was := s.resting[g.key]
 	s.mu.Unlock()
 	taken := indexForwards(append(s.running(), g))
-	for _, f := range was.forwards {
+	for _, added := range was.forwards {
+		f := added.Forward
 		err := taken.check(g, f)
 		if err == nil {
 			err = g.RestoreForward(f)
 		}
 		if err == nil {
+			g.purposes.Store(hostEnd(f), added.purpose)
 			taken.add(g, gateway.ForwardStatus{Forward: f, Added: true})
 		} else if !slices.Contains(g.Configured(), f) {
 			g.log().Warn("remembered forward dropped", "forward", config.FormatForward(f), "error", err)
@@ -178,7 +182,7 @@ func (g *Gateway) record() record {
 	r := record{leases: g.Leases()}
 	for _, f := range g.Forwards() {
 		if f.Added {
-			r.forwards = append(r.forwards, f.Forward)
+			r.forwards = append(r.forwards, addedForward{f.Forward, g.purposeOf(f.Forward)})
 		}
 	}
 	return r

@@ -42,6 +42,8 @@ type Forward struct {
 	GuestPort uint16 `json:"guest_port"`
 	// Added says that it isn't part of the port's spec.
 	Added bool `json:"added,omitempty"`
+	// AddedFor is a name that the program that added it has given, to know it by.
+	AddedFor string `json:"added_for,omitempty"`
 	// Error says why it doesn't listen. The gateway keeps trying.
 	Error string `json:"error,omitempty"`
 	// Failure says why the last client didn't reach the guest, or why none could.
@@ -57,6 +59,9 @@ func (g *Gateway) owner() Owner { return Owner{g.name(), g.key.label} }
 
 func (g *Gateway) describe(f gateway.ForwardStatus) Forward {
 	row := Forward{Owner: g.owner(), Protocol: f.Protocol, Listen: f.Listen, Guest: f.Guest, GuestPort: f.Port, Added: f.Added, Failure: f.Failure}
+	if f.Added {
+		row.AddedFor = g.purposeOf(f.Forward)
+	}
 	if f.Err != nil {
 		row.Error = f.Err.Error()
 	}

@@ -107,7 +107,7 @@ func (s *Set) logForgotten(k key, r record) {
 	const most = 100
 	level, forwards := slog.LevelInfo, []string{}
 	for _, f := range r.forwards[:min(len(r.forwards), most)] {
-		level, forwards = slog.LevelWarn, append(forwards, config.FormatForward(f))
+		level, forwards = slog.LevelWarn, append(forwards, config.FormatForward(f.Forward))
 	}
 	s.cfg.Log.Log(context.Background(), level, "the leases and added forwards of a gateway that is gone are forgotten",
 		"label", k.label, "gateway", k.addr, "leases", len(r.leases), "forwards", forwards)
