@@ -93,7 +93,7 @@ lint() {
 	if [ "$($program version --short 2>/dev/null)" != $lint_version ]; then
 		program=$dir/golangci-lint
 		[ -x "$program" ] ||
-			GOBIN=$dir go install -ldflags=-w -gcflags=all=-dwarf=false -gcflags=std= \
+			GOBIN=$dir go install -ldflags=-w \
 				github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$lint_version
 	fi
 	"$program" "$@"

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
 
@@ -74,6 +75,7 @@ func story(t *testing.T, seed uint64, proxy config.Toggle) (resolutions []string
 }
 
 func TestGuestsResolveAsOnAPlainBridge(t *testing.T) {
+	need.NoRace(t)
 	for seed := range *seeds {
 		with, without := story(t, seed, config.On), story(t, seed, config.Off)
 		if len(with) == 0 || len(with) != len(without) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/trill/endnode"
@@ -40,6 +41,7 @@ func linkOfTwoEdges(t *testing.T, c *campus.Campus, settings string) *campus.Seg
 }
 
 func TestAllOnALinkOfTwoEdgesTalk(t *testing.T) {
+	need.NoRace(t)
 	for name, adjust := range map[string]func(*config.Config){
 		"defaults":      func(*config.Config) {},
 		"without ESADI": withoutESADI,

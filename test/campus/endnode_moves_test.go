@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/proxy"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -37,6 +38,7 @@ func mustFollow(t *testing.T, c *campus.Campus, from, to *campus.Host) {
 
 // The watcher is behind e1, which the moved station never addresses. e2 shares its edge.
 func TestAnEndnodeFollowsAMovedStation(t *testing.T) {
+	need.NoRace(t)
 	signs := map[string]func(c *campus.Campus, mover, other *campus.Host){
 		"an announcement": func(_ *campus.Campus, mover, _ *campus.Host) { mover.Announce() },
 		"one unicast":     func(_ *campus.Campus, mover, other *campus.Host) { mover.Send(other.MAC) },

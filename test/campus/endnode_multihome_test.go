@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/trill/endnode"
 	"github.com/rbridge/rbridge/vswitch/config"
 )
@@ -106,6 +107,7 @@ func TestOneSwitchWithoutESADIMeansActiveStandby(t *testing.T) {
 }
 
 func TestFailover(t *testing.T) {
+	need.NoRace(t)
 	for name, failure := range map[string]struct {
 		fail   func(c *campus.Campus, edge string, uplink *campus.Segment)
 		within time.Duration

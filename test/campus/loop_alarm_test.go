@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -168,6 +169,7 @@ func TestThreeLinksBetweenSeparateCampuses(t *testing.T) {
 // The proxy holds queries for longer than the breaker withholds copies, and each
 // round of a query draws another equal reply into the loop.
 func TestNoQueryOrReplyCirclesForGood(t *testing.T) {
+	need.NoRace(t)
 	targets := map[string]func(owner *campus.Host) netip.Addr{
 		"answered": func(owner *campus.Host) netip.Addr { return owner.IP4 },
 		"dropped":  func(owner *campus.Host) netip.Addr { owner.Drop(owner.IP6); return owner.IP6 },

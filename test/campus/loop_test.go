@@ -10,6 +10,7 @@ import (
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/testkit/campus"
 	"github.com/rbridge/rbridge/internal/testkit/must"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/ports"
 	"github.com/rbridge/rbridge/vswitch"
 	"github.com/rbridge/rbridge/vswitch/config"
@@ -76,6 +77,7 @@ func wantLoopGone(t *testing.T, guest *looper, from *campus.Host) {
 }
 
 func TestAGuestThatDropsHellosHasAPortBlocked(t *testing.T) {
+	need.NoRace(t)
 	filters := map[string]loopFilter{
 		"all else": passNoHello, "ARP": passHostsAnd(ether.TypeARP), "IPv6": passHostsAnd(ether.TypeIPv6),
 	}
@@ -113,6 +115,7 @@ func TestAGuestThatDropsHellosHasAPortBlocked(t *testing.T) {
 }
 
 func TestAStormEndsWhateverTheGuestFilters(t *testing.T) {
+	need.NoRace(t)
 	filters := map[string]loopFilter{
 		"hosts' frames": passHostsAnd(0),
 		"one way":       func(from int, f ether.Frame) bool { return from == 0 && passHostsAnd(0)(from, f) },

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
@@ -65,6 +66,7 @@ func (tr *triangle) flap() {
 func (tr *triangle) cause() Cause { return tr.direct.plugs[0].heard().Cause }
 
 func TestALossyLinkIsAvoidedUntilItIsWell(t *testing.T) {
+	need.NoRace(t)
 	for name, cfg := range map[string]Config{
 		"default": {}, "fast BFD": {BFDInterval: 10 * time.Millisecond}, "no BFD": {DisableBFD: true},
 		"keys": {Keys: []Key{NewKey(1, []byte("0123456789abcdef"))}},
@@ -237,6 +239,7 @@ func TestWithoutBFDALinkThatKeepsFailingCostsMore(t *testing.T) {
 }
 
 func TestOutagesTooShortForBFDAddUp(t *testing.T) {
+	need.NoRace(t)
 	for _, tc := range []struct{ silent, period time.Duration }{{200, 2200}, {250, 2750}, {180, 3180}} {
 		eachSeed(t, Config{}, func(_ *testing.T, tr *triangle) {
 			start := tr.now

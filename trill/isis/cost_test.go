@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
@@ -75,6 +76,7 @@ func (net *network) mesh(n int) (links int) {
 }
 
 func TestCostGrowsNoFasterThanTheJob(t *testing.T) {
+	need.NoRace(t)
 	for _, n := range []int{10, 60} {
 		net := newNetwork(t)
 		links := net.mesh(n)

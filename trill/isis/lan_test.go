@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/trill"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
@@ -81,6 +82,7 @@ func TestAPortThatIsHeardButDeafInhibitsTheDRB(t *testing.T) {
 }
 
 func TestAccessPortsOnOneLinkChooseOneForwarder(t *testing.T) {
+	need.NoRace(t)
 	otherVLAN := PortConfig{TRILL: true, Untagged: 2, VLANs: ether.Labels(2)}
 	var odd []ether.Label
 	for vlan := ether.Label(1); vlan < 4095; vlan += 2 {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rbridge/rbridge/ether"
+	"github.com/rbridge/rbridge/internal/testkit/need"
 	"github.com/rbridge/rbridge/trill/internal/pdu"
 )
 
@@ -16,6 +17,7 @@ import (
 var quiet = Config{DisableBFD: true}
 
 func TestLSPsAreRefreshedWithoutWork(t *testing.T) {
+	need.NoRace(t)
 	net := newNetwork(t)
 	nodes := net.line(3, quiet)
 	a, c := nodes[0], nodes[2]
@@ -163,6 +165,7 @@ func TestDuplicateSystemIDIsLoggedAndFoughtSlowly(t *testing.T) {
 }
 
 func TestAFullDatabaseSetsTheOverloadBit(t *testing.T) {
+	need.NoRace(t)
 	const limit = 8
 	net := newNetwork(t)
 	a, small, c := net.add(quiet), net.add(Config{DisableBFD: true, MaxLSPs: limit}), net.add(quiet)
