@@ -7,14 +7,13 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/rbridge/rbridge/internal/host/netdev"
 )
 
 // locateVeths returns the place of the peer of each veth.
 func locateVeths() (map[string]place, error) {
-	all, err := netlink.LinkList()
-	for try := 0; try < 10 && errors.Is(err, netlink.ErrDumpInterrupted); try++ {
-		all, err = netlink.LinkList()
-	}
+	all, err := netdev.List()
 	if err != nil {
 		return nil, fmt.Errorf("list devices: %w", err)
 	}

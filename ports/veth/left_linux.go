@@ -12,6 +12,7 @@ import (
 
 	"github.com/rbridge/rbridge/ether"
 	"github.com/rbridge/rbridge/internal/host/inside"
+	"github.com/rbridge/rbridge/internal/host/netdev"
 	"github.com/rbridge/rbridge/internal/host/threads"
 )
 
@@ -46,10 +47,7 @@ func (ps *Pairs) survey() {
 	if ps.left != nil {
 		return
 	}
-	all, err := netlink.LinkList()
-	for try := 0; try < 10 && errors.Is(err, netlink.ErrDumpInterrupted); try++ {
-		all, err = netlink.LinkList()
-	}
+	all, _ := netdev.List()
 	ps.left, ps.foreign = map[purpose]int{}, map[purpose]int{} // A process that can't list devices has made none.
 	for _, end := range all {
 		if m, ok := markOf(end); ok && m.owner == ps.Owner {
