@@ -34,14 +34,13 @@ func NewOpener(owner string, routers *gateways.Set) *Opener {
 // Change opens and adjusts devices, all or none. Its calls come in this order:
 // any of Open and Adjust, then Apply, then Commit; or at any time before that, Undo.
 type Change struct {
-	tunnels     *vxlan.Change
-	pairs       *veth.Pairs
-	gateways    *gateways.Set
-	plan        staged.Plan
-	refits      []gatewayRefit
-	newSettings []func() // Of refits that are committed.
-	opened      []Device
-	given       map[netip.Addr]bool // By addr=.
+	tunnels  *vxlan.Change
+	pairs    *veth.Pairs
+	gateways *gateways.Set
+	plan     staged.Plan
+	refits   []*gatewayRefit
+	opened   []Device
+	given    map[netip.Addr]bool // By addr=.
 
 	// Of the leaving ports.
 	links    map[netdev.Location]netdev.Device

@@ -29,11 +29,12 @@ func (c *Change) openGateway(spec config.Port, opts Options) (Device, error) {
 // gatewayRefit is a gateway that is to get new settings.
 type gatewayRefit struct {
 	*gateways.Gateway
-	spec config.Port
+	spec   config.Port
+	commit func() // Once it is prepared.
 }
 
 func (c *Change) adjustGateway(g *gateways.Gateway, spec config.Port) {
-	c.refits = append(c.refits, gatewayRefit{g, spec})
+	c.refits = append(c.refits, &gatewayRefit{Gateway: g, spec: spec})
 	for _, f := range g.Configured() {
 		if !slices.Contains(spec.Router.Forwards, f) {
 			c.forwards = append(c.forwards, f)
@@ -41,21 +42,20 @@ func (c *Change) adjustGateway(g *gateways.Gateway, spec config.Port) {
 	}
 }
 
-func (c *Change) planRefit(r gatewayRefit) {
-	var commit, undo func()
+func (c *Change) planRefit(r *gatewayRefit) {
+	var undo func()
 	c.plan.Add(staged.Clean, func() (err error) {
-		if commit, undo, err = r.Refit(r.spec, c.forwards); err != nil {
+		if r.commit, undo, err = r.Refit(r.spec, c.forwards); err != nil {
 			return fmt.Errorf("port %v: %w", r.spec, err)
 		}
 		return nil
 	}, func() error { undo(); return nil })
-	c.plan.Finally(func() error { c.newSettings = append(c.newSettings, commit); return nil })
 }
 
 // CommitGateways follows [Change.Commit], once the refitted ports are in use again: a
 // gateway resets the connections that its new settings forbid.
 func (c *Change) CommitGateways() {
-	for _, commit := range c.newSettings {
-		commit()
+	for _, r := range c.refits {
+		r.commit()
 	}
 }
