@@ -97,9 +97,6 @@ func (a *Advertiser) Configure(cfg Config, now time.Time) {
 	}
 }
 
-// Next returns when [Advertiser.Due] next has something. Any other call may change that.
-func (a *Advertiser) Next() time.Time { return a.next }
-
 // Due returns an advertisement for all nodes, or nil if it isn't time for one.
 func (a *Advertiser) Due(now time.Time) []byte {
 	if now.Before(a.next) {

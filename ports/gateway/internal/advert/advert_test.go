@@ -48,7 +48,7 @@ func mustBe(t *testing.T, got []byte, want string) {
 func settled() (a *Advertiser, now time.Time) {
 	a = New(config(), start)
 	for range initialAdverts {
-		now = a.Next()
+		now = a.next
 		a.Due(now)
 	}
 	return a, now
@@ -89,7 +89,7 @@ func TestNetstackReadsTheLongestAdvertisement(t *testing.T) {
 func TestTheSchedule(t *testing.T) {
 	a, last, gaps := New(config(), start), start, map[time.Duration]bool{}
 	for i := range 100 {
-		at := a.Next()
+		at := a.next
 		gap := at.Sub(last)
 		early := i == 0 && gap == 0 || i > 0 && i < 3 && gap == 16*time.Second
 		if !early && (i < 3 || gap < 200*time.Second || gap > 600*time.Second) || a.Due(at.Add(-1)) != nil || a.Due(at) == nil {
@@ -104,22 +104,22 @@ func TestTheSchedule(t *testing.T) {
 
 func TestSolicitations(t *testing.T) {
 	a, last := settled()
-	periodic := a.Next()
+	periodic := a.next
 	for range unicastBurst {
 		mustBe(t, a.Solicit(guest, 255, withMAC, last), asRouter+link+withDNS)
 	}
-	if a.Next() != periodic {
+	if a.next != periodic {
 		t.Fatal("unicast answers have moved the next multicast")
 	}
 	mustBe(t, a.Solicit(guest, 255, withMAC, last), "")
-	if gap := a.Next().Sub(last); gap < 3*time.Second || gap > 3500*time.Millisecond {
+	if gap := a.next.Sub(last); gap < 3*time.Second || gap > 3500*time.Millisecond {
 		t.Fatalf("past the rate, a multicast follows the last after %v", gap)
 	}
-	a.Due(a.Next())
+	a.Due(a.next)
 
 	now := last.Add(time.Minute)
 	mustBe(t, a.Solicit(nobody, 255, bare, now), "")
-	if delay := a.Next().Sub(now); delay < 0 || delay > 500*time.Millisecond {
+	if delay := a.next.Sub(now); delay < 0 || delay > 500*time.Millisecond {
 		t.Fatalf("a guest without an address waits %v", delay)
 	}
 	if c := a.Counters(); c["ra_unicast"] != unicastBurst || c["ra_deferred"] != 2 || c["ra_multicast"] != 4 {
@@ -143,8 +143,8 @@ func TestInvalidSolicitations(t *testing.T) {
 		"from a group":       {netip.IPv6LinkLocalAllNodes(), 255, bare},
 	} {
 		a, now := settled()
-		next := a.Next()
-		if a.Solicit(c.src, c.hops, c.body, now) != nil || a.Next() != next || a.Counters()["ra_drop_invalid"] != 1 {
+		next := a.next
+		if a.Solicit(c.src, c.hops, c.body, now) != nil || a.next != next || a.Counters()["ra_drop_invalid"] != 1 {
 			t.Errorf("%s: it was taken", name)
 		}
 	}
@@ -155,24 +155,24 @@ func TestInvalidSolicitations(t *testing.T) {
 
 func TestChangesAreAdvertised(t *testing.T) {
 	a, last := settled()
-	next := a.Next()
-	if a.Configure(config(), last); a.Next() != next {
+	next := a.next
+	if a.Configure(config(), last); a.next != next {
 		t.Fatal("the same settings have changed the schedule")
 	}
 	cfg := config()
 	cfg.Router, cfg.DNS, cfg.Domain = false, nil, ""
-	if a.Configure(cfg, last); a.Next() != last.Add(3*time.Second) {
-		t.Fatalf("a change is due after %v", a.Next().Sub(last))
+	if a.Configure(cfg, last); a.next != last.Add(3*time.Second) {
+		t.Fatalf("a change is due after %v", a.next.Sub(last))
 	}
 	for range initialAdverts {
-		mustBe(t, a.Due(a.Next()), noRouter+link+endDNS)
+		mustBe(t, a.Due(a.next), noRouter+link+endDNS)
 	}
-	mustBe(t, a.Due(a.Next()), noRouter+link)
+	mustBe(t, a.Due(a.next), noRouter+link)
 
 	for _, c := range []Config{config(), cfg, config()} {
-		a.Configure(c, a.Next())
+		a.Configure(c, a.next)
 	}
-	mustBe(t, a.Due(a.Next()), asRouter+link+withDNS)
+	mustBe(t, a.Due(a.next), asRouter+link+withDNS)
 }
 
 func FuzzSolicit(f *testing.F) {
