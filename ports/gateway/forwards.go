@@ -12,6 +12,7 @@ import (
 
 	"github.com/rbridge/rbridge/ports/gateway/internal/datagram"
 	"github.com/rbridge/rbridge/ports/gateway/internal/flow"
+	"github.com/rbridge/rbridge/ports/gateway/internal/packet"
 	"github.com/rbridge/rbridge/ports/gateway/internal/stream"
 )
 
@@ -40,12 +41,6 @@ type place struct {
 func (f Forward) place() place { return place{f.Protocol, f.Listen} }
 
 func (p place) String() string { return fmt.Sprintf("%s port %v", p.protocol, p.addr) }
-
-// collides reports whether one system would refuse to bind both.
-func (p place) collides(o place) bool {
-	a, b := p.addr.Addr(), o.addr.Addr()
-	return p.protocol == o.protocol && p.addr.Port() == o.addr.Port() && a.Is4() == b.Is4() && (a == b || a.IsUnspecified() || b.IsUnspecified())
-}
 
 type entry struct {
 	forward  atomic.Pointer[Forward]
@@ -86,7 +81,7 @@ func (s *forwardSet) prepare(wanted, leaving []Forward) (commit, undo func(), er
 		}
 		e := newEntry(f, false)
 		e.listener, e.err = s.listen(f.place())
-		if e.err != nil && !slices.ContainsFunc(leaving, func(old Forward) bool { return old.place().collides(f.place()) }) {
+		if e.err != nil && !slices.ContainsFunc(leaving, f.Collides) {
 			undo()
 			return nil, nil, e.err
 		}
@@ -208,7 +203,7 @@ func (s *forwardSet) remove(f Forward) bool {
 // listensAt reports whether a forward takes what is sent to an address of the host.
 func (s *forwardSet) listensAt(p Protocol, a netip.AddrPort) bool {
 	_, exact := s.bound.Load(place{p, a})
-	_, everywhere := s.bound.Load(place{p, netip.AddrPortFrom(netip.PrefixFrom(a.Addr(), 0).Masked().Addr(), a.Port())})
+	_, everywhere := s.bound.Load(place{p, netip.AddrPortFrom(packet.Unspecified(a.Addr()), a.Port())})
 	return exact || everywhere
 }
 

@@ -148,3 +148,10 @@ type Forward struct {
 	Guest string
 	Port  uint16
 }
+
+// Collides reports whether two forwards need the same port of the host.
+func (f Forward) Collides(o Forward) bool {
+	a, b := f.Listen.Addr(), o.Listen.Addr()
+	return f.Protocol == o.Protocol && f.Listen.Port() == o.Listen.Port() && f.Listen.Port() != 0 &&
+		a.Is4() == b.Is4() && (a == b || a.IsUnspecified() || b.IsUnspecified())
+}

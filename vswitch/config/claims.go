@@ -67,7 +67,7 @@ func (p *Port) checkAddressesBeside(o *Port) error {
 func (p *Port) checkForwardsBeside(o *Port) error {
 	for _, f := range p.Router.Forwards {
 		for _, theirs := range o.Router.Forwards {
-			if ForwardsCollide(f, theirs) {
+			if f.Collides(theirs) {
 				return fmt.Errorf("the forward %s needs the host's port that the gateway %q has for %s; give it another",
 					FormatForward(f), o.Name, FormatForward(theirs))
 			}
@@ -80,7 +80,7 @@ func (p *Port) checkTunnelBeside(o *Port) error {
 	local := p.Tunnel.Local
 	for _, f := range o.Router.Forwards {
 		tunnels := gateway.Forward{Protocol: gateway.UDP, Listen: netip.AddrPortFrom(cmp.Or(local.Addr(), f.Listen.Addr()), local.Port())}
-		if p.Kind == VXLAN && ForwardsCollide(f, tunnels) {
+		if p.Kind == VXLAN && f.Collides(tunnels) {
 			return fmt.Errorf("the forward %s of %q and the tunnel %q both need UDP port %d; give one of them another",
 				FormatForward(f), o.Name, p.Name, local.Port())
 		}

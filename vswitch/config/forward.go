@@ -88,13 +88,6 @@ func FormatForward(f gateway.Forward) string {
 	return text
 }
 
-// ForwardsCollide reports whether two forwards need the same port of the host.
-func ForwardsCollide(a, b gateway.Forward) bool {
-	x, y := a.Listen.Addr(), b.Listen.Addr()
-	return a.Protocol == b.Protocol && a.Listen.Port() == b.Listen.Port() && a.Listen.Port() != 0 &&
-		x.Is4() == y.Is4() && (x == y || x.IsUnspecified() || y.IsUnspecified())
-}
-
 // CheckForward says why the gateway could never reach a forward's guest.
 func (r *Router) CheckForward(f gateway.Forward) error {
 	if ip, err := netip.ParseAddr(f.Guest); err == nil {
@@ -120,7 +113,7 @@ func (r *Router) parseForward(text string) (gateway.Forward, error) {
 		return f, errors.New("the host's port would change with each start; write a number, or use `rbridge forward add` to have one chosen")
 	}
 	for _, other := range r.Forwards {
-		if ForwardsCollide(f, other) {
+		if f.Collides(other) {
 			return f, fmt.Errorf("%s and %s need the same port of the host; give one of them another", FormatForward(other), FormatForward(f))
 		}
 	}

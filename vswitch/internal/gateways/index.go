@@ -33,7 +33,7 @@ func (x forwardIndex) add(g *Gateway, f gateway.ForwardStatus) {
 // a collision with one that has yet to listen.
 func (x forwardIndex) check(g *Gateway, f gateway.Forward) error {
 	for _, taken := range x[f.Listen.Port()] {
-		if config.ForwardsCollide(f, taken.Forward) {
+		if f.Collides(taken.Forward) {
 			return fmt.Errorf("the gateway %q has that port of the host for %s; choose another, or delete that first",
 				taken.owner.name(), config.FormatForward(taken.Forward))
 		}

@@ -48,7 +48,7 @@ func (m *mapping) hairpin() netip.AddrPort {
 func (r *Relay) HasPort(a netip.AddrPort) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.ports[netip.AddrPortFrom(unspecified(a.Addr()), a.Port())]
+	return r.ports[netip.AddrPortFrom(packet.Unspecified(a.Addr()), a.Port())]
 }
 
 // mappingFor needs r.mu. It returns nil, and counts the cause, if there can't be one.

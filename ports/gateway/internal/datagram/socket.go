@@ -37,13 +37,6 @@ type sending struct {
 	dontFragment bool
 }
 
-func unspecified(like netip.Addr) netip.Addr {
-	if like.Is4() {
-		return netip.IPv4Unspecified()
-	}
-	return netip.IPv6Unspecified()
-}
-
 // open makes a socket that, unlike those of package net, can't broadcast.
 func open(k kind, at netip.AddrPort, prepare func(fd int) error) (*socket, error) {
 	family := unix.AF_INET6
@@ -84,7 +77,7 @@ func (s *socket) bind(fd int) error {
 // take one that the host needs. It keeps the guest's parity if it can (RFC 4787 REQ-4).
 func openLike(guest netip.AddrPort) (s *socket, err error) {
 	for tries := 16; ; tries-- {
-		s, err = open(udp, netip.AddrPortFrom(unspecified(guest.Addr()), 0), func(fd int) error { return askForNews(fd, guest.Addr()) })
+		s, err = open(udp, netip.AddrPortFrom(packet.Unspecified(guest.Addr()), 0), func(fd int) error { return askForNews(fd, guest.Addr()) })
 		if err != nil || tries == 1 || s.local.Port()%2 == guest.Port()%2 {
 			return s, err
 		}
@@ -102,7 +95,7 @@ func openPing(like netip.Addr) (*socket, error) {
 	if like.Is4() {
 		protocol = unix.IPPROTO_ICMP
 	}
-	at := netip.AddrPortFrom(unspecified(like), 0)
+	at := netip.AddrPortFrom(packet.Unspecified(like), 0)
 	s, err := open(kind{unix.SOCK_DGRAM, protocol}, at, func(fd int) error { return askForNews(fd, like) })
 	id := uint16(1 + rand.N(0xffff))
 	if errors.Is(err, fs.ErrPermission) {

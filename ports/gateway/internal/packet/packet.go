@@ -178,6 +178,14 @@ func Addr(a tcpip.Address) netip.Addr {
 	return ip
 }
 
+// Unspecified returns the address that stands for all in the version of another.
+func Unspecified(like netip.Addr) netip.Addr {
+	if like.Is4() {
+		return netip.IPv4Unspecified()
+	}
+	return netip.IPv6Unspecified()
+}
+
 // TypeOf returns the EtherType of packets to an address.
 func TypeOf(to netip.Addr) ether.Type {
 	if to.Is4() {
